@@ -1,0 +1,16 @@
+"""The error that bad input raises, in all three packages."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the cause and the fix."""
+
+
+def unknown(what: str, name: object, choices: Iterable[object]) -> InputError:
+    """An error for a name outside `choices`, with the nearest one and the full list."""
+    names = [str(choice) for choice in choices]
+    close = get_close_matches(str(name).lower(), names, n=1)
+    hint = f" Did you mean '{close[0]}'?" if close else ""
+    return InputError(f"Unknown {what} '{name}'.{hint} Valid choices: {', '.join(names)}.")

@@ -1,0 +1,29 @@
+"""Declaring a sweepable parameter: one declaration drives validation, help, schema and docs."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameter:
+    """A parameter's type, default and valid values. Both limits are inclusive."""
+
+    name: str
+    kind: type
+    default: Any
+    help: str = ""
+    low: float | None = None
+    high: float | None = None
+    choices: tuple[Any, ...] = ()
+    aliases: tuple[str, ...] = ()
+    unit: str = ""  # "dB", "deg", or "%" for a fraction that may be typed as a percentage
+
+
+def declare(default: Any, help: str, *, kind: type | None = None, **rules: Any) -> Any:
+    """A dataclass field that is also a parameter. `rules` are fields of `Parameter`."""
+    return field(default=default, metadata={"help": help, "kind": kind or type(default), **rules})
+
+
+def parameters_of(cls: type) -> dict[str, Parameter]:
+    """The parameters that a dataclass declares, in order."""
+    return {f.name: Parameter(name=f.name, default=f.default, **f.metadata) for f in fields(cls)}

@@ -1,0 +1,4 @@
+"""Estimators: an observation in, an estimate out.
+
+Internal: the public names are those that `sweep` exports.
+"""

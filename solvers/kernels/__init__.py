@@ -1,0 +1,1 @@
+"""Compiled inner loops. Only the solvers import them, and only when they first run."""

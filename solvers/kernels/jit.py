@@ -1,0 +1,60 @@
+"""Compiling a kernel, with a per-user cache that cannot go stale."""
+
+import hashlib
+import os
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import binding
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile `function` on first use. Multiply-adds may fuse; sums keep their written order."""
+    return _compile(function, fastmath={"contract"})
+
+
+def reordering_kernel(function: Callable[..., Any]) -> Any:
+    """As `kernel`, but the compiler may reorder sums, which lets it vectorise them."""
+    return _compile(function, fastmath={"contract", "reassoc", "nsz", "arcp"})
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A small helper of kernels, compiled into each caller."""
+    return numba.njit(function, error_model="numpy", fastmath={"contract"}, forceinline=True)
+
+
+def _compile(function: Callable[..., Any], fastmath: set[str]) -> Any:
+    folder = _cache_folder(Path(function.__code__.co_filename))
+    # Numba reads this setting when it decorates, so users' own kernels keep their cache.
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    try:
+        return numba.njit(
+            function, cache=folder is not None, nogil=True, error_model="numpy", fastmath=fastmath
+        )
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def _sources(path: Path) -> set[Path]:
+    """A kernel's file, and those of the kernels it imports: Numba alone watches only the first."""
+    names = re.findall(r"^from solvers\.kernels\.(\w+) import", path.read_text("utf-8"), re.M)
+    return {path}.union(*(_sources(path.with_name(f"{name}.py")) for name in names))
+
+
+@cache
+def _cache_folder(path: Path) -> Path | None:
+    """None where no cache can be written: kernels are then compiled in each process."""
+    digest = hashlib.sha256(f"{numba.__version__} {binding.get_host_cpu_name()}".encode())
+    for source in sorted(_sources(path)):
+        digest.update(source.read_bytes())
+    try:
+        root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        folder = root / "isac-sweep" / f"{path.stem}-{digest.hexdigest()[:16]}"
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return folder if os.access(folder, os.W_OK) else None
