@@ -23,8 +23,11 @@ def reordering_kernel(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A small helper of kernels, compiled into each caller."""
-    return numba.njit(function, error_model="numpy", fastmath={"contract"}, forceinline=True)
+    """A small helper of kernels, compiled into each caller. It cannot create arrays."""
+    # Without _nrt=False each call counts references to its arrays, which halves the speed.
+    return numba.njit(
+        function, error_model="numpy", fastmath={"contract"}, forceinline=True, _nrt=False
+    )
 
 
 def _compile(function: Callable[..., Any], fastmath: set[str]) -> Any:

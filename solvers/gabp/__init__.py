@@ -1,0 +1,1 @@
+"""The paper's solvers, AL-ISAC and Bi-ISAC: Gaussian belief propagation (GaBP)."""

@@ -1,0 +1,41 @@
+"""The denoisers of `scenarios.priors`, on `Lanes`."""
+
+from typing import Any
+
+import numpy as np
+
+from solvers.kernels.jit import inlined
+from solvers.kernels.lanes import clamped_exp, fill, larger, where_above
+
+
+@inlined
+def discrete(values: np.ndarray, log_weights: np.ndarray, eta: Any, precision: Any) -> Any:
+    """Mean and variance of a variable on the real `values`."""
+    best, mode = fill(-np.inf), fill(0)
+    for i in range(len(values)):
+        score = log_weights[i] + values[i] * (2 * eta - values[i] * precision)
+        mode = where_above(score, best, values[i], mode)
+        best = larger(score, best)
+    # Moments about the mode: about zero, float32 would lose a small variance.
+    mass, first, second = fill(0), fill(0), fill(0)
+    for i in range(len(values)):
+        score = log_weights[i] + values[i] * (2 * eta - values[i] * precision)
+        weight, offset = clamped_exp(score - best), values[i] - mode
+        mass += weight
+        first += weight * offset
+        second += weight * offset * offset
+    scale = 1 / mass
+    shift = first * scale
+    return mode + shift, larger(second * scale - shift * shift, 0)
+
+
+@inlined
+def bernoulli_gaussian(log_odds: float, eta_re: Any, eta_im: Any, precision: Any) -> Any:
+    """Real part of the mean, its imaginary part, and the variance."""
+    spread = 1 / (1 + precision)
+    re, im = eta_re * spread, eta_im * spread
+    # Squaring doubles the range of the clamped exp, which a large precision needs.
+    root = clamped_exp(-0.5 * (log_odds + re * eta_re + im * eta_im))
+    occupied = larger(spread / (spread + root * root), 1e-11)
+    variance = occupied * (spread + (1 - occupied) * (re * re + im * im))
+    return occupied * re, occupied * im, variance

@@ -1,0 +1,187 @@
+"""`Lanes`: a run of float32 values that Numba code treats as one number.
+
+LLVM maps them to the widest registers that the CPU has. Unlike automatic vectorisation, this
+cannot silently fall back to scalar code, and it fixes the order of every sum.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+# Two registers' worth: one leaves the CPU waiting on its own results, and four spill.
+WIDTH = 32 if binding.get_host_cpu_features().get("avx512f") else 16
+_INT = ir.IntType(32)
+_FLOATS, _INTS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(_INT, WIDTH)
+_FUSE = ("contract",)
+
+
+def padded_zeros(*shape: int) -> np.ndarray:
+    """float32 zeros on a cache-line boundary, the last axis rounded up to whole `Lanes`."""
+    shape = (*shape[:-1], -(-shape[-1] // WIDTH) * WIDTH)
+    block = np.zeros(math.prod(shape) + 16, np.float32)
+    start = -block.ctypes.data % 64 // 4
+    return block[start : start + math.prod(shape)].reshape(shape)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+Lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _FLOATS)
+
+
+def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """`value` itself if it is Lanes; a number in every lane otherwise."""
+    if kind == Lanes:
+        return value
+    number = context.cast(builder, value, kind, types.float32)
+    first = builder.insert_element(_FLOATS(ir.Undefined), number, _INT(0))
+    return builder.shuffle_vector(first, first, _INTS(0))
+
+
+def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_widen(context, builder, *pair) for pair in pairs))
+
+    return lower
+
+
+def _define(operation: Any, instruction: str) -> None:
+    type_callable(operation)(lambda _: lambda a, b: Lanes if Lanes in (a, b) else None)
+    lower = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSE))
+    for pair in [(Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)]:
+        lower_builtin(operation, *pair)(lower)
+
+
+for _name in ("add", "sub", "mul", "truediv"):
+    for _prefix in ("", "i"):
+        _define(getattr(operator, _prefix + _name), "f" + _name[-3:])
+
+
+def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    array = context.make_array(kinds[0])(context, builder, values[0])
+    pairs = zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True)
+    index = [context.cast(builder, value, kind, types.intp) for value, kind in pairs]
+    pointer = cgutils.get_item_pointer(context, builder, kinds[0], array, index)
+    return builder.bitcast(pointer, _FLOATS.as_pointer())
+
+
+def _is_rows(array: Any) -> bool:
+    return array.dtype == types.float32 and array.layout == "C"
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """The Lanes that start at `array[index]`; `index` is a tuple."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(
+            _address(context, builder, signature.args, values), align=4, typ=_FLOATS
+        )
+
+    return (Lanes(array, index), lower) if _is_rows(array) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature.args, values), align=4)
+
+    return (types.void(array, index, Lanes), lower) if _is_rows(array) else None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to fetch the Lanes at `array[index]`. An index past the end is harmless."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        start = builder.bitcast(
+            _address(context, builder, signature.args, values), cgutils.voidptr_t
+        )
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for offset in range(0, 4 * WIDTH, 64):
+            builder.call(function, [builder.gep(start, [_INT(offset)]), _INT(0), _INT(2), _INT(1)])
+
+    return types.void(array, index), lower
+
+
+@intrinsic
+def fill(_: Any, value: Any) -> Any:
+    return Lanes(value), _lanewise(lambda builder, x: x)
+
+
+@intrinsic
+def where_above(_: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
+    """`yes` in the lanes where a > b, and `no` in the others."""
+
+    def emit(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", a, b), yes, no)
+
+    return Lanes(a, b, yes, no), _lanewise(emit)
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@intrinsic
+def larger(_: Any, a: Any, b: Any) -> Any:
+    return Lanes(a, b), _lanewise(_larger)
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of all lanes, pairwise."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        while (half := x.type.count // 2) > 0:
+            low, high = (ir.VectorType(_INT, half)(list(range(s, s + half))) for s in (0, half))
+            x = builder.fadd(builder.shuffle_vector(x, x, low), builder.shuffle_vector(x, x, high))
+        return builder.extract_element(x, _INT(0))
+
+    return types.float32(Lanes), _lanewise(emit)
+
+
+EXP_LIMIT = 25.0
+# 2^f on [−0.5, 0.5], highest power first.
+_POWER_OF_TWO = np.polynomial.Chebyshev.interpolate(np.exp2, 5, [-0.5, 0.5]).convert(
+    kind=np.polynomial.Polynomial
+)
+_COEFFICIENTS = [float(np.float32(c)) for c in _POWER_OF_TWO.coef[::-1]]
+
+
+@intrinsic
+def clamped_exp(_: Any, value: Any) -> Any:
+    """exp(x) to 3e-6, with x held within ±EXP_LIMIT so that no product turns denormal and slow."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        x, limit = _larger(builder, x, _FLOATS(-EXP_LIMIT)), _FLOATS(EXP_LIMIT)
+        x = builder.select(builder.fcmp_ordered("<", x, limit), x, limit)
+        x = builder.fmul(x, _FLOATS(math.log2(math.e)))
+        magic = _FLOATS(1.5 * 2**23)  # adding it leaves round(x) in the low bits
+        shifted = builder.fadd(x, magic)
+        fraction = builder.fsub(x, builder.fsub(shifted, magic))
+        power = _FLOATS(_COEFFICIENTS[0])
+        for coefficient in _COEFFICIENTS[1:]:
+            product = builder.fmul(power, fraction, flags=_FUSE)
+            power = builder.fadd(product, _FLOATS(coefficient), flags=_FUSE)
+        exponent = builder.shl(builder.bitcast(shifted, _INTS), _INTS(23))
+        return builder.bitcast(builder.add(builder.bitcast(power, _INTS), exponent), _FLOATS)
+
+    return Lanes(Lanes), _lanewise(emit)
