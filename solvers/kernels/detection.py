@@ -1,0 +1,113 @@
+"""Posterior of the symbols in each slot, for a known channel.
+
+A slot is n real amplitudes s with log-likelihood 2·z·s − s·Q·s, where z is a row of Z. Both
+kernels fill marginals[slot, i, amplitude] and add each slot's E[s·sᵀ] to `second`.
+"""
+
+import numpy as np
+
+from solvers.kernels.jit import reordering_kernel
+
+NEGLIGIBLE = -18.0  # log-weight, relative to the best, below which a candidate is skipped
+EP_ITERATIONS = 12
+EP_STEP = 0.3
+
+
+@reordering_kernel
+def enumerate_slots(
+    Z: np.ndarray,
+    energy: np.ndarray,
+    index: np.ndarray,
+    candidates: np.ndarray,
+    marginals: np.ndarray,
+    mass: np.ndarray,
+) -> None:
+    """Exactly, over candidates[i, c] = amplitudes[index[i, c]], whose s·Q·s is energy[c].
+
+    In place of the second moment, `mass[c]` gains each slot's probability of candidate c.
+    """
+    n, count = candidates.shape
+    score = np.empty(count)
+    for slot in range(len(Z)):
+        for c in range(count):
+            score[c] = -energy[c]
+        for i in range(n):
+            z = 2 * Z[slot, i]
+            for c in range(count):
+                score[c] += z * candidates[i, c]
+        best, summed = score[0], 0.0
+        for c in range(count):
+            best = max(best, score[c])
+        for c in range(count):
+            score[c] = np.exp(score[c] - best) if score[c] - best > NEGLIGIBLE else 0.0
+            summed += score[c]
+        for c in range(count):
+            if score[c] > 0:
+                weight = score[c] / summed
+                mass[c] += weight
+                for i in range(n):
+                    marginals[slot, i, index[i, c]] += weight
+
+
+@reordering_kernel
+def _invert(matrix: np.ndarray) -> None:
+    """In place, by Gauss–Jordan steps: a positive definite matrix needs no pivoting."""
+    n = len(matrix)
+    for p in range(n):
+        scale, matrix[p, p] = 1 / matrix[p, p], 1.0
+        for j in range(n):
+            matrix[p, j] *= scale
+        for i in range(n):
+            if i != p:
+                factor, matrix[i, p] = matrix[i, p], 0.0
+                for j in range(n):
+                    matrix[i, j] -= factor * matrix[p, j]
+
+
+@reordering_kernel
+def propagate_slots(
+    Z: np.ndarray, Q: np.ndarray, amplitudes: np.ndarray, marginals: np.ndarray, second: np.ndarray
+) -> None:
+    """Approximately, by expectation propagation: the cost per slot is cubic in n."""
+    n, levels = len(Q), len(amplitudes)
+    covariance = np.empty((n, n))
+    site_precision, site_shift, mean, variance = np.empty((4, n))
+    for slot in range(len(Z)):
+        p = marginals[slot]
+        site_precision[:], site_shift[:] = 2.0, 0.0  # the prior: zero mean, variance 1/2
+        for _ in range(EP_ITERATIONS):
+            for i in range(n):
+                for j in range(n):
+                    covariance[i, j] = 2 * Q[i, j]
+                covariance[i, i] += site_precision[i]
+            _invert(covariance)
+            for i in range(n):
+                mean[i] = 0.0
+                for j in range(n):
+                    mean[i] += covariance[i, j] * (2 * Z[slot, j] + site_shift[j])
+            for i in range(n):
+                precision = max(1 / covariance[i, i] - site_precision[i], 0.0)
+                shift = mean[i] / covariance[i, i] - site_shift[i]
+                best, summed, first, square = -np.inf, 0.0, 0.0, 0.0
+                for a in range(levels):
+                    p[i, a] = amplitudes[a] * (shift - 0.5 * precision * amplitudes[a])
+                    best = max(best, p[i, a])
+                for a in range(levels):
+                    p[i, a] = np.exp(p[i, a] - best) if p[i, a] - best > NEGLIGIBLE else 0.0
+                    summed += p[i, a]
+                for a in range(levels):
+                    p[i, a] /= summed
+                    first += p[i, a] * amplitudes[a]
+                    square += p[i, a] * amplitudes[a] ** 2
+                mean[i], variance[i] = first, max(square - first * first, 0.0)
+                # The site that matches these moments, as a mean and a variance, damped.
+                old = 1 / site_precision[i]
+                new = min(variance[i] / max(1 - variance[i] * precision, 1e-9), 2.0)
+                centre = first + new * (precision * first - shift)
+                centre = site_shift[i] * old + EP_STEP * (centre - site_shift[i] * old)
+                site_precision[i] = 1 / (old + EP_STEP * (new - old))
+                site_shift[i] = centre * site_precision[i]
+        for i in range(n):
+            for j in range(n):
+                spread = variance[i] * variance[j] / (covariance[i, i] * covariance[j, j])
+                second[i, j] += mean[i] * mean[j] + covariance[i, j] * np.sqrt(spread)

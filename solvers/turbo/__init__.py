@@ -1,0 +1,1 @@
+"""turbo-ep, and the genie that bounds it. docs/turbo-ep.md derives both."""
