@@ -76,6 +76,11 @@ class DiscretePrior:
     def draw_occupied(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return self.values[rng.integers(1, self.levels + 1, count)]
 
+    def decide(self, mean: np.ndarray, occupied: np.ndarray) -> np.ndarray:
+        """The hard value of each voxel, from its posterior mean and probability of occupancy."""
+        level = np.maximum(np.round(self.levels * mean / np.maximum(occupied, 0.5)), 1)
+        return (occupied > 0.5) * level / self.levels
+
     def denoise(self, eta: np.ndarray, precision: np.ndarray) -> Posterior:
         if self.levels == 1:
             mean = logistic(log_odds(self.occupancy) + 2 * eta.real - precision)
@@ -101,6 +106,9 @@ class ComplexPrior:
 
     def draw_occupied(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return complex_normal(rng, count)
+
+    def decide(self, mean: np.ndarray, occupied: np.ndarray) -> np.ndarray:
+        return (occupied > 0.5) * mean / np.maximum(occupied, 0.5)
 
     def denoise(self, eta: np.ndarray, precision: np.ndarray) -> Posterior:
         spread = 1 / (1 + precision)

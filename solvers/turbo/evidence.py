@@ -7,8 +7,10 @@ import numpy as np
 from scenarios.observation import Observation
 from solvers.turbo.detect import Detection
 
+# Approximate evidence counts for less than its formula says. All three values are tuned.
 BLIND_WEIGHT = 0.7
-SIGNAL_WEIGHT = 0.7
+DATA_EXPONENT = 0.2
+SPAN_EXPONENT = 0.3
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def from_subspace(obs: Observation) -> Evidence:
     # The weakest signal direction sets how much of G leaks into the estimated noise directions.
     leak = np.mean(power[-U:] / np.maximum(power[-U:] - obs.N0 * (1 + M / D), 0.1 * obs.N0))
     weight = np.zeros((M, 1))
-    weight[:-U] = BLIND_WEIGHT * (D - U) / (obs.N0 * max(leak, 1))
+    weight[:-U] = BLIND_WEIGHT * (D - U) / (obs.N0 * max(leak, 1) ** 3)
     J = pilots.J + weight[..., None] * np.eye(U)
     return Evidence(basis, J, pilots.C - weight * (basis.conj().T @ obs.H))
 
@@ -86,7 +88,8 @@ def from_detection(obs: Observation, G: np.ndarray, noise: float, data: Detectio
     pilots = from_symbols(obs, obs.Xp, basis)
     known = data.mean @ data.mean.conj().T
     certainty = np.trace(known).real / np.trace(data.second).real
-    weight = np.where(np.arange(M) < U, certainty**SIGNAL_WEIGHT, 1)[:, None]
+    weight = np.where(np.arange(M) < U, certainty**SPAN_EXPONENT, 1)[:, None]
     slope = basis.conj().T @ (Yd @ data.mean.conj().T - G @ data.second)
     C = slope + weight * (basis.conj().T @ (G - obs.H) @ known)
-    return Evidence(basis, pilots.J + weight[..., None] * known / noise, pilots.C + C / noise)
+    trust = certainty**DATA_EXPONENT / noise
+    return Evidence(basis, pilots.J + trust * weight[..., None] * known, pilots.C + trust * C)

@@ -7,11 +7,8 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from scenarios.priors import ComplexPrior, Posterior, VoxelPrior
 
-DAMPING = 0.2
-SETTLED = 0.01
-CAP = 20.0
-SLACK=1.0
-LOW=2
+SETTLED = 0.01  # largest change of a voxel's mean
+WIDEST_SITE = 20.0  # variance; it also stands in for the negative ones that EP can ask for
 
 
 class Sites(NamedTuple):
@@ -19,12 +16,6 @@ class Sites(NamedTuple):
 
     mean: np.ndarray
     variance: np.ndarray
-
-
-class Scene(NamedTuple):
-    posterior: Posterior
-    sites: Sites
-    iterations: int
 
 
 class Equations:
@@ -42,23 +33,28 @@ class Equations:
             y, self._beyond = inside, float(np.linalg.norm(y - basis @ inside) ** 2)
         self.y, self.F = y, np.asfortranarray(F)
 
-    def residual(self, v: np.ndarray) -> float:
-        """|y − F·v|², which is about `count` for the true scene."""
-        return self.scale * (float(np.linalg.norm(self.y - self.F @ v) ** 2) + self._beyond)
+    def misfit(self, v: np.ndarray) -> float:
+        """How far |y − F·v|² lies above the range of noise alone: its mean and 4 deviations."""
+        residual = self.scale * (float(np.linalg.norm(self.y - self.F @ v) ** 2) + self._beyond)
+        return residual - self.count - 4 * self.count**0.5
 
-    def prior_sites(self) -> Sites:
+    def prior_sites(self, jitter: float = 0.0, seed: int = 0) -> Sites:
+        """The prior's moments, each voxel's times a log-normal factor of spread `jitter`."""
         V, prior = self.F.shape[1], self.prior
         variance = max(prior.power - prior.mean**2, 1e-12)
-        return Sites(np.full(V, prior.mean, self.F.dtype), np.full(V, variance))
+        factor = np.ones(V)
+        if jitter:
+            factor = np.random.default_rng(seed).lognormal(-(jitter**2) / 2, jitter, V)
+        return Sites((prior.mean * factor).astype(self.F.dtype), variance * factor)
 
-    def cavities(self, sites: Sites, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    def _cavities(self, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
         """Each voxel's likelihood (eta, precision), with the sites as the others' priors."""
         F = self.F
         gram, product = get_blas_funcs(("herk" if self.scale == 1 else "syrk", "trmm"), (F,))
         cholesky, invert = get_lapack_funcs(("potrf", "trtri"), (F,))
         covariance = gram(1.0, F * np.sqrt(sites.variance), lower=1)
         diagonal = np.diag_indices_from(covariance)
-        covariance[diagonal] += noise + 1e-13 * covariance[diagonal].real.max()
+        covariance[diagonal] += 1 + 1e-13 * covariance[diagonal].real.max()
         whitener = invert(cholesky(covariance, lower=1, overwrite_a=1)[0], lower=1)[0]
         W = product(1.0, whitener, F, lower=1)
         gain = np.einsum("ik,ik->k", W.conj(), W).real
@@ -67,20 +63,13 @@ class Equations:
         others = np.maximum(1 - sites.variance * gain, 1e-13)
         return (match + gain * sites.mean) / others, gain / others
 
-    def solve(self, sites: Sites, iterations: int, damping: float = -1, noise: float = 1.0) -> Scene:
-        damping = DAMPING if damping < 0 else damping
+    def solve(self, sites: Sites, steps: int, damping: float) -> tuple[Posterior, Sites]:
+        """At most `steps` iterations from `sites`, with `damping` on the old ones."""
         last = None
-        for step in range(1, iterations + 1):
-            eta, precision = self.cavities(sites, noise)
-            posterior = self.prior.denoise(self.scale * eta, self.scale * precision)
+        for _ in range(steps):
+            eta, precision, posterior = self._denoise(*self._cavities(sites))
             mean, variance, _ = posterior
-            error = np.sum(abs(eta - precision * mean) ** 2 + precision**2 * variance)
-            if error > SLACK * precision.sum():
-                trust = (SLACK*precision.sum() / error)**LOW
-                eta, precision = trust * eta, trust * precision
-                posterior = self.prior.denoise(self.scale * eta, self.scale * precision)
-                mean, variance, _ = posterior
-            wanted = np.minimum(variance / np.maximum(1 - variance * precision, 1e-12), CAP)
+            wanted = np.minimum(variance / np.maximum(1 - variance * precision, 1e-12), WIDEST_SITE)
             centre = mean + wanted * (precision * mean - eta)
             sites = Sites(
                 damping * sites.mean + (1 - damping) * centre,
@@ -89,4 +78,20 @@ class Equations:
             if last is not None and abs(mean - last).max() < SETTLED:
                 break
             last = mean
-        return Scene(posterior, sites, step)
+        return posterior, sites
+
+    def _denoise(
+        self, eta: np.ndarray, precision: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, Posterior]:
+        """The posterior, with cavities weakened where they miss it by more than they claim to.
+
+        Unchecked, such overconfidence feeds itself, and a rare frame ends with hundreds of
+        wrong voxels.
+        """
+        posterior = self.prior.denoise(self.scale * eta, self.scale * precision)
+        error = np.sum(abs(eta - precision * posterior.mean) ** 2 + precision**2 * posterior.variance)
+        if error <= precision.sum():
+            return eta, precision, posterior
+        trust = (precision.sum() / error) ** 2
+        eta, precision = trust * eta, trust * precision
+        return eta, precision, self.prior.denoise(self.scale * eta, self.scale * precision)
