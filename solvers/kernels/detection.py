@@ -1,6 +1,6 @@
 """Posterior of the symbols in each slot, for a known channel.
 
-A slot is n real amplitudes s with log-likelihood 2·z·s − s·Q·s, where z is a row of Z. Both
+A slot is n real amplitudes s with log-likelihood 2·z·s − s·Q·s, where z is a row of Z. The
 kernels fill marginals[slot, i, amplitude] and add each slot's E[s·sᵀ] to `second`.
 """
 
@@ -10,7 +10,9 @@ from solvers.kernels.jit import reordering_kernel
 
 NEGLIGIBLE = -18.0  # log-weight, relative to the best, below which a candidate is skipped
 EP_ITERATIONS = 12
-EP_STEP = 0.3
+EP_STEP = 0.5
+LIST_SIZE = 128
+WIDEST_RADIUS, NARROWEST_RADIUS = 14.0, 4.0  # in log-likelihood, from the best partial candidate
 
 
 @reordering_kernel
@@ -50,6 +52,65 @@ def enumerate_slots(
 
 
 @reordering_kernel
+def search_slots(
+    centres: np.ndarray,
+    root: np.ndarray,
+    amplitudes: np.ndarray,
+    marginals: np.ndarray,
+    second: np.ndarray,
+) -> None:
+    """Over a list of the likeliest candidates, grown one amplitude at a time.
+
+    The log-likelihood is |s|² − |centre − root·s|², with `root` lower triangular. A slot whose
+    likely candidates overflow the list keeps its marginals at zero.
+    """
+    n, levels = len(root), len(amplitudes)
+    index, grown = np.empty((LIST_SIZE, n), np.uint8), np.empty((LIST_SIZE, n), np.uint8)
+    cost, branch = np.empty(LIST_SIZE), np.empty(LIST_SIZE * levels)
+    for slot in range(len(centres)):
+        size, cost[0], radius = 1, 0.0, WIDEST_RADIUS
+        for i in range(n):
+            best = np.inf
+            for c in range(size):
+                left = centres[slot, i]
+                for j in range(i):
+                    left -= root[i, j] * amplitudes[index[c, j]]
+                for a in range(levels):
+                    branch[c * levels + a] = cost[c] + (left - root[i, i] * amplitudes[a]) ** 2
+                    best = min(best, branch[c * levels + a])
+            branches, radius = size * levels, WIDEST_RADIUS / 0.8
+            size = LIST_SIZE + 1
+            while size > LIST_SIZE and radius >= NARROWEST_RADIUS:
+                size, radius = 0, 0.8 * radius
+                for b in range(branches):
+                    size += branch[b] < best + radius
+            if radius < NARROWEST_RADIUS:
+                break
+            size = 0
+            for b in range(branches):
+                if branch[b] < best + radius:
+                    for j in range(i):
+                        grown[size, j] = index[b // levels, j]
+                    grown[size, i], cost[size] = b % levels, branch[b] - best
+                    size += 1
+            index, grown = grown, index
+        if radius < NARROWEST_RADIUS:
+            continue
+        summed = 0.0
+        for c in range(size):
+            for i in range(n):
+                cost[c] -= amplitudes[index[c, i]] ** 2
+            cost[c] = np.exp(-cost[c])
+            summed += cost[c]
+        for c in range(size):
+            for i in range(n):
+                marginals[slot, i, index[c, i]] += cost[c] / summed
+                weighted = cost[c] / summed * amplitudes[index[c, i]]
+                for j in range(n):
+                    second[i, j] += weighted * amplitudes[index[c, j]]
+
+
+@reordering_kernel
 def _invert(matrix: np.ndarray) -> None:
     """In place, by Gauss–Jordan steps: a positive definite matrix needs no pivoting."""
     n = len(matrix)
@@ -68,12 +129,16 @@ def _invert(matrix: np.ndarray) -> None:
 def propagate_slots(
     Z: np.ndarray, Q: np.ndarray, amplitudes: np.ndarray, marginals: np.ndarray, second: np.ndarray
 ) -> None:
-    """Approximately, by expectation propagation: the cost per slot is cubic in n."""
+    """By expectation propagation, in the slots whose marginals are still zero."""
     n, levels = len(Q), len(amplitudes)
     covariance = np.empty((n, n))
     site_precision, site_shift, mean, variance = np.empty((4, n))
     for slot in range(len(Z)):
-        p = marginals[slot]
+        p, done = marginals[slot], 0.0
+        for a in range(levels):
+            done += p[0, a]
+        if done:
+            continue
         site_precision[:], site_shift[:] = 2.0, 0.0  # the prior: zero mean, variance 1/2
         for _ in range(EP_ITERATIONS):
             for i in range(n):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.constellation import Constellation
-from solvers.kernels.detection import enumerate_slots, propagate_slots
+from solvers.kernels.detection import enumerate_slots, propagate_slots, search_slots
 
 
 class Detection(NamedTuple):
@@ -21,24 +21,45 @@ def _candidates(constellation: Constellation, users: int) -> tuple[np.ndarray, n
     return index, constellation.amplitudes[index]
 
 
+def _approximate(
+    Z: np.ndarray, Q: np.ndarray, amplitudes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """By a list search where few candidates are likely and by EP where many are, each at its best.
+
+    Both cost a polynomial in the users and the modulation order.
+    """
+    loaded = Q + (1 + 1e-13 * Q.max()) * np.eye(len(Q))
+    order, spread = np.zeros(len(Q), int), np.linalg.inv(loaded)
+    left = np.ones(len(Q), bool)
+    for step in range(len(Q)):  # the amplitude that is best known, given those before it
+        i = order[step] = np.where(left, spread.diagonal(), np.inf).argmin()
+        left[i], spread = False, spread - np.outer(spread[i], spread[i]) / spread[i, i]
+    Z, pairs = np.ascontiguousarray(Z[:, order]), np.ix_(order, order)
+    root = np.ascontiguousarray(np.linalg.cholesky(loaded[pairs][::-1, ::-1]).T[::-1, ::-1])
+    marginals, R = np.zeros((*Z.shape, len(amplitudes))), np.zeros_like(Q)
+    search_slots(Z @ np.linalg.inv(root), root, amplitudes, marginals, R)
+    propagate_slots(Z, Q[pairs], amplitudes, marginals, R)
+    back = np.argsort(order)
+    return marginals[:, back], R[np.ix_(back, back)]
+
+
 def detect(
     Y: np.ndarray, G: np.ndarray, noise: np.ndarray, constellation: Constellation, most: int
 ) -> Detection:
-    """Exact while a slot has at most `most` possible symbol vectors; by EP beyond."""
+    """Exact while a slot has at most `most` possible symbol vectors; approximate beyond."""
     U, amplitudes = G.shape[1], constellation.amplitudes
     weighted = G.conj().T / noise
     gram, matched = weighted @ G, weighted @ Y
     Q = np.block([[gram.real, -gram.imag], [gram.imag, gram.real]])
     Z = np.ascontiguousarray(np.vstack([matched.real, matched.imag]).T)
-    marginals = np.zeros((*Z.shape, len(amplitudes)))
     if constellation.order**U <= most:
+        marginals = np.zeros((*Z.shape, len(amplitudes)))
         index, S = _candidates(constellation, U)
         mass = np.zeros(S.shape[1])
         enumerate_slots(Z, (S * (Q @ S)).sum(0), index, S, marginals, mass)
         R = (S * mass) @ S.T
     else:
-        R = np.zeros_like(Q)
-        propagate_slots(Z, Q, amplitudes, marginals, R)
+        marginals, R = _approximate(Z, Q, amplitudes)
 
     half = constellation.bits // 2
     weights = 1 << np.arange(half)
