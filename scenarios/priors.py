@@ -125,3 +125,16 @@ def make_prior(kind: str, occupancy: float, levels: int) -> VoxelPrior:
     if kind == "complex":
         return ComplexPrior(occupancy)
     return DiscretePrior(occupancy, levels if kind == "levels" else 1)
+
+
+def in_field_of(
+    prior: VoxelPrior, y: np.ndarray, F: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """y = F·v + CN(0, I), as twice as many real equations with unit noise if v is real.
+
+    The third value times a squared residual is minus its log-likelihood.
+    """
+    if isinstance(prior, ComplexPrior):
+        return y, F, 1.0
+    y, F = (np.sqrt(2) * np.concatenate([x.real, x.imag]) for x in (y, F))
+    return y, F, 0.5

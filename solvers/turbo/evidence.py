@@ -30,7 +30,9 @@ class Evidence:
         rotated = (self.basis.conj().T @ obs.paths.reshape(M, -1)).reshape(M, U, V)
         return ((turn / root) @ self.C[..., None])[seen, 0], ((turn * root) @ rotated)[seen]
 
-    def channel(self, obs: Observation, v: np.ndarray, variance: np.ndarray, misfit: float) -> tuple[np.ndarray, np.ndarray]:
+    def channel(
+        self, obs: Observation, v: np.ndarray, variance: np.ndarray, misfit: float
+    ) -> tuple[np.ndarray, np.ndarray]:
         """G for a soft scene, and the error variance that it adds at each antenna.
 
         `misfit` is the squared residual, beyond the noise, that the scene leaves in the

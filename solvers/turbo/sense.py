@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
-from scenarios.priors import ComplexPrior, Posterior, VoxelPrior
+from scenarios.priors import Posterior, VoxelPrior, in_field_of
 
 SETTLED = 0.01  # largest change of a voxel's mean
 WIDEST_SITE = 20.0  # variance; it also stands in for the negative ones that EP can ask for
@@ -23,9 +23,7 @@ class Equations:
 
     def __init__(self, y: np.ndarray, F: np.ndarray, prior: VoxelPrior) -> None:
         self.prior, self.count = prior, len(y)
-        self.scale = 1.0 if isinstance(prior, ComplexPrior) else 0.5  # of a squared residual
-        if self.scale != 1:
-            y, F = (np.sqrt(2) * np.concatenate([x.real, x.imag]) for x in (y, F))
+        y, F, self.scale = in_field_of(prior, y, F)
         self._beyond = 0.0
         if len(F) > F.shape[1]:
             basis, F = np.linalg.qr(F)
@@ -89,7 +87,9 @@ class Equations:
         wrong voxels.
         """
         posterior = self.prior.denoise(self.scale * eta, self.scale * precision)
-        error = np.sum(abs(eta - precision * posterior.mean) ** 2 + precision**2 * posterior.variance)
+        error = np.sum(
+            abs(eta - precision * posterior.mean) ** 2 + precision**2 * posterior.variance
+        )
         if error <= precision.sum():
             return eta, precision, posterior
         trust = (precision.sum() / error) ** 2

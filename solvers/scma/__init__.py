@@ -1,0 +1,1 @@
+"""The SCMA-IRS-MPA baseline, reconstructed: see docs/solvers.md."""

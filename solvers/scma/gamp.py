@@ -1,0 +1,35 @@
+"""The scene, from y = F·v + CN(0, I), by generalised approximate message passing (GAMP)."""
+
+import numpy as np
+
+from scenarios.priors import Posterior, VoxelPrior, in_field_of
+
+DAMPING = 0.2
+SETTLED = 0.003
+
+
+def prior_scene(prior: VoxelPrior, voxels: int) -> Posterior:
+    return prior.denoise(np.zeros(voxels), np.zeros(voxels))
+
+
+def gamp(y: np.ndarray, F: np.ndarray, prior: VoxelPrior, iterations: int) -> Posterior:
+    y, F, scale = in_field_of(prior, y, F)
+    power, adjoint = abs(F) ** 2, F.conj().T
+    mean, variance, _ = posterior = prior_scene(prior, F.shape[1])
+    anchor, score = mean, np.zeros_like(y)
+    for step in range(iterations):
+        spread = power @ variance
+        residual = y - F @ mean + spread * score
+        # A residual larger than the model expects is taken at its word; without that GAMP diverges.
+        weight = 1 / (spread + 1)
+        weight /= max(float(np.mean(abs(residual) ** 2 * weight)), 1)
+        keep = DAMPING if step else 0
+        score = keep * score + (1 - keep) * residual * weight
+        anchor = keep * anchor + (1 - keep) * mean
+        precision = weight @ power
+        posterior = prior.denoise(scale * (adjoint @ score + precision * anchor), scale * precision)
+        change = abs(posterior.mean - mean).max()
+        mean, variance = posterior.mean, DAMPING * variance + (1 - DAMPING) * posterior.variance
+        if step and change < SETTLED:
+            break
+    return posterior
