@@ -20,7 +20,7 @@ class Channels(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ChannelSet:
-    """R realisations of the channels, complex: H (R, M, U), A (R, M, V) and B (R, V, U)."""
+    """R realisations: H (R, M, U), A (R, M, V) and B (R, V, U). A stack of one serves for all."""
 
     H: np.ndarray
     A: np.ndarray
@@ -29,13 +29,14 @@ class ChannelSet:
     @cached_property
     def variances(self) -> Variances:
         """The mean power of an entry of H, A and B, over the whole set."""
-        h, a, b = (float(np.mean(abs(x) ** 2, dtype=float)) for x in (self.H, self.A, self.B))
+        h, a, b = (float(np.square(abs(x), dtype=float).mean()) for x in (self.H, self.A, self.B))
         return h, a, b
 
     def draw(self, rng: np.random.Generator) -> Channels:
         """One realisation, with replacement, so that trials stay independent."""
-        index = rng.integers(len(self.H))
-        return Channels(*(x[index].astype(complex) for x in (self.H, self.A, self.B)))
+        stacks = (self.H, self.A, self.B)
+        index = rng.integers(max(map(len, stacks)))
+        return Channels(*(x[index % len(x)].astype(complex) for x in stacks))
 
 
 def gaussian_channels(

@@ -11,6 +11,7 @@ class InputError(ValueError):
 def unknown(what: str, name: object, choices: Iterable[object]) -> InputError:
     """An error for a name outside `choices`, with the nearest one and the full list."""
     names = [str(choice) for choice in choices]
-    close = get_close_matches(str(name).lower(), names, n=1)
+    typed = str(name).lower()
+    close = get_close_matches(typed, names, n=1) or [n for n in names if typed and typed in n]
     hint = f" Did you mean '{close[0]}'?" if close else ""
     return InputError(f"Unknown {what} '{name}'.{hint} Valid choices: {', '.join(names)}.")

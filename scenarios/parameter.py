@@ -16,7 +16,7 @@ class Parameter:
     high: float | None = None
     choices: tuple[Any, ...] = ()
     aliases: tuple[str, ...] = ()
-    unit: str = ""  # "dB", "deg", or "%" for a fraction that may be typed as a percentage
+    unit: str = ""  # "dB", "deg", "s", or "%" for a fraction that may be typed as a percentage
 
 
 def declare(default: Any, help: str, *, kind: type | None = None, **rules: Any) -> Any:

@@ -44,7 +44,7 @@ class Scenario:
     voxel_levels: int = declare(4, "Non-zero levels, with voxel_prior=levels", low=1, high=16)
     slots: int = declare(100, "Slots in a frame", low=2, high=100_000, aliases=("N_T",))
     pilot_ratio: float = declare(
-        0.1, "Share of slots that carry pilots", low=0, high=1, unit="%", aliases=("rho",)
+        0.1, "Share of slots that carry pilots", low=0, high=1, unit="%", aliases=("rho", "ρ")
     )
     pilots: str = declare("random", "Pilot sequences", choices=("random", "orthogonal"))
     modulation: int = declare(4, "QAM order", choices=(4, 16, 64))
@@ -61,7 +61,7 @@ class Scenario:
         low=0,
         high=180,
         unit="deg",
-        aliases=("theta", "critical_angle"),
+        aliases=("theta", "θ", "critical_angle"),
     )
     channels: str = declare("gaussian", "gaussian, or a file of realisations of H, A and B")
     variance_h: float = declare(1.0, "Variance of the direct paths, H", low=0, high=1e30)

@@ -40,7 +40,7 @@ def place_users(codebook: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def transmit(frame: Frame) -> ScmaObservation:
-    """Send the frame's pilots and data bits through its scene, with its noise level and blockage."""
+    """Send the frame's pilots and data through its scene, with its noise level and blockage."""
     scenario, exact, known = frame.scenario, frame.exact, frame.observation
     codebook = make_codebook(scenario.users, scenario.aps)
     users, codewords = place_users(codebook)

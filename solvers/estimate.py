@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scenarios.observation import Observation
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Estimate:
@@ -16,3 +18,38 @@ class Estimate:
     iterations: int | None = None  # iterations run
     # With `trace` on, (v, X) after each iteration; X is None while there is no estimate of it.
     history: Sequence[tuple[np.ndarray, np.ndarray | None]] = ()
+
+
+class BadEstimate(ValueError):
+    """A solver returned something that cannot be scored."""
+
+
+def checked(result: object, observation: Observation) -> Estimate:
+    """`result`, an `Estimate` or a pair (v, X), with finite arrays of the right shapes."""
+    (U, P), T, V = observation.Xp.shape, observation.Y.shape[1], len(observation.B)
+    expected = (
+        f"Expected (v, X) or Estimate(v=v, X=X): v of shape ({V},), a value per voxel, "
+        f"and X of shape ({U}, {T - P}), users by data slots"
+    )
+    if isinstance(result, tuple | list) and len(result) == 2:
+        result = Estimate(v=result[0], X=result[1])
+    if not isinstance(result, Estimate):
+        raise BadEstimate(f"The solver returned {type(result).__name__}. {expected}")
+
+    def array(name: str, value: object, shape: tuple[int, ...]) -> np.ndarray:
+        values = np.asarray(value)
+        if values.dtype.kind not in "biufc":
+            raise BadEstimate(f"The solver's {name} does not hold numbers. {expected}")
+        if values.shape != shape:
+            raise BadEstimate(f"The solver's {name} has shape {values.shape}. {expected}")
+        if not (abs(values) < 1e100).all():
+            raise BadEstimate(f"The solver's {name} holds NaN or infinite values")
+        return values.astype(np.result_type(values, float), copy=False)
+
+    return Estimate(
+        v=array("v", result.v, (V,)),
+        X=array("X", result.X, (U, T - P)),
+        occupied=None if result.occupied is None else array("occupied", result.occupied, (V,)).real,
+        iterations=None if result.iterations is None else int(result.iterations),
+        history=result.history,
+    )

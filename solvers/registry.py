@@ -113,6 +113,6 @@ SOLVERS = {
         revision=1,
         memory=_equation_bytes,
         seconds=lambda s: _equation_seconds(s) / 3,
-        view=lambda frame: frame,
+        view=lambda frame: (frame.exact, frame.v, frame.X),
     ),
 }

@@ -10,13 +10,13 @@ class Settings:
     """Each solver reads the settings that apply to it: see docs/solvers.md."""
 
     iterations: int = declare(
-        100, "Most iterations of a solver or module", low=1, high=100_000, aliases=("lambda",)
+        100, "Most iterations of a solver or module", low=1, high=100_000, aliases=("lambda", "λ")
     )
     damping_v: float = declare(
-        0.9, "Weight of a voxel message's old value", low=0, high=1, aliases=("eta_v",)
+        0.9, "Weight of a voxel message's old value", low=0, high=1, aliases=("eta_v", "η_v")
     )
     damping_x: float = declare(
-        0.5, "Weight of a symbol message's old value", low=0, high=1, aliases=("eta_x",)
+        0.5, "Weight of a symbol message's old value", low=0, high=1, aliases=("eta_x", "η_x")
     )
     voxel_variance: str = declare(
         "paper", "Error variance of a voxel's soft replica", choices=("paper", "posterior")

@@ -1,1 +1,60 @@
-"""The tool."""
+"""Monte Carlo sweeps of integrated sensing and communications solvers.
+
+The names in `__all__` are the public API; docs/python.md describes them. Each is imported on
+first use, which keeps the command line quick to start.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from scenarios.errors import InputError
+    from scenarios.observation import Observation
+    from solvers.estimate import Estimate
+    from sweep.analysis.compare import compare
+    from sweep.analysis.plot import plot
+    from sweep.analysis.replay import replay
+    from sweep.analysis.report import report
+    from sweep.commands.bench import bench
+    from sweep.commands.launch import launch
+    from sweep.commands.plan import plan
+    from sweep.commands.scene import scene
+    from sweep.commands.solve import solve
+    from sweep.commands.threshold import threshold
+    from sweep.messages import RunError
+    from sweep.paper.reproduce import reproduce
+    from sweep.storage.run import Run, open_run
+
+_HOMES = {
+    "Estimate": "solvers.estimate",
+    "InputError": "scenarios.errors",
+    "Observation": "scenarios.observation",
+    "Run": "sweep.storage.run",
+    "RunError": "sweep.messages",
+    "bench": "sweep.commands.bench",
+    "compare": "sweep.analysis.compare",
+    "launch": "sweep.commands.launch",
+    "open_run": "sweep.storage.run",
+    "plan": "sweep.commands.plan",
+    "plot": "sweep.analysis.plot",
+    "replay": "sweep.analysis.replay",
+    "report": "sweep.analysis.report",
+    "reproduce": "sweep.paper.reproduce",
+    "scene": "sweep.commands.scene",
+    "solve": "sweep.commands.solve",
+    "threshold": "sweep.commands.threshold",
+}
+__all__ = [
+    "Estimate", "InputError", "Observation", "Run", "RunError", "bench", "compare", "launch",
+    "open_run", "plan", "plot", "replay", "report", "reproduce", "scene", "solve", "threshold",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sweep' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

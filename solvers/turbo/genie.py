@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scenarios.frame import Frame
+from scenarios.observation import Observation
 from solvers.estimate import Estimate
 from solvers.settings import Settings
 from solvers.turbo.detect import detect
@@ -13,12 +13,12 @@ from solvers.turbo.sense import Equations
 MOST_ENUMERATED = 65_536
 
 
-def genie(frame: Frame, settings: Settings) -> Estimate:
-    """Detect with the true scene and sense with the true data. No mismatch applies."""
-    obs = frame.exact
+def genie(truth: tuple[Observation, np.ndarray, np.ndarray], settings: Settings) -> Estimate:
+    """Detect with the true scene and sense with the true data, given (observation, v, X)."""
+    obs, scene, X = truth
     Yd, noise = obs.Y[:, obs.Xp.shape[1] :], np.full(len(obs.Y), obs.N0)
-    data = detect(Yd, obs.channel(frame.v), noise, obs.constellation, MOST_ENUMERATED)
-    evidence = from_symbols(obs, np.hstack([obs.Xp, frame.X]))
+    data = detect(Yd, obs.channel(scene), noise, obs.constellation, MOST_ENUMERATED)
+    evidence = from_symbols(obs, np.hstack([obs.Xp, X]))
     equations = Equations(*evidence.equations(obs), obs.prior)
     fits = []
     for number, recipe in enumerate(RECIPES):

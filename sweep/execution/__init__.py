@@ -1,0 +1,1 @@
+"""Running trials: in batches, on Ray or in this process."""

@@ -1,0 +1,104 @@
+"""Named numeric arrays, from NumPy and MATLAB files."""
+
+import zipfile
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from scenarios.errors import InputError
+from sweep.files.limits import MAX_FILE_BYTES, MAX_VARIABLES, Budget, check_file, reading
+from sweep.files.matlab import list_v5, list_v73
+from sweep.files.variable import Variable
+
+
+@dataclass
+class ArrayFile:
+    """Shapes come from headers, so that a caller can refuse a file before its data are read."""
+
+    variables: dict[str, Variable]
+    from_matlab: bool
+    budget: Budget
+
+    def find(self, name: str) -> str | None:
+        """The file's spelling of `name`: the same, or else the only one in another case."""
+        if name in self.variables:
+            return name
+        found = [other for other in self.variables if other.casefold() == name.casefold()]
+        if len(found) > 1:
+            raise InputError(f"{' and '.join(found)} could both be {name}. Rename one to {name}.")
+        return found[0] if found else None
+
+    def missing(self, name: str, expected: str) -> InputError:
+        held = ", ".join(list(self.variables)[:20]) or "no variables"
+        return InputError(f"{name} is missing: expected {expected}. The file holds {held}.")
+
+    def read(self, names: Collection[str]) -> list[np.ndarray]:
+        for name in names:
+            if self.variables[name].load is None:
+                raise InputError(
+                    f"{name} is not a numeric array, and objects, structs, cells and text are not "
+                    "read. Save each matrix as a variable of its own."
+                )
+            self.budget.spend(name, self.variables[name].shape)
+        arrays = [load() for name in names if (load := self.variables[name].load)]
+        for name, array in zip(names, arrays, strict=True):
+            if not np.isfinite(array).all():
+                raise InputError(f"{name} holds NaN or infinite values. Remove them.")
+        return arrays
+
+
+@contextmanager
+def open_arrays(path: Path, most_elements: int) -> Iterator[ArrayFile]:
+    """The content decides the format, not the name. Errors raised inside name the file."""
+    size = check_file(path, MAX_FILE_BYTES)
+    with reading(path, ".npy, .npz or MATLAB file"), ExitStack() as stack:
+        file = stack.enter_context(path.open("rb"))
+        head = file.read(128)
+        file.seek(0)
+        if head.startswith(b"\x93NUMPY"):
+            variables = {path.stem: _npy(partial(path.open, "rb"), size)}
+        elif head.startswith(b"PK"):
+            variables = _npz(stack.enter_context(zipfile.ZipFile(file)))
+        elif head.startswith((b"MATLAB 7.3", b"\x89HDF")):
+            import h5py
+
+            variables = list_v73(stack.enter_context(h5py.File(file)), head.startswith(b"MATLAB"))
+        elif head[126:] in (b"IM", b"MI"):
+            variables = list_v5(file, size)
+        else:
+            raise ValueError("its first bytes are those of none; in Octave, save with -v7")
+        yield ArrayFile(variables, not head.startswith((b"\x93", b"PK")), Budget(most_elements))
+
+
+def _npz(archive: zipfile.ZipFile) -> dict[str, Variable]:
+    members = [info for info in archive.infolist() if info.filename.endswith(".npy")]
+    if len(members) > MAX_VARIABLES:
+        raise InputError(f"It holds over {MAX_VARIABLES:,} variables. Save only those needed.")
+    if any(info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for info in members):
+        raise ValueError("NumPy does not compress this way")
+    return {m.filename[:-4]: _npy(partial(archive.open, m), m.file_size) for m in members}
+
+
+def _npy(opener: Callable[[], IO[bytes]], size: int) -> Variable:
+    with opener() as file:
+        start = file.read(12)
+        if start[6:7] != b"\x01" and int.from_bytes(start[8:], "little") > 65_536:
+            raise ValueError("an array's header is too long")
+        file.seek(0)
+        old = np.lib.format.read_magic(file) == (1, 0)
+        header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+        shape, _, dtype = header(file)
+        available = size - file.tell()
+
+    def load() -> np.ndarray:
+        if np.prod(shape, dtype=float) * dtype.itemsize > available:
+            raise ValueError("an array has fewer values than its header declares")
+        with opener() as file:
+            return np.lib.format.read_array(file, allow_pickle=False)
+
+    return Variable(shape, load if dtype.kind in "biufc" else None)

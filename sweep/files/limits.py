@@ -1,0 +1,74 @@
+"""What every reader checks before it allocates anything."""
+
+import math
+import os
+import stat
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from scenarios.errors import InputError
+
+MAX_FILE_BYTES = 2**31
+MAX_ELEMENTS = 2**26  # in the arrays read from a frame or channel file, together
+MAX_SCENE_ELEMENTS = 256**3
+MAX_VARIABLES = 1000
+
+
+def check_file(path: Path, most: int) -> int:
+    """The size of a regular file of at most `most` bytes."""
+    try:
+        info = os.stat(path)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"Cannot read {path}: {cause}. Check the path.") from None
+    if not stat.S_ISREG(info.st_mode):
+        raise InputError(f"{path} is not a regular file. Give the path of a file.")
+    if info.st_size > most:
+        raise InputError(f"{path} has {info.st_size:,} bytes; the limit is {most:,}. Use less data.")
+    return info.st_size
+
+
+def read_bytes(path: Path, most: int) -> bytes:
+    check_file(path, most)
+    with reading(path, "file"):
+        return path.read_bytes()
+
+
+class Budget:
+    """The elements that a file may still declare."""
+
+    def __init__(self, most: int) -> None:
+        self.most, self._left = most, most
+
+    def spend(self, name: str, shape: Sequence[int]) -> int:
+        if len(shape) > 8 or any(side < 0 for side in shape):
+            raise ValueError(f"{name} has an impossible shape")
+        # An empty array still costs its other sides: a sparse one holds an index per column.
+        self._left -= math.prod(max(int(side), 1) for side in shape)
+        if self._left < 0:
+            raise InputError(
+                f"{name} is declared as {shape_text(shape)}; the limit is {self.most:,} elements "
+                "in all. Use less data."
+            )
+        return math.prod(map(int, shape))
+
+
+def shape_text(shape: Sequence[object]) -> str:
+    return "×".join(map(str, shape)) or "a scalar"
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Name the file in any error. Libraries raise all manner of types on a damaged one."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except PermissionError:
+        raise InputError(f"Cannot read {path}: permission denied. Make it readable.") from None
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(
+            f"{path} is truncated, damaged or not a {kind} ({cause}). Copy or export it again."
+        ) from None

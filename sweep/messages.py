@@ -1,0 +1,57 @@
+"""Telling the user: everything here goes to stderr, since stdout is for results."""
+
+import re
+from functools import cache
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+
+class RunError(RuntimeError):
+    """A run could not go on. What had finished is saved, and the same command continues it."""
+
+
+@cache
+def console() -> "Console":
+    """The one console, so that messages appear above a live display."""
+    from rich.console import Console
+
+    return Console(stderr=True, highlight=False, markup=False, emoji=False)
+
+
+def printable(text: str) -> str:
+    """Without control characters, by which a name or a message could steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+
+
+def notify(text: str, style: str | None = None) -> None:
+    console().print(printable(text), style=style, soft_wrap=True)
+
+
+def duration(seconds: float) -> str:
+    for limit, size, unit in ((100, 1, "s"), (6000, 60, "min"), (172_800, 3600, "h")):
+        if seconds < limit:
+            return f"{seconds / size:.{0 if unit == 's' else 1}f} {unit}"
+    return f"{seconds / 86_400:,.1f} days"
+
+
+def size_text(size: float) -> str:
+    return f"{size / 1e6:,.0f} MB" if size < 1e9 else f"{size / 1e9:,.1f} GB"
+
+
+def rate_text(rate: float | None, high: float | None) -> str:
+    """A rate in scientific notation; its upper bound if no error was seen."""
+    if rate is None or high is None:
+        return "-"
+    return f"{rate:.2e}" if rate else f"<{high:.1e}"
+
+
+def value_text(value: object) -> str:
+    if isinstance(value, bool) or value is None:
+        return str(value).lower()
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def values_text(values: dict[str, object]) -> str:
+    return " ".join(f"{name}={value_text(value)}" for name, value in values.items())

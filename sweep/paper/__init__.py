@@ -1,0 +1,1 @@
+"""The studies of the paper, their figures, and verdicts on its claims."""

@@ -1,0 +1,1 @@
+"""What to run: from files, presets and arguments to a checked grid of jobs."""

@@ -1,0 +1,157 @@
+"""A specification file, YAML or JSON, as names with untyped text.
+
+Only YAML's syntax is used. Its typing rules would read 5:5:20 as 18320, and its tags run code.
+"""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from scenarios.errors import InputError
+from sweep.files.limits import read_bytes
+
+MAX_BYTES = 64 * 1024
+MAX_NESTING = 3  # the file's mapping, a list, and the lists inside `zip`
+MAX_ALIASES = 100
+MAX_ITEMS = 100_000  # with aliases expanded
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Entry(NamedTuple):
+    name: str
+    raw: Any  # text or nested lists of text; from Python, also numbers
+    where: str = ""  # "FILE, line N: ", or nothing for an argument
+    base: Path = Path()  # what its relative paths are relative to
+
+
+def decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8-sig":
+            raise InputError(f"The file is not valid {encoding}. Save it as UTF-8.") from None
+        lines = data.removeprefix(codecs.BOM_UTF8).splitlines()
+        text = "\n".join(map(_legacy_line, lines))
+    text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
+    return re.sub("[\xa0\u2007\u2009\u202f\u3000]", " ", re.sub("[\ufeff\u200b]", "", text))
+
+
+def _legacy_line(line: bytes) -> str:
+    """Outside comments, Windows-1252 is the guess: a wrong one fails as an unknown value or file."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", "replace")
+
+
+def read_document(path: Path) -> list[Entry]:
+    data = read_bytes(path, MAX_BYTES)
+    try:
+        text = decode(data)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return parse_document(text, path)
+
+
+def parse_document(text: str, path: Path) -> list[Entry]:
+    if not text.lstrip().startswith("{") and (tab := re.search(r"^ *\t\s*?[^\s#]", text, re.M)):
+        line = text.count("\n", 0, tab.end()) + 1
+        raise InputError(f"{path}, line {line}: a tab is used for indentation. Use spaces.")
+    text = text.replace("\t", " ")
+    try:
+        return _Reader(text, path).entries()
+    except yaml.MarkedYAMLError as error:
+        mark = error.context_mark or error.problem_mark
+        raise InputError(
+            f"{path}, line {mark.line + 1 if mark else 1}: {error.problem}"
+            f"{f', {error.context}' if error.context else ''}. Write one `name: values` a line, "
+            "with a space after the colon, and close every bracket and quote."
+        ) from None
+    except (yaml.YAMLError, ValueError, OverflowError) as error:
+        if isinstance(error, InputError):
+            raise
+        line = text.count("\n", 0, getattr(error, "position", 0)) + 1
+        raise InputError(f"{path}, line {line}: this is not text. Give YAML or JSON.") from None
+
+
+class _Reader:
+    def __init__(self, text: str, path: Path) -> None:
+        self._text, self._path = text, path
+        self._events: Iterator[Any] = yaml.parse(text, yaml.SafeLoader)
+        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._aliases = self._items = 0
+
+    def _where(self, event: Any) -> str:
+        return f"{self._path}, line {event.start_mark.line + 1}: "
+
+    def _refuse(self, event: Any, message: str) -> InputError:
+        return InputError(self._where(event) + message)
+
+    def entries(self) -> list[Entry]:
+        markers = (yaml.StreamStartEvent, yaml.DocumentStartEvent, yaml.DocumentEndEvent)
+        content = (event for event in self._events if not isinstance(event, markers))
+        first = next(content)
+        if not isinstance(first, yaml.MappingStartEvent):
+            raise self._refuse(first, "expected lines of `name: values`, such as `snr_db: 0:5:15`.")
+        entries = []
+        while not isinstance(key := next(self._events), yaml.MappingEndEvent):
+            if not isinstance(key, yaml.ScalarEvent):
+                raise self._refuse(key, "expected a parameter's name.")
+            raw = self._value(next(self._events), depth=1)
+            entries.append(Entry(key.value, raw, self._where(key), self._path.parent))
+        for event in content:
+            if not isinstance(event, yaml.StreamEndEvent) and getattr(event, "value", "x"):
+                raise self._refuse(event, "a second document begins. Keep one sweep in a file.")
+        return entries
+
+    def _value(self, event: Any, depth: int) -> Any:
+        before = self._items
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise self._refuse(event, f"define &{event.anchor} before *{event.anchor}.")
+            value, items = self._anchors[event.anchor]
+            self._aliases, self._items = self._aliases + 1, self._items + items
+            if self._aliases > MAX_ALIASES or self._items > MAX_ITEMS:
+                limits = f"{MAX_ALIASES} aliases and {MAX_ITEMS:,} values"
+                raise self._refuse(event, f"the limits are {limits}. Write the values as ranges.")
+            return value
+        if event.tag is not None:
+            raise self._refuse(event, f"tags such as {event.tag} are not read. Remove it.")
+        if isinstance(event, yaml.MappingStartEvent):
+            raise self._refuse(event, "names cannot be nested. Put each at the start of a line.")
+        if isinstance(event, yaml.ScalarEvent):
+            value, self._items = event.value, self._items + 1
+        elif depth >= MAX_NESTING:
+            raise self._refuse(event, "lists are nested too deeply. Use a flat list.")
+        else:
+            value = self._list(event, depth)
+        if event.anchor:
+            self._anchors[event.anchor] = value, max(self._items - before, 1)
+        return value
+
+    def _list(self, start: Any, depth: int) -> list[Any]:
+        values = []
+        while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
+            values.append(self._value(event, depth + 1))
+        written = self._text[start.start_mark.index : event.end_mark.index]
+        written = re.sub(r"\s#.*", "", written)
+        tight = re.search(r"[\[ ][+\-−]?\d+,\d+(?![.\d])", written)
+        if start.flow_style and tight and re.search(r"\d%?, +[+\-−]?\d|\d,0\d", written):
+            raise self._refuse(
+                start,
+                f"'{tight[0][1:]}' may hold a decimal comma. Write decimals with a point, "
+                "and a space after every comma of a list.",
+            )
+        return values

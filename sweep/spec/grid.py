@@ -1,0 +1,153 @@
+"""Expanding a specification into jobs, and refusing those that cannot run."""
+
+import hashlib
+import math
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, product
+from typing import Any
+
+from scenarios.errors import InputError
+from scenarios.scenario import Scenario
+from solvers.registry import SOLVERS, Sizes
+from solvers.settings import Settings
+from sweep.messages import notify, size_text
+from sweep.spec.parameters import PARAMETERS, SCENARIO, SETTINGS
+from sweep.spec.spec import Spec
+
+MAX_JOBS = 1_000_000
+MAX_TRIAL_BYTES = 256 * 10**9
+WORKER_BYTES = 300 * 10**6  # Python, Ray and the compiler, before any frame
+# These enter no check and no size, so checking one value of each checks all.
+_INERT = {"snr_db", "snr_reference", "noise_mismatch_db", "channel_error", "assumed_occupancy"}
+_INERT |= {"damping_v", "damping_x", "voxel_variance", "tolerance"}
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Job:
+    """One solver at one point."""
+
+    solver: str
+    values: dict[str, Any]  # the parameters that were given, and all the solver's options
+    point: str
+
+    @classmethod
+    def at(cls, solver: str, values: dict[str, Any]) -> "Job":
+        # Defaults are left out, so a parameter added in a later version changes no point's name.
+        own = sorted(
+            (name, value)
+            for name, value in values.items()
+            if name not in PARAMETERS or value != PARAMETERS[name].default
+        )
+        return cls(solver, values, hashlib.sha256(ascii(own).encode()).hexdigest()[:16])
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.point, self.solver
+
+    def parts(self) -> tuple[Scenario, Settings]:
+        return _parts(self.values)
+
+
+def _parts(values: dict[str, Any]) -> tuple[Scenario, Settings]:
+    return (
+        Scenario(**{name: value for name, value in values.items() if name in SCENARIO}),
+        Settings(**{name: value for name, value in values.items() if name in SETTINGS}),
+    )
+
+
+def memory_needed(solver: str, sizes: Sizes) -> int:
+    """Bytes for a worker. What a user's solver needs beyond the frame is not known."""
+    own = SOLVERS[solver].memory(sizes) if solver in SOLVERS else 0
+    return WORKER_BYTES + sizes.frame_bytes + own
+
+
+def modelled_seconds(solver: str, sizes: Sizes) -> float:
+    return sizes.frame_seconds + SOLVERS.get(solver, SOLVERS["turbo-ep"]).seconds(sizes)
+
+
+Factor = list[tuple[tuple[str, Any], ...]]  # the choices of one axis or zipped group
+
+
+def factors(spec: Spec, solver: str) -> list[Factor]:
+    """The solver's points are the product of these. Other solvers' options are left out."""
+    own = spec.custom[solver].options if solver in spec.custom else {}
+    groups = {name: group for group in spec.zipped for name in group}
+    result = [[((n, p.default),)] for n, p in own.items() if n not in PARAMETERS | spec.axes]
+    for group in dict.fromkeys(tuple(groups.get(name, [name])) for name in spec.axes):
+        rows = (zip(group, row, strict=True) for row in zip(*map(spec.axes.get, group), strict=True))
+        named = (dict(row) for row in rows)
+        choices = (
+            tuple(item for item in row.items() if item[0] in PARAMETERS or item[0] in own)
+            for row in named
+            if row.get("solver", solver) == solver
+        )
+        result.append(list(dict.fromkeys(choices)))
+    return result
+
+
+def _points(spec: Spec, chosen: Collection[Factor]) -> Iterator[dict[str, Any]]:
+    for choice in product(*chosen):
+        yield spec.library.completed(dict(chain.from_iterable(choice)))
+
+
+def expand(spec: Spec) -> list[Job]:
+    jobs = (
+        Job.at(solver, values)
+        for solver in dict.fromkeys(spec.axes["solver"])
+        for values in _points(spec, factors(spec, solver))
+    )
+    return list({job.key: job for job in jobs}.values())
+
+
+def check(spec: Spec, memory: int | None = None) -> dict[str, Counter[Sizes]]:
+    """Refuse what cannot run within `memory` bytes. Returns each solver's points, by size."""
+    grids = {solver: factors(spec, solver) for solver in spec.axes["solver"]}
+    total = sum(math.prod(map(len, grid)) for grid in grids.values())
+    if total > MAX_JOBS:
+        counts = " × ".join(f"{len(v):,} {name}" for name, v in spec.axes.items() if len(v) > 1)
+        raise InputError(
+            f"The grid has {total:,} pairs of point and solver ({counts}); the limit is "
+            f"{MAX_JOBS:,}. Use fewer values, or zip some axes."
+        )
+    for message in spec.library.overruled(spec.axes):
+        notify(message)
+
+    checked: dict[str, Counter[Sizes]] = {}
+    for solver, grid in grids.items():
+        if solver not in checked:
+            sharing = [other for other in grids if grids[other] == grid]
+            checked |= dict.fromkeys(sharing, _count_sizes(spec, grid, sharing))
+        largest = max(checked[solver], key=partial(memory_needed, solver))
+        refuse_too_large(solver, largest, memory)
+    return checked
+
+
+def _count_sizes(spec: Spec, grid: list[Factor], solvers: list[str]) -> Counter[Sizes]:
+    relevant = [f for f in grid if any(n in PARAMETERS and n not in _INERT for n, _ in f[0])]
+    repeats = math.prod(map(len, grid)) // math.prod(map(len, relevant))
+    refusals = {name: SOLVERS[name].refusal for name in solvers if name in SOLVERS}
+    counts: Counter[Sizes] = Counter()
+    for values in _points(spec, relevant):
+        scenario, settings = _parts(values)
+        spec.library.check(scenario)
+        for name, refusal in refusals.items():
+            if reason := refusal(scenario):
+                others = ",".join(s for s in spec.axes["solver"] if s != name) or "turbo-ep"
+                raise InputError(f"{name} cannot serve {reason}. Leave it out: solver={others}")
+        counts[Sizes.of(scenario, settings)] += repeats
+    return counts
+
+
+def refuse_too_large(solver: str, sizes: Sizes, memory: int | None) -> None:
+    """`memory` is what the largest node has, if that is known."""
+    needed, most = memory_needed(solver, sizes), min(memory or MAX_TRIAL_BYTES, MAX_TRIAL_BYTES)
+    if needed > most:
+        limit = "the limit is" if most == MAX_TRIAL_BYTES else "no node has more than"
+        raise InputError(
+            f"A trial of {solver} with {sizes.M:,} antennas in all, {sizes.U} users, {sizes.V:,} "
+            f"voxels and {sizes.T:,} slots needs about {size_text(needed)} of memory, and {limit} "
+            f"{size_text(most)}. Lower grid, slots, aps or antennas{', or trace' * sizes.trace}."
+        )

@@ -1,0 +1,220 @@
+"""A resolved specification: typed axes, controls, and the users' files that it names."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from scenarios.errors import InputError, unknown
+from scenarios.parameter import Parameter
+from scenarios.scenes import GENERATORS
+from solvers.custom.solver import CustomSolver, load_custom
+from solvers.registry import SOLVERS
+from sweep.files.library import Library
+from sweep.spec.document import Entry
+from sweep.spec.parameters import ADAPTIVE, CONTROLS, NAMES, PARAMETERS, Controls, find, fold, match
+from sweep.spec.sources import Source, read_layers
+from sweep.spec.values import is_span, parse_values, split_items
+from sweep.storage.columns import RESERVED_COLUMNS
+
+DEFAULT_TRIALS = 100
+
+
+@dataclass
+class Spec:
+    name: str = ""  # of the file or preset
+    overridden: bool = False  # whether arguments change its axes
+    axes: dict[str, list[Any]] = field(default_factory=dict)  # always with `solver`
+    zipped: list[list[str]] = field(default_factory=list)
+    spans: list[str] = field(default_factory=list)  # axes written a:b
+    controls: Controls = field(default_factory=Controls)
+    custom: dict[str, CustomSolver] = field(default_factory=dict)
+    library: Library = field(default_factory=Library)
+
+    @property
+    def options(self) -> dict[str, Parameter]:
+        """The options of users' solvers that are not also built-in parameters."""
+        declared = (p for solver in self.custom.values() for p in solver.options.values())
+        return {p.name: p for p in declared if p.name not in PARAMETERS}
+
+    def described(self) -> dict[str, Any]:
+        """As run.json holds it."""
+        controls = asdict(self.controls) | {"stop_on": list(self.controls.stop_on)}
+        if self.controls.trials is not None:
+            controls = {name: value for name, value in controls.items() if name not in ADAPTIVE}
+        defaults = {name: [p.default] for name, p in PARAMETERS.items() if name not in self.axes}
+        return {"axes": self.axes | defaults, "zip": self.zipped, **controls}
+
+
+def load_spec(sources: Iterable[Source], *, ends_only: bool = False) -> Spec:
+    """With `ends_only`, an axis written a:b holds a and b alone."""
+    layers, name = read_layers(sources)
+    spec = Spec(name=name)
+    solvers = [entry for layer in layers for entry in layer if _is(entry, "solver")]
+    spec.axes["solver"] = _solvers(spec, solvers[-1]) if solvers else list(SOLVERS)
+    known = NAMES | spec.options
+    entries = _merge(layers, known)
+    spec.overridden = any(find(entry.name, known).name not in CONTROLS for entry in layers[-1])
+
+    controls: dict[str, Any] = {}
+    for name, entry in entries.items():
+        with _located(entry):
+            if name in CONTROLS:
+                controls[name] = _control(known[name], entry)
+            elif name in ("scene", "channels"):
+                spec.axes[name] = [_named_or_file(spec, name, x, entry) for x in _paths(entry)]
+            elif name not in ("solver", "zip"):
+                spec.axes[name] = parse_values(
+                    known[name], entry.raw, in_file=bool(entry.where), ends_only=ends_only
+                )
+                spec.spans += [name] * is_span(entry.raw)
+    if "zip" in entries:
+        with _located(entries["zip"]):
+            spec.zipped = _zipped(spec, entries["zip"].raw, known)
+    spec.controls = _controls(controls)
+    return spec
+
+
+@contextmanager
+def _located(entry: Entry) -> Iterator[None]:
+    """Put the file and line, or else the parameter, before the message of an error."""
+    try:
+        yield
+    except InputError as error:
+        name = entry.name.strip()
+        named = "" if fold(name) in fold(str(error)) else f"{name}: "
+        raise InputError(f"{entry.where}{named}{error}") from None
+
+
+def _is(entry: Entry, name: str) -> bool:
+    return match(entry.name, NAMES) is NAMES[name]
+
+
+def _merge(layers: list[list[Entry]], known: dict[str, Parameter]) -> dict[str, Entry]:
+    merged: dict[str, Entry] = {}
+    for layer in layers:
+        named: dict[str, Entry] = {}
+        for entry in layer:
+            with _located(entry):
+                name = find(entry.name, known).name
+                if name in named and not (name == "zip" and not entry.where):
+                    first = named[name].where.rpartition(", ")[2].rstrip(": ")
+                    also = f" (also on {first})" if first else ""
+                    raise InputError(f"{name} is given twice{also}. Keep one, or list the values.")
+                if name in named:
+                    entry = entry._replace(raw=_zip_groups(named[name].raw) + _zip_groups(entry.raw))
+            named[name] = entry
+        rules = [name for name in ADAPTIVE if name in named]
+        if "trials" in named and rules:
+            raise InputError(
+                f"{named['trials'].where}trials asks for an exact number of trials, and {rules[0]} "
+                "for a stopping rule. Use max_trials in place of trials."
+            )
+        for name in ADAPTIVE if "trials" in named else ("trials",) if rules else ():
+            merged.pop(name, None)
+        merged |= named
+    return merged
+
+
+def _paths(entry: Entry) -> list[str]:
+    """As `split_items`, except that a file's name may hold a comma."""
+    if isinstance(entry.raw, str):
+        whole = entry.raw.strip()
+        if any(os.path.isfile(entry.base / p) for p in (whole, whole.rpartition(":")[0])):
+            return [whole]
+    return split_items(entry.raw)
+
+
+def _local(text: str, base: Path) -> Path:
+    """A path typed on Windows works elsewhere too."""
+    path = base / os.path.expanduser(text)
+    return path if os.path.exists(path) else base / os.path.expanduser(text.replace("\\", "/"))
+
+
+def _named_or_file(spec: Spec, name: str, item: str, entry: Entry) -> str:
+    built_in = GENERATORS if name == "scene" else ["gaussian"]
+    if fold(item) in built_in:
+        return fold(item)
+    path = _local(item, entry.base)
+    if not path.suffix and not os.path.exists(path):
+        raise InputError(f"{unknown(name, item, built_in)} Or give the path of a file.")
+    return spec.library.add_scene(path) if name == "scene" else spec.library.add_channels(path)
+
+
+def _solvers(spec: Spec, entry: Entry) -> list[str]:
+    built_in, labels = {fold(name): name for name in SOLVERS}, []
+    with _located(entry):
+        for item in _paths(entry):
+            if fold(item) in built_in:
+                labels.append(built_in[fold(item)])
+            elif ":" not in item:
+                error = unknown("solver", item, SOLVERS)
+                raise InputError(f"{error} For your own, write FILE.py:NAME.")
+            else:
+                solver = load_custom(item.replace("\\", "/"), entry.base)
+                _admit(spec, solver)
+                labels.append(solver.label)
+    return labels
+
+
+def _admit(spec: Spec, solver: CustomSolver) -> None:
+    twin = spec.custom.get(solver.label)
+    if twin and twin.sources.digest != solver.sources.digest:
+        raise InputError(f"Two different solvers are called {solver.label}. Rename one file.")
+    for name, option in solver.options.items():
+        if name not in PARAMETERS and (match(name, NAMES) or name.lower() in RESERVED_COLUMNS):
+            raise InputError(f"{solver.label}: the option name '{name}' is taken. Rename it.")
+        other = spec.options.get(name, option)
+        if other.kind is not option.kind:
+            raise InputError(
+                f"{solver.label}: '{name}' is {option.kind.__name__} here and "
+                f"{other.kind.__name__} in another solver. Give both one type, or rename one."
+            )
+    spec.custom[solver.label] = solver
+
+
+def _control(parameter: Parameter, entry: Entry) -> Any:
+    if parameter.name == "title":
+        return str(entry.raw)
+    values = parse_values(parameter, entry.raw, in_file=bool(entry.where))
+    if parameter.name == "stop_on":
+        return tuple(dict.fromkeys(values))
+    if len(values) > 1:
+        raise InputError(f"{parameter.name} cannot be an axis. Give one value.")
+    return values[0]
+
+
+def _controls(given: dict[str, Any]) -> Controls:
+    controls = Controls(**given)
+    if controls.trials is None and not any(name in given for name in ADAPTIVE):
+        return replace(controls, trials=DEFAULT_TRIALS)
+    if controls.min_trials > controls.max_trials and "min_trials" in given:
+        raise InputError(
+            f"min_trials={controls.min_trials} is above max_trials={controls.max_trials}. "
+            "Raise max_trials."
+        )
+    return controls
+
+
+def _zip_groups(raw: Any) -> list[list[str]]:
+    """From `a,b`, `[a, b]` or `[[a, b], [c, d]]`."""
+    listed = isinstance(raw, list | tuple)
+    nested = listed and any(not isinstance(item, str) or "," in item for item in raw)
+    return [split_items(group) for group in raw] if nested else [split_items(raw)]
+
+
+def _zipped(spec: Spec, raw: Any, known: dict[str, Parameter]) -> list[list[str]]:
+    groups = [[find(name, known).name for name in group] for group in _zip_groups(raw)]
+    names = [name for group in groups for name in group]
+    for name in names:
+        if name not in spec.axes:
+            raise InputError(f"zip names {name}, which has no values. Give it some.")
+        if names.count(name) > 1:
+            raise InputError(f"zip names {name} twice. An axis can be in one group only.")
+    for group in groups:
+        if len({len(spec.axes[name]) for name in group}) > 1:
+            counts = ", ".join(f"{name} has {len(spec.axes[name])}" for name in group)
+            raise InputError(f"Zipped axes need equally many values, but {counts}.")
+    return groups

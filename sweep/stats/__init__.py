@@ -1,0 +1,1 @@
+"""Intervals, stopping rules and the search for a threshold. No I/O."""

@@ -1,0 +1,86 @@
+"""95 % intervals of a mean error rate, with the trial as the independent unit.
+
+The method is a Bayesian bootstrap with one extra, unseen trial: an error-free one for the lower
+end and a bad one for the upper end. docs/statistics.md gives its reasons and limits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv
+
+TAIL = 0.025
+PLENTY = 30  # erroneous trials, beyond which those seen stand more and more for those unseen
+HEADROOM = 1.25  # the unseen trial is at least this much worse than the worst one seen
+
+
+class Moments(NamedTuple):
+    """Of the per-trial values of one group, or as arrays, of many."""
+
+    trials: np.ndarray
+    total: np.ndarray
+    squares: np.ndarray
+    largest: np.ndarray  # in size
+    erroneous: np.ndarray  # trials
+
+    @classmethod
+    def of(cls, values: np.ndarray, erroneous: np.ndarray) -> "Moments":
+        parts = len(values), values.sum(), values @ values, abs(values).max(initial=0)
+        return cls(*map(np.asarray, (*parts, np.count_nonzero(erroneous))))
+
+
+class Interval(NamedTuple):
+    mean: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+def lost_frame(metric: str, occupancy: np.ndarray | float, voxels: np.ndarray | int) -> np.ndarray:
+    """The metric's value in a frame that fails as a whole."""
+    if metric in ("ber", "ser"):
+        return np.asarray(0.5 if metric == "ber" else 1.0)
+    return np.minimum(4 * np.maximum(occupancy, 1 / voxels), 1)
+
+
+def rate_interval(moments: Moments, lost: np.ndarray, most: float = 1.0) -> Interval:
+    """For values from 0 to `most`. With no trials, all three are NaN."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        worst = np.minimum(_unseen(moments, lost), most)
+        low = _quantile(moments, 0 * worst, 0 * worst, moments.largest, TAIL)
+        high = _quantile(moments, worst, 0 * worst, worst, 1 - TAIL)
+        return _around_mean(moments, low, high)
+
+
+def difference_interval(moments: Moments, lost: np.ndarray) -> Interval:
+    """For paired differences. A trial is erroneous if it is for either solver."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        worst = _unseen(moments, lost)
+        low = _quantile(moments, -worst, -worst, worst, TAIL)
+        return _around_mean(moments, low, _quantile(moments, worst, -worst, worst, 1 - TAIL))
+
+
+def _unseen(moments: Moments, lost: np.ndarray) -> np.ndarray:
+    clean_share = 1 - moments.erroneous / (moments.trials + 1)
+    doubt = (PLENTY / np.maximum(moments.erroneous, PLENTY)) ** 2
+    return np.maximum(HEADROOM * moments.largest, lost * clean_share * doubt)
+
+
+def _quantile(
+    moments: Moments, extra: np.ndarray, least: np.ndarray, most: np.ndarray, level: float
+) -> np.ndarray:
+    """Of the Dirichlet-weighted mean of the trials and `extra`, as a beta on [least, most].
+
+    For trials that take two values this is exact, and equals the Clopper–Pearson limit.
+    """
+    count, span = moments.trials + 1, most - least
+    mean = (moments.total + extra) / count
+    variance = ((moments.squares + extra**2) / count - mean**2) / (count + 1)
+    share, spread = (mean - least) / span, variance / span**2
+    weight = share * (1 - share) / spread - 1
+    quantile = least + span * betaincinv(share * weight, (1 - share) * weight, level)
+    return np.where((spread > 1e-15) & np.isfinite(quantile), quantile, mean)
+
+
+def _around_mean(moments: Moments, low: np.ndarray, high: np.ndarray) -> Interval:
+    mean = moments.total / moments.trials
+    return Interval(mean, np.minimum(low, mean), np.maximum(high, mean))

@@ -1,0 +1,43 @@
+"""When a job has had enough trials."""
+
+import math
+
+from sweep.spec.parameters import Controls
+from sweep.stats.tally import Tally
+
+GROWTH = 1.25
+
+
+def most_trials(controls: Controls) -> int:
+    return controls.trials or controls.max_trials
+
+
+def next_checkpoint(controls: Controls, after: int) -> int:
+    """The next count at which to decide. A larger `max_trials` keeps the same ones."""
+    if controls.trials or not _has_target(controls):
+        return most_trials(controls)
+    return min(max(controls.min_trials, math.ceil(after * GROWTH)), controls.max_trials)
+
+
+def stop_reason(controls: Controls, tally: Tally, trials: int) -> str | None:
+    """The rule that the first `trials` meet, if any. Of several metrics' rules, the weakest."""
+    if not controls.trials and _has_target(controls):
+        met = [_met(controls, tally, metric, trials) for metric in controls.stop_on]
+        if all(met):
+            return next(r for r in ("error_floor", "target_width", "target_errors") if r in met)
+    return "max_trials" if trials >= most_trials(controls) else None
+
+
+def _has_target(controls: Controls) -> bool:
+    return bool(controls.target_errors or controls.target_width or controls.error_floor)
+
+
+def _met(controls: Controls, tally: Tally, metric: str, trials: int) -> str | None:
+    if controls.target_errors and tally.moments(metric, trials).erroneous >= controls.target_errors:
+        return "target_errors"
+    if not (controls.target_width or controls.error_floor):
+        return None
+    mean, low, high = tally.interval(metric, trials)
+    if controls.target_width and high - low <= controls.target_width * mean:
+        return "target_width"
+    return "error_floor" if controls.error_floor and high < controls.error_floor else None

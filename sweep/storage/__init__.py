@@ -1,0 +1,1 @@
+"""The run folder: its format, its one writer, and its readers."""
