@@ -38,13 +38,17 @@ def load_custom(reference: str, base: Path) -> CustomSolver:
         sources, label = from_module(location, [base, *map(Path, sys.path)]), f"{location}:{name}"
     else:
         raise InputError(f"'{reference}' is not a solver. Write FILE.py:NAME or MODULE:NAME.")
+    return from_sources(sources, label)
+
+
+def from_sources(sources: Sources, label: str) -> CustomSolver:
     with sources.importable():
         try:
             importlib.import_module(sources.entry)
         except (Exception, SystemExit) as error:
             raise InputError(
-                f"Importing {location} failed: {describe_exception(error, sources)}. "
-                "Mend it and run again."
+                f"Importing {label.rpartition(':')[0]} failed: "
+                f"{describe_exception(error, sources)}. Mend it and run again."
             ) from None
         return CustomSolver(label, sources, _options(_function(sources, label), label))
 

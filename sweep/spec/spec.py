@@ -218,3 +218,10 @@ def _zipped(spec: Spec, raw: Any, known: dict[str, Parameter]) -> list[list[str]
             counts = ", ".join(f"{name} has {len(spec.axes[name])}" for name in group)
             raise InputError(f"Zipped axes need equally many values, but {counts}.")
     return groups
+
+
+def solver_named(name: str, labels: Iterable[str]) -> str | None:
+    """The label that `name` stands for; a user's solver may be named with its folder."""
+    short = name.strip().replace("\\", "/").rpartition("/")[2]
+    matches = [label for label in labels if fold(label) == fold(short)]
+    return short if short in matches else next(iter(matches), None)

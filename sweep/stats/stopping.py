@@ -3,6 +3,7 @@
 import math
 
 from sweep.spec.parameters import Controls
+from sweep.stats.intervals import lost_frame
 from sweep.stats.tally import Tally
 
 GROWTH = 1.25
@@ -41,3 +42,24 @@ def _met(controls: Controls, tally: Tally, metric: str, trials: int) -> str | No
     if controls.target_width and high - low <= controls.target_width * mean:
         return "target_width"
     return "error_floor" if controls.error_floor and high < controls.error_floor else None
+
+
+def expected_trials(controls: Controls, tally: Tally) -> int:
+    """A rough forecast of where the job will stop, for the time estimate alone."""
+    if controls.trials or not _has_target(controls):
+        return most_trials(controls)
+    needs = (_forecast(controls, tally, metric) for metric in controls.stop_on)
+    return math.ceil(min(max(needs), controls.max_trials))
+
+
+def _forecast(controls: Controls, tally: Tally, metric: str) -> float:
+    trials, total, squares, _, erroneous = map(float, tally.moments(metric))
+    options = [math.inf if trials else 0]
+    if controls.target_errors and erroneous:
+        options.append(trials * controls.target_errors / erroneous)
+    if controls.target_width and total:
+        options.append((trials * squares / total**2 - 1) * (4 / controls.target_width) ** 2)
+    if controls.error_floor and total < controls.error_floor * trials:
+        lost = float(lost_frame(metric, tally.occupancy, tally.voxels))
+        options.append(4 * lost / controls.error_floor)
+    return min(options)

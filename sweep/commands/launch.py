@@ -1,0 +1,86 @@
+"""`launch`: run a sweep into a folder, or continue the one that is there."""
+
+import hashlib
+import json
+import os
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from scenarios.errors import unknown
+from sweep.execution.executor import Executor
+from sweep.execution.session import Placement, open_session
+from sweep.messages import notify
+from sweep.spec.grid import check, expand
+from sweep.spec.sources import Source
+from sweep.spec.spec import Spec, load_spec, solver_named
+from sweep.storage.run import Run, stored
+
+
+def launch(
+    *sources: Source,
+    out: str | os.PathLike[str] | None = None,
+    cpus: int | None = None,
+    address: str | None = None,
+    serial: bool = False,
+    fail_fast: bool = False,
+    retry_failed: bool = False,
+    redo: str | Collection[str] = (),
+    progress: bool = True,
+    plots: bool = True,
+    **parameters: Any,
+) -> Run:
+    """Run a sweep, computing only the trials that `out` lacks, and return the run.
+
+    `sources` are files, preset names, "name=values" strings or mappings; `parameters` override
+    them. With no parameter at all, this is the quick-start sweep. Failed trials are rows of the
+    result; with `fail_fast`, the first raises `RunError`. `redo` names solvers to recompute.
+    """
+    placement = Placement(cpus=cpus, address=address, serial=serial)
+    spec = load_sweep(*sources, parameters)
+    check(spec, placement.memory)
+    again = [_to_redo(spec, name) for name in ([redo] if isinstance(redo, str) else redo)]
+    path = Path(out).expanduser() if out is not None else default_folder(spec)
+    with placement.executor() as executor:
+        options = {"fail_fast": fail_fast, "retry_failed": retry_failed, "progress": progress}
+        run_sweep(path, spec, executor, redo=again, **options)
+    run = Run(path)
+    if plots:
+        from sweep.analysis.plot import write_obvious_plots
+
+        for written in write_obvious_plots(stored(run)):
+            if progress:
+                notify(f"Plot: {written}")
+    return run
+
+
+def load_sweep(*sources: Source) -> Spec:
+    spec = load_spec(sources)
+    return spec if spec.name or spec.overridden else load_spec(["quickstart", *sources])
+
+
+def run_sweep(path: Path, spec: Spec, executor: Executor, **options: Any) -> None:
+    """`options` are those of `open_session`."""
+    with open_session(path, spec, executor, **options) as session:
+        for job in expand(spec):
+            session.want(job, spec.controls)
+        if options.get("progress", True):
+            found = f", which has {session.progress.done:,} of the trials" * bool(session.progress.done)
+            notify(f"Running into {path}{found}")
+        for _ in session.stopping():
+            pass
+
+
+def default_folder(spec: Spec, prefix: str = "sweep") -> Path:
+    """The same for the same axes and seed, so that the same command again continues."""
+    name = spec.name or prefix
+    if spec.overridden or spec.controls.seed:
+        text = json.dumps([spec.axes, spec.zipped, spec.controls.seed], sort_keys=True)
+        name += f"-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+    return Path("runs", name)
+
+
+def _to_redo(spec: Spec, name: str) -> str:
+    if label := solver_named(name, spec.axes["solver"]):
+        return label
+    raise unknown("solver to redo", name, spec.axes["solver"])

@@ -1,0 +1,102 @@
+"""Progress on stderr: a live display on a terminal, plain lines elsewhere."""
+
+import time
+from collections.abc import Collection
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+from rich.console import Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from sweep.execution.progress import progress_text
+from sweep.execution.schedule import Course
+from sweep.messages import console, notify, printable, rate_text, value_text
+from sweep.spec.spec import Spec
+
+LINE_SECONDS = 10.0
+MOST_SCANNED = 20_000  # jobs, in search of those to show
+
+
+class Display:
+    def __init__(self, spec: Spec, live: bool) -> None:
+        self._spec = spec
+        self._axes = [n for n, values in spec.axes.items() if len(values) > 1 and n != "solver"]
+        self._solvers = list(dict.fromkeys(spec.axes["solver"]))
+        self._live: Live | None = None
+        self._wants_live = live and console().is_terminal and not console().is_dumb_terminal
+        self._next_line = time.monotonic() + LINE_SECONDS / 2
+
+    def update(self, report: dict[str, Any], courses: Collection[Course]) -> None:
+        with suppress(OSError):  # a closed terminal must not stop the results being saved
+            if self._wants_live:
+                if self._live is None:
+                    self._live = Live(console=console(), auto_refresh=False, transient=True)
+                    self._live.start()
+                self._live.update(self._render(report, courses), refresh=True)
+            elif time.monotonic() >= self._next_line:
+                notify(progress_text(report) + self._one_point(courses))
+                # A line every 10 s at first, and every 5 min in a long run's log.
+                pause = min(max(LINE_SECONDS, report["elapsed_seconds"] / 20), 300)
+                self._next_line = time.monotonic() + pause
+
+    def close(self) -> None:
+        if self._live:
+            with suppress(OSError):
+                self._live.stop()
+
+    def _label(self, course: Course) -> tuple[str, ...]:
+        values, names = course.job.values, self._spec.library.paths
+        shown = (values.get(axis, "") for axis in self._axes)
+        return tuple(names[v].name if v in names else value_text(v) for v in shown)
+
+    def _points(self, courses: Collection[Course]) -> dict[tuple[str, ...], dict[str, Course]]:
+        points: dict[tuple[str, ...], dict[str, Course]] = {}
+        for course in islice(courses, MOST_SCANNED):
+            if len(points) > 200:
+                break
+            points.setdefault(self._label(course), {})[course.job.solver] = course
+        return points
+
+    def _one_point(self, courses: Collection[Course]) -> str:
+        label, row = next(iter(self._points(courses).items()))
+        where = "".join(f" {a}={v}" for a, v in zip(self._axes, label, strict=True) if v)
+        rates = ", ".join(f"{name} {_rate(course, 'ber').plain}" for name, course in row.items())
+        return f"; BER{' at' * bool(where)}{where}: {rates}"
+
+    def _render(self, report: dict[str, Any], courses: Collection[Course]) -> RenderableType:
+        points, free = self._points(courses), console().height - 6
+        metrics = ("ber", "voer") if 2 * (len(points) + 1) <= free else ("ber",)
+        table = Table(box=None, pad_edge=False, padding=(0, 1), header_style="bold")
+        for name in ("", *self._axes, *self._solvers):
+            table.add_column(Text(printable(name)), justify="right", no_wrap=True)
+        # Points that are still running come first, if not all fit.
+        shown = list(points.items())
+        if len(shown) > free:
+            shown.sort(key=lambda item: all(course.reason for course in item[1].values()))
+        for metric in metrics:
+            for number, (label, row) in enumerate(shown[: max(free, 1)]):
+                name = Text("" if number else metric.upper(), "bold")
+                rates = (_rate(row[s], metric) if s in row else Text() for s in self._solvers)
+                table.add_row(name, *(Text(printable(value)) for value in label), *rates)
+        bar = ProgressBar(report["expected"], report["done"], width=min(console().width, 80))
+        more = [Text("More points: see `isac-sweep summary`", "dim")] * (len(shown) > free)
+        line = Text(f"{progress_text(report)}, {report['cpus']:g} CPUs")
+        return Group(table, *more, Text(), _line(bar), line)
+
+
+def _line(renderable: RenderableType) -> Table:
+    grid = Table.grid()
+    grid.add_row(renderable)
+    return grid
+
+
+def _rate(course: Course, metric: str) -> Text:
+    if course.tally.count == course.tally.failed:
+        return Text("failed", "red") if course.tally.failed else Text("-", "dim")
+    mean, _, high = course.tally.interval(metric)
+    style = "red" if course.tally.failed else "green" if course.reason else ""
+    return Text(rate_text(float(mean), float(high)), style)

@@ -1,0 +1,62 @@
+"""Where batches run: what a session asks of an executor, and the one that needs no Ray."""
+
+from collections import deque
+from typing import NamedTuple, Protocol
+
+from sweep.execution.trial import Context
+from sweep.execution.worker import Batch, Results, run_batch
+
+
+class Lost(NamedTuple):
+    """A batch whose worker ended."""
+
+    cause: str
+    suspect: bool  # whether one of its trials may be the reason
+
+
+class Executor(Protocol):
+    in_process: bool  # whether `collect` runs the solvers itself
+
+    @property
+    def cpus(self) -> float:
+        """At work now."""
+
+    @property
+    def room(self) -> int:
+        """How many more batches it should be given now."""
+
+    def begin(self, context: Context, memory: int, seconds: float) -> None:
+        """Get ready for about `seconds` of work, in trials of at most `memory` bytes."""
+
+    def submit(self, batch: Batch, memory: int) -> None: ...
+
+    def collect(self, timeout: float) -> list[tuple[Batch, Results | Lost]]:
+        """The batches that have ended, after waiting at most `timeout` for one."""
+
+    def cancel(self) -> None: ...
+
+
+class SerialExecutor:
+    """In this process, where a debugger can stop inside a solver."""
+
+    in_process, cpus = True, 1.0
+
+    def __init__(self) -> None:
+        self._waiting: deque[Batch] = deque()
+
+    @property
+    def room(self) -> int:
+        return 1 - len(self._waiting)
+
+    def begin(self, context: Context, memory: int, seconds: float) -> None:
+        self._context = context
+
+    def submit(self, batch: Batch, memory: int) -> None:
+        self._waiting.append(batch)
+
+    def collect(self, timeout: float) -> list[tuple[Batch, Results | Lost]]:
+        batch = self._waiting.popleft()
+        return [(batch, run_batch(self._context, batch))]
+
+    def cancel(self) -> None:
+        self._waiting.clear()

@@ -1,0 +1,61 @@
+"""`inputs/`: the run's own copies of users' scenes, channels and solvers, which `replay` needs."""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+from scenarios.errors import InputError
+from solvers.custom.solver import CustomSolver, from_sources
+from solvers.custom.sources import Sources
+from sweep.files.library import Library, content_id
+from sweep.spec.spec import Spec
+from sweep.storage.atomic import replacing, write_bytes
+from sweep.storage.manifest import Manifest
+
+
+def _copy_of(folder: Path, manifest: Manifest, name: str) -> Path:
+    return folder / "inputs" / (name.rpartition(":")[2] + Path(manifest.files[name]).suffix)
+
+
+def keep_copies(folder: Path, manifest: Manifest, spec: Spec) -> None:
+    for name, path in spec.library.paths.items():
+        copy = _copy_of(folder, manifest, name)
+        if not copy.is_file() or content_id(copy) != name:
+            with replacing(copy) as target, path.open("rb") as source:
+                shutil.copyfileobj(source, target)
+    for solver in spec.custom.values():
+        for relative, text in solver.sources.files.values():
+            write_bytes(folder / "inputs" / solver.sources.digest / relative, text)
+
+
+def _lost(path: Path) -> InputError:
+    return InputError(
+        f"{path}, the run's copy of an input, is missing or changed. "
+        "Run the launch command again to restore it."
+    )
+
+
+def stored_library(folder: Path, manifest: Manifest, values: dict[str, Any]) -> Library:
+    """With the files that the point `values` names."""
+    library = Library()
+    for column, add in (("scene", library.add_scene), ("channels", library.add_channels)):
+        if values[column] in manifest.files:
+            copy = _copy_of(folder, manifest, values[column])
+            if not copy.is_file() or add(copy) != values[column]:
+                raise _lost(copy)
+    library.completed(dict(values))
+    return library
+
+
+def stored_solver(folder: Path, manifest: Manifest, label: str) -> CustomSolver:
+    """This imports, and so runs, the stored code."""
+    entry = manifest.solvers[label]
+    root = (folder / "inputs" / entry["revision"]).absolute()
+    paths = entry["modules"].items()
+    if not all((root / path).is_file() for _, path in paths):
+        raise _lost(root)
+    files = {module: (path, (root / path).read_bytes()) for module, path in paths}
+    sources = Sources(str(root), entry["entry"], files)
+    if sources.digest != entry["revision"]:
+        raise _lost(root)
+    return from_sources(sources, label)

@@ -1,0 +1,109 @@
+"""The Parquet files in `trials/`. A file never changes once it is there."""
+
+import os
+import secrets
+import shutil
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from sweep.storage.atomic import replacing, writing
+from sweep.storage.columns import conform
+
+MOST_LOOSE = 200  # small files, beyond which they are merged
+FULL_BYTES = 40 * 2**20  # in memory, of a file that is not merged again
+
+
+class Damaged(Exception):
+    """A Parquet file that cannot be read whole."""
+
+
+def read_parquet(path: Path) -> pa.Table:
+    try:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            return file.read(use_threads=False)
+    except (FileNotFoundError, PermissionError, MemoryError):
+        raise
+    except (OSError, ValueError, pa.ArrowException) as error:
+        raise Damaged(str(error)) from None
+
+
+def write_parquet(table: pa.Table, path: Path, scratch: Path | None = None) -> None:
+    with replacing(path, scratch) as file:
+        pq.write_table(table, file, compression="zstd", write_page_checksum=True)
+
+
+class Parts:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._trials = folder, folder / "trials"
+        self._next, self._old = folder / ".trials-next", folder / ".trials-old"
+
+    def paths(self) -> list[Path]:
+        # Between the two renames of `rewrite`, the rows are in the next folder.
+        source = self._trials if self._trials.is_dir() else self._next
+        return sorted(source.glob("part-*.parquet"))
+
+    def loose(self) -> list[Path]:
+        return [path for path in self.paths() if not path.stem.endswith("-full")]
+
+    def recover(self) -> None:
+        """Finish or undo a `rewrite` that was cut short."""
+        with writing(self._trials):
+            if self._next.is_dir() and not self._trials.exists():
+                self._next.rename(self._trials)
+            self._trials.mkdir(exist_ok=True)
+        for leftover in (self._next, self._old):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+    def add(self, table: pa.Table, into: Path | None = None) -> None:
+        full = "-full" * (table.nbytes >= FULL_BYTES)
+        name = f"part-{time.time_ns():x}{secrets.token_hex(2)}{full}.parquet"
+        write_parquet(table, (into or self._trials) / name, scratch=self._folder)
+
+    def set_aside(self, path: Path) -> None:
+        with writing(self._folder / "damaged"):
+            (self._folder / "damaged").mkdir(exist_ok=True)
+            path.replace(self._folder / "damaged" / path.name)
+
+    def rewrite(
+        self,
+        paths: list[Path],
+        schema: pa.Schema,
+        dropped: Callable[[pa.Table], pa.Array] | None = None,
+    ) -> None:
+        """Merge `paths`, and move the rows that `dropped` marks to `replaced/`.
+
+        The new files take the place of the old as a whole folder, so no row is ever there twice.
+        """
+        with writing(self._trials):
+            self._next.mkdir()
+            merged, waiting = set(), []
+            for path in paths:
+                try:
+                    table = conform(read_parquet(path), schema)
+                except Damaged:
+                    continue  # it stays as it is, for the next launch to name
+                if dropped and len(gone := table.filter(marks := dropped(table))):
+                    self.add(gone, self._folder / "replaced")
+                    table = table.filter(~marks.to_numpy(zero_copy_only=False))
+                merged.add(path)
+                waiting += [table] * bool(len(table))
+                if sum(part.nbytes for part in waiting) >= FULL_BYTES:
+                    self.add(pa.concat_tables(waiting), self._next)
+                    waiting.clear()
+            if waiting:
+                self.add(pa.concat_tables(waiting), self._next)
+            for path in set(self._trials.iterdir()) - merged:
+                _link(path, self._next / path.name)
+            self._trials.rename(self._old)
+        self.recover()
+
+
+def _link(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        (shutil.copytree if source.is_dir() else shutil.copy)(source, target)

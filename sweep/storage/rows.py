@@ -1,0 +1,77 @@
+"""A run's trials as a few arrays, sorted by job and trial: small even for millions of rows."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sweep.stats.tally import trial_rates
+from sweep.storage.columns import MEASURES, TOTALS, conform, job_keys, job_schema
+
+SUMMED = (*TOTALS, "seconds")
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    jobs: pa.Table  # a row per job, with the columns of `job_schema`
+    job: np.ndarray  # of each trial, as an index into `jobs`
+    trial: np.ndarray
+    rates: np.ndarray  # [trial, metric]; NaN where it failed
+    summed: np.ndarray  # [trial, column of SUMMED]
+
+    @cached_property
+    def index(self) -> dict[tuple[str, str], int]:
+        return {key: number for number, key in enumerate(job_keys(self.jobs))}
+
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        return np.searchsorted(self.job, np.arange(len(self.jobs) + 1))
+
+    def of(self, key: tuple[str, str]) -> tuple[np.ndarray, np.ndarray]:
+        """The trial numbers and rates of the job with this point and solver."""
+        number = self.index.get(key)
+        span = slice(0, 0) if number is None else slice(*self._starts[number : number + 2])
+        return self.trial[span], self.rates[span]
+
+
+def gather(
+    tables: Iterable[pa.Table], options: Mapping[str, str], known: pa.Table | None = None
+) -> Rows:
+    """From tables of trials, one in memory at a time. `known` lists jobs that may have none."""
+    schema = job_schema(options)
+    jobs = [schema.empty_table() if known is None else conform(known, schema)]
+    index = {key: number for number, key in enumerate(job_keys(jobs[0]))}
+    pieces: list[list[np.ndarray]] = [[np.zeros(0, np.int32)], [np.zeros(0, np.int32)]]
+    pieces += [[np.zeros((0, 4))], [np.zeros((0, len(SUMMED)))]]
+    for table in tables:
+        names = pc.binary_join_element_wise(table["point"], table["solver"], " ")
+        local = names.combine_chunks().dictionary_encode().indices.to_numpy()
+        firsts = np.unique(local, return_index=True)[1]
+        before, keys = len(index), job_keys(table.select(["point", "solver"]).take(firsts))
+        numbers = np.array([index.setdefault(key, len(index)) for key in keys], np.int32)
+        jobs.append(conform(table.take(firsts[numbers >= before]), schema))
+        measures = {name: floats(table[name]) for name in MEASURES}
+        summed = np.stack([measures[name] for name in SUMMED], axis=1)
+        arrays = numbers[local], table["trial"].to_numpy(), trial_rates(measures), summed
+        for piece, array in zip(pieces, arrays, strict=True):
+            piece.append(array)
+    job, trial = np.concatenate(pieces[0]), np.concatenate(pieces[1])
+    # A file that someone copied within the folder must not count its trials twice.
+    order = np.unique(job.astype(np.int64) << 32 | trial, return_index=True)[1]
+    summed, rates = (np.concatenate(pieces.pop())[order] for _ in range(2))
+    return Rows(pa.concat_tables(jobs).combine_chunks(), job[order], trial[order], rates, summed)
+
+
+def floats(column: pa.ChunkedArray) -> np.ndarray:
+    """With NaN for null."""
+    return column.cast(pa.float64()).fill_null(np.nan).to_numpy()
+
+
+def nullable(values: np.ndarray, kind: pa.DataType) -> pa.Array:
+    """With null for NaN."""
+    return pa.array(values, mask=np.isnan(values)).cast(kind)
+
+

@@ -1,0 +1,62 @@
+"""A row per job, with each rate and its interval."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from scenarios.scenario import grid_shape
+from solvers.registry import SOLVERS
+from sweep.spec.parameters import METRICS
+from sweep.stats.intervals import Moments, lost_frame, rate_interval
+from sweep.stats.tally import ceiling, column
+from sweep.storage.columns import SUMMARY_COLUMNS, job_keys
+from sweep.storage.rows import SUMMED, Rows, floats, nullable
+
+# By job: why it stopped, and after how many trials. With more trials, that no longer holds.
+Reasons = Mapping[tuple[str, str], tuple[str | None, int]]
+
+
+def summarise(rows: Rows, reasons: Reasons) -> pa.Table:
+    size, ok = len(rows.jobs), ~np.isnan(rows.rates[:, 0])
+    job = rows.job[ok]
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.bincount(job, values[ok], size)
+
+    trials, scored = np.bincount(rows.job, minlength=size), np.bincount(job, minlength=size)
+    columns = {"trials": trials, "failed": trials - scored}
+    voxels = np.array([np.prod(grid_shape(g)) for g in pc.unique(rows.jobs["grid"]).to_pylist()])
+    voxels = voxels[pc.index_in(rows.jobs["grid"], pc.unique(rows.jobs["grid"])).to_numpy()]
+    for metric in METRICS:
+        (values, erroneous), largest = column(rows.rates, metric), np.zeros(size)
+        np.maximum.at(largest, job, values[ok])
+        moments = Moments(scored, total(values), total(values**2), largest, total(erroneous))
+        lost = lost_frame(metric, floats(rows.jobs["occupancy"]), voxels)
+        interval = rate_interval(moments, lost, ceiling(metric))
+        columns |= dict(zip((metric, f"{metric}_low", f"{metric}_high"), interval, strict=True))
+    for name, values in zip(SUMMED, rows.summed.T, strict=True):
+        columns[name] = np.where(scored, total(values), np.nan)
+    columns["seconds"] = columns["seconds"] / np.maximum(scored, 1)
+
+    stops = (reasons.get(key, (None, 0)) for key in job_keys(rows.jobs))
+    stopped = [why if then == now else None for (why, then), now in zip(stops, trials, strict=True)]
+    table = rows.jobs
+    for name, kind in SUMMARY_COLUMNS.items():
+        array = nullable(columns[name], kind) if name in columns else pa.array(stopped, kind)
+        table = table.append_column(name, array)
+    return table.take(job_order(rows.jobs))
+
+
+def job_order(table: pa.Table, *then: str) -> pa.Array:
+    """Row numbers by parameter, then by solver, built-in ones first, then by `then`."""
+    names = table.column_names[1 : table.column_names.index("seed")]
+    rank = pc.index_in(table["solver"], pa.array(list(SOLVERS)))
+    keys = table.select([*names, "solver", *then]).add_column(len(names), "solver rank", rank)
+    return pc.sort_indices(keys, [(name, "ascending") for name in keys.column_names])
+
+
+def reasons_of(summary: pa.Table) -> Reasons:
+    stops = zip(summary["stop_reason"].to_pylist(), summary["trials"].to_pylist(), strict=True)
+    return dict(zip(job_keys(summary), stops, strict=True))
