@@ -6,6 +6,8 @@ from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from scenarios.frame import Frame
+from scenarios.observation import Observation
+from scenarios.priors import DiscretePrior
 from scenarios.scenario import Scenario
 from scenarios.scma import transmit
 from solvers.estimate import Estimate
@@ -31,6 +33,13 @@ class Sizes(NamedTuple):
             scenario.receivers, scenario.users, scenario.voxels, scenario.slots, values,
             settings.iterations, settings.rounds, settings.trace,
         )  # fmt: skip
+
+    @classmethod
+    def of_observation(cls, obs: Observation, settings: Settings) -> "Sizes":
+        levels = obs.prior.levels if isinstance(obs.prior, DiscretePrior) else None
+        values = 2 if levels is None else levels + (levels > 1)
+        (M, T), (V, U) = obs.Y.shape, obs.B.shape
+        return cls(M, U, V, T, values, settings.iterations, settings.rounds, settings.trace)
 
     @property
     def frame_bytes(self) -> int:

@@ -7,13 +7,13 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from scenarios.errors import unknown
 from sweep.execution.executor import Executor
 from sweep.execution.session import Placement, open_session
 from sweep.messages import notify
 from sweep.spec.grid import check, expand
 from sweep.spec.sources import Source
-from sweep.spec.spec import Spec, load_spec, solver_named
+from sweep.spec.spec import Spec, find_solver, load_sweep
+from sweep.spec.values import split_items
 from sweep.storage.run import Run, stored
 
 
@@ -39,8 +39,7 @@ def launch(
     placement = Placement(cpus=cpus, address=address, serial=serial)
     spec = load_sweep(*sources, parameters)
     check(spec, placement.memory)
-    again = [_to_redo(spec, name) for name in ([redo] if isinstance(redo, str) else redo)]
-    path = Path(out).expanduser() if out is not None else default_folder(spec)
+    path, again = run_folder(out, spec, "sweep"), solvers_to_redo(spec, redo)
     with placement.executor() as executor:
         options = {"fail_fast": fail_fast, "retry_failed": retry_failed, "progress": progress}
         run_sweep(path, spec, executor, redo=again, **options)
@@ -54,25 +53,24 @@ def launch(
     return run
 
 
-def load_sweep(*sources: Source) -> Spec:
-    spec = load_spec(sources)
-    return spec if spec.name or spec.overridden else load_spec(["quickstart", *sources])
-
-
 def run_sweep(path: Path, spec: Spec, executor: Executor, **options: Any) -> None:
     """`options` are those of `open_session`."""
     with open_session(path, spec, executor, **options) as session:
         for job in expand(spec):
             session.want(job, spec.controls)
         if options.get("progress", True):
-            found = f", which has {session.progress.done:,} of the trials" * bool(session.progress.done)
+            found = f", which has {session.progress.done:,} of the trials" * bool(
+                session.progress.done
+            )
             notify(f"Running into {path}{found}")
         for _ in session.stopping():
             pass
 
 
-def default_folder(spec: Spec, prefix: str = "sweep") -> Path:
-    """The same for the same axes and seed, so that the same command again continues."""
+def run_folder(out: str | os.PathLike[str] | None, spec: Spec, prefix: str) -> Path:
+    """By default the same for the same axes and seed, so that the same command continues."""
+    if out is not None:
+        return Path(out).expanduser()
     name = spec.name or prefix
     if spec.overridden or spec.controls.seed:
         text = json.dumps([spec.axes, spec.zipped, spec.controls.seed], sort_keys=True)
@@ -80,7 +78,6 @@ def default_folder(spec: Spec, prefix: str = "sweep") -> Path:
     return Path("runs", name)
 
 
-def _to_redo(spec: Spec, name: str) -> str:
-    if label := solver_named(name, spec.axes["solver"]):
-        return label
-    raise unknown("solver to redo", name, spec.axes["solver"])
+def solvers_to_redo(spec: Spec, redo: str | Collection[str]) -> list[str]:
+    names = split_items(redo if isinstance(redo, str) else ",".join(redo)) if redo else []
+    return [find_solver(name, spec.axes["solver"]) for name in names]

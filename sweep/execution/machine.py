@@ -3,6 +3,7 @@
 import math
 import os
 from contextlib import suppress
+from numbers import Integral
 from pathlib import Path
 
 import psutil
@@ -12,12 +13,15 @@ from scenarios.errors import InputError
 _CGROUP = Path("/sys/fs/cgroup")
 
 
+def whole_cpus(asked: int, most: int = 1_000_000) -> int:
+    if not isinstance(asked, Integral) or not 1 <= asked <= most:
+        raise InputError(f"--cpus {asked} is out of range. Use a whole number from 1 to {most:,}.")
+    return int(asked)
+
+
 def usable_cpus(asked: int | None = None) -> int:
     if asked is not None:
-        most = 4 * (os.cpu_count() or 1)
-        if isinstance(asked, bool) or not isinstance(asked, int) or not 1 <= asked <= most:
-            raise InputError(f"cpus={asked} is out of range. Use a whole number from 1 to {most}.")
-        return asked
+        return whole_cpus(asked, 4 * (os.cpu_count() or 1))
     counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()]
     with suppress(KeyError, ValueError):
         counts.append(int(os.environ["SLURM_CPUS_PER_TASK"]))

@@ -22,7 +22,9 @@ class Recorder:
 
     def add(self, done: Batch, results: Results) -> None:
         self._held.append((done, results))
-        self._weight += len(results.measures) + sum(len(t[0]) // 10 for t in results.traces.values())
+        self._weight += len(results.measures) + sum(
+            len(t[0]) // 10 for t in results.traces.values()
+        )
 
     def write_if_due(self) -> None:
         if self._weight >= MOST_HELD or time.monotonic() - self._written >= WRITE_SECONDS:

@@ -12,7 +12,7 @@ from scenarios.errors import InputError
 from solvers.registry import Sizes
 from sweep.execution.display import Display
 from sweep.execution.executor import Executor, Lost, SerialExecutor
-from sweep.execution.machine import usable_cpus, usable_memory
+from sweep.execution.machine import usable_cpus, usable_memory, whole_cpus
 from sweep.execution.progress import Progress, progress_text
 from sweep.execution.recorder import Recorder
 from sweep.execution.schedule import STRIKES, Course, Schedule
@@ -46,8 +46,8 @@ class Placement:
     def __post_init__(self) -> None:
         if self.serial and self.address:
             raise InputError("--serial runs in this process, without Ray. Leave --address out.")
-        if self.cpus is not None and not (self.address and self.cpus >= 1):
-            usable_cpus(self.cpus)
+        if self.cpus is not None:
+            (whole_cpus if self.address else usable_cpus)(self.cpus)
 
     @property
     def memory(self) -> int | None:
@@ -79,7 +79,9 @@ def open_session(
                 yield session
             except BaseException as error:
                 with suppress(WriteError):
-                    session.close("interrupted" if isinstance(error, KeyboardInterrupt) else "stopped")
+                    session.close(
+                        "interrupted" if isinstance(error, KeyboardInterrupt) else "stopped"
+                    )
                 raise
             session.close("finished")
     except WriteError as error:

@@ -4,6 +4,7 @@ import math
 import os
 import sys
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, redirect_stdout, suppress
 from typing import Any
 
@@ -33,8 +34,14 @@ class RayExecutor:
 
     in_process = False
 
-    def __init__(self, stack: ExitStack, address: str | None, cpus: int | None) -> None:
-        self._stack, self._address, self._most_cpus = stack, address, cpus
+    def __init__(
+        self,
+        stack: ExitStack,
+        address: str | None,
+        cpus: int | None,
+        task: Callable[[str, Context, Batch], Results] = _task,
+    ) -> None:
+        self._stack, self._address, self._most_cpus, self._task = stack, address, cpus, task
         self._ray: Any = None
         self._pending: dict[Any, Batch] = {}
         self._variants: dict[int, Any] = {}  # of the task, by the memory that it asks for
@@ -83,8 +90,10 @@ class RayExecutor:
                 self._stack.enter_context(embedded_ray(cpus))
             except Exception as error:  # Ray raises many types here
                 cause = " ".join(str(error).split())[:400]
-                raise RunError(f"Ray did not start: {cause} To do without it, use --serial.") from None
-        self._ray, self._remote = ray, ray.remote(num_cpus=1, max_retries=0)(_task)
+                raise RunError(
+                    f"Ray did not start: {cause} To do without it, use --serial."
+                ) from None
+        self._ray, self._remote = ray, ray.remote(num_cpus=1, max_retries=0)(self._task)
 
     def _request(self, cpus: int) -> None:
         """The autoscaler sees only submitted tasks, and those are bounded."""

@@ -34,7 +34,9 @@ class Context:
 
     @classmethod
     def of(cls, spec: Spec) -> "Context":
-        return cls(spec.controls.seed, spec.library.inputs, spec.custom, spec.controls.trial_timeout)
+        return cls(
+            spec.controls.seed, spec.library.inputs, spec.custom, spec.controls.trial_timeout
+        )
 
 
 def prepare(context: Context, job: Job, frame: Frame, settings: Settings) -> Callable[[], object]:
@@ -47,7 +49,9 @@ def prepare(context: Context, job: Job, frame: Frame, settings: Settings) -> Cal
         return bind_custom(context.custom[job.solver], job.values, frame.observation)
     solver, scenario = SOLVERS[job.solver], frame.scenario
     _warm_up(job.solver, scenario.voxel_prior, scenario.modulation, scenario.users)
-    return partial(solver.load(), solver.view(frame) if solver.view else frame.observation, settings)
+    return partial(
+        solver.load(), solver.view(frame) if solver.view else frame.observation, settings
+    )
 
 
 def bind_custom(
@@ -61,7 +65,9 @@ def bind_custom(
 def _warm_up(name: str, voxel_prior: str, modulation: int, users: int) -> None:
     """Compile or load a solver's kernels, on a frame small enough to take no time."""
     small = Scenario(grid="4x4x4", slots=8, snr_db=0)
-    frame = make_frame(replace(small, voxel_prior=voxel_prior, modulation=modulation, users=users), 0, 0)
+    frame = make_frame(
+        replace(small, voxel_prior=voxel_prior, modulation=modulation, users=users), 0, 0
+    )
     solver = SOLVERS[name]
     solver.load()(solver.view(frame) if solver.view else frame.observation, Settings(iterations=2))
 

@@ -79,7 +79,9 @@ def _npz(archive: zipfile.ZipFile) -> dict[str, Variable]:
     members = [info for info in archive.infolist() if info.filename.endswith(".npy")]
     if len(members) > MAX_VARIABLES:
         raise InputError(f"It holds over {MAX_VARIABLES:,} variables. Save only those needed.")
-    if any(info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for info in members):
+    if any(
+        info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for info in members
+    ):
         raise ValueError("NumPy does not compress this way")
     return {m.filename[:-4]: _npy(partial(archive.open, m), m.file_size) for m in members}
 

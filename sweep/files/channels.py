@@ -27,7 +27,9 @@ def read_channels(path: Path) -> ChannelSet:
         if axis is None and all(file.variables[name].load for name in names):
             held = ", ".join(f"{n} is {shape_text(s)}" for n, s in zip(names, shapes, strict=True))
             raise InputError(f"{held}; expected H as M×U, A as M×V and B as V×U, {_LEGEND}.")
-        stacks = [np.moveaxis(x, axis or 0, 0) if x.ndim == 3 else x[None] for x in file.read(names)]
+        stacks = [
+            np.moveaxis(x, axis or 0, 0) if x.ndim == 3 else x[None] for x in file.read(names)
+        ]
         stacks = [x if x.dtype.kind in "fc" else x.astype(float) for x in stacks]
         channels = ChannelSet(*stacks)
         h, a, b = channels.variances

@@ -66,7 +66,9 @@ def _fit(file: ArrayFile, name: str, axes: str, sizes: dict[str, int]) -> tuple[
     if len(shape) == 1 and len(axes) == 2 and sizes.get(axes[0]) == 1:
         fitted = (1, *shape)
     pairs = list(zip(axes, fitted, strict=True))
-    if math.prod(fitted) != math.prod(shape) or any(sizes.get(a, n) != n or not n for a, n in pairs):
+    if math.prod(fitted) != math.prod(shape) or any(
+        sizes.get(a, n) != n or not n for a, n in pairs
+    ):
         swapped = len(axes) == len(shape) == 2 and sizes.get(axes[0]) == shape[1]
         raise InputError(
             f"{name} is {shape_text(shape)}; expected {_expected(axes, sizes)}."
@@ -88,7 +90,9 @@ def _observation(data: dict[str, np.ndarray]) -> Observation:
         return int(parse_values(declared, scalar(name))[0] if name in data else declared.default)
 
     if scalar("N0") <= 0:
-        raise InputError(f"N0 is {scalar('N0'):g}; expected the noise variance, above 0, not in dB.")
+        raise InputError(
+            f"N0 is {scalar('N0'):g}; expected the noise variance, above 0, not in dB."
+        )
     if not 0 <= scalar("occupancy") <= 1:
         raise InputError(f"occupancy is {scalar('occupancy'):g}; expected a share from 0 to 1.")
     kind = "levels" if "voxel_levels" in data else "binary"

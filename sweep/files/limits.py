@@ -25,7 +25,9 @@ def check_file(path: Path, most: int) -> int:
     if not stat.S_ISREG(info.st_mode):
         raise InputError(f"{path} is not a regular file. Give the path of a file.")
     if info.st_size > most:
-        raise InputError(f"{path} has {info.st_size:,} bytes; the limit is {most:,}. Use less data.")
+        raise InputError(
+            f"{path} has {info.st_size:,} bytes; the limit is {most:,}. Use less data."
+        )
     return info.st_size
 
 

@@ -77,7 +77,9 @@ def factors(spec: Spec, solver: str) -> list[Factor]:
     groups = {name: group for group in spec.zipped for name in group}
     result = [[((n, p.default),)] for n, p in own.items() if n not in PARAMETERS | spec.axes]
     for group in dict.fromkeys(tuple(groups.get(name, [name])) for name in spec.axes):
-        rows = (zip(group, row, strict=True) for row in zip(*map(spec.axes.get, group), strict=True))
+        rows = (
+            zip(group, row, strict=True) for row in zip(*map(spec.axes.get, group), strict=True)
+        )
         named = (dict(row) for row in rows)
         choices = (
             tuple(item for item in row.items() if item[0] in PARAMETERS or item[0] in own)
@@ -91,6 +93,15 @@ def factors(spec: Spec, solver: str) -> list[Factor]:
 def _points(spec: Spec, chosen: Collection[Factor]) -> Iterator[dict[str, Any]]:
     for choice in product(*chosen):
         yield spec.library.completed(dict(chain.from_iterable(choice)))
+
+
+def count_points(spec: Spec) -> int:
+    """Combinations of the axes, other than `solver`."""
+    tied = {name: group[0] for group in spec.zipped for name in group}
+    groups: dict[str, list[list[Any]]] = {}
+    for name in spec.axes.keys() - {"solver"}:
+        groups.setdefault(tied.get(name, name), []).append(spec.axes[name])
+    return math.prod(len(set(zip(*group, strict=True))) for group in groups.values())
 
 
 def expand(spec: Spec) -> list[Job]:

@@ -1,7 +1,7 @@
 """A resolved specification: typed axes, controls, and the users' files that it names."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -20,6 +20,7 @@ from sweep.spec.values import is_span, parse_values, split_items
 from sweep.storage.columns import RESERVED_COLUMNS
 
 DEFAULT_TRIALS = 100
+SEARCH_TRIALS = 2000  # at most, at one point of a search, unless max_trials says otherwise
 
 
 @dataclass
@@ -48,8 +49,8 @@ class Spec:
         return {"axes": self.axes | defaults, "zip": self.zipped, **controls}
 
 
-def load_spec(sources: Iterable[Source], *, ends_only: bool = False) -> Spec:
-    """With `ends_only`, an axis written a:b holds a and b alone."""
+def load_spec(sources: Iterable[Source], *, searching: bool = False) -> Spec:
+    """When `searching` for a threshold, an axis written a:b holds a and b alone."""
     layers, name = read_layers(sources)
     spec = Spec(name=name)
     solvers = [entry for layer in layers for entry in layer if _is(entry, "solver")]
@@ -67,14 +68,22 @@ def load_spec(sources: Iterable[Source], *, ends_only: bool = False) -> Spec:
                 spec.axes[name] = [_named_or_file(spec, name, x, entry) for x in _paths(entry)]
             elif name not in ("solver", "zip"):
                 spec.axes[name] = parse_values(
-                    known[name], entry.raw, in_file=bool(entry.where), ends_only=ends_only
+                    known[name], entry.raw, in_file=bool(entry.where), ends_only=searching
                 )
                 spec.spans += [name] * is_span(entry.raw)
     if "zip" in entries:
         with _located(entries["zip"]):
             spec.zipped = _zipped(spec, entries["zip"].raw, known)
+    if searching and "trials" not in controls:
+        controls.setdefault("max_trials", max(SEARCH_TRIALS, controls.get("min_trials", 0)))
     spec.controls = _controls(controls)
     return spec
+
+
+def load_sweep(*sources: Source) -> Spec:
+    """As `load_spec`, except that with no file and no axis it is the quick-start sweep."""
+    spec = load_spec(sources)
+    return spec if spec.name or spec.overridden else load_spec(["quickstart", *sources])
 
 
 @contextmanager
@@ -104,7 +113,9 @@ def _merge(layers: list[list[Entry]], known: dict[str, Parameter]) -> dict[str, 
                     also = f" (also on {first})" if first else ""
                     raise InputError(f"{name} is given twice{also}. Keep one, or list the values.")
                 if name in named:
-                    entry = entry._replace(raw=_zip_groups(named[name].raw) + _zip_groups(entry.raw))
+                    entry = entry._replace(
+                        raw=_zip_groups(named[name].raw) + _zip_groups(entry.raw)
+                    )
             named[name] = entry
         rules = [name for name in ADAPTIVE if name in named]
         if "trials" in named and rules:
@@ -220,8 +231,10 @@ def _zipped(spec: Spec, raw: Any, known: dict[str, Parameter]) -> list[list[str]
     return groups
 
 
-def solver_named(name: str, labels: Iterable[str]) -> str | None:
+def find_solver(name: str, labels: Sequence[str]) -> str:
     """The label that `name` stands for; a user's solver may be named with its folder."""
     short = name.strip().replace("\\", "/").rpartition("/")[2]
     matches = [label for label in labels if fold(label) == fold(short)]
-    return short if short in matches else next(iter(matches), None)
+    if not matches:
+        raise unknown("solver", name, labels)
+    return short if short in matches else matches[0]

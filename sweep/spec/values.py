@@ -99,7 +99,9 @@ def _grids(items: list[str]) -> list[str]:
             f"grid={','.join(items)} would be three cubes. For one grid, write {'x'.join(items)}."
         )
     side = Parameter(name="grid", kind=int, default=8)
-    grids = [str(g) for item in items for g in (parse_values(side, item) if ":" in item else [item])]
+    grids = [
+        str(g) for item in items for g in (parse_values(side, item) if ":" in item else [item])
+    ]
     return ["x".join(map(str, grid_shape(grid))) for grid in grids]
 
 
@@ -214,7 +216,12 @@ def _checked(parameter: Parameter, number: Decimal) -> int | float:
         raise InputError(f"{name}={value:g} must be a whole number.{hint}")
     if parameter.choices and value not in parameter.choices:
         raise unknown(name, f"{value:g}", parameter.choices)
-    if low is not None and high is not None and not low <= number <= high and not low <= value <= high:
+    if (
+        low is not None
+        and high is not None
+        and not low <= number <= high
+        and not low <= value <= high
+    ):
         fix = f"Use a value from {low:,.12g} to {high:,.12g}."
         if parameter.unit == "%" and high < value <= 100:
             fix += f" For a percentage, write {value:g}% or {value / 100:g}."

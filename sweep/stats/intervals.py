@@ -37,8 +37,8 @@ class Interval(NamedTuple):
 
 def lost_frame(metric: str, occupancy: np.ndarray | float, voxels: np.ndarray | int) -> np.ndarray:
     """The metric's value in a frame that fails as a whole."""
-    if metric in ("ber", "ser"):
-        return np.asarray(0.5 if metric == "ber" else 1.0)
+    if metric not in ("voer", "mse"):
+        return np.asarray({"ber": 0.5, "ser": 1.0, "seconds": 0.0}[metric])
     return np.minimum(4 * np.maximum(occupancy, 1 / voxels), 1)
 
 
@@ -51,12 +51,12 @@ def rate_interval(moments: Moments, lost: np.ndarray, most: float = 1.0) -> Inte
         return _around_mean(moments, low, high)
 
 
-def difference_interval(moments: Moments, lost: np.ndarray) -> Interval:
+def difference_interval(moments: Moments, lost: np.ndarray, tail: float = TAIL) -> Interval:
     """For paired differences. A trial is erroneous if it is for either solver."""
     with np.errstate(divide="ignore", invalid="ignore"):
         worst = _unseen(moments, lost)
-        low = _quantile(moments, -worst, -worst, worst, TAIL)
-        return _around_mean(moments, low, _quantile(moments, worst, -worst, worst, 1 - TAIL))
+        low = _quantile(moments, -worst, -worst, worst, tail)
+        return _around_mean(moments, low, _quantile(moments, worst, -worst, worst, 1 - tail))
 
 
 def _unseen(moments: Moments, lost: np.ndarray) -> np.ndarray:

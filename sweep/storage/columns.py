@@ -33,7 +33,7 @@ SUMMARY_COLUMNS = (
 # Columns of these tables and of those derived from them, which no solver's option may take.
 RESERVED_COLUMNS = {"point", *TRIAL_COLUMNS, *SUMMARY_COLUMNS}
 RESERVED_COLUMNS |= {"metric", "first", "second", "difference", "low", "high", "verdict"}
-RESERVED_COLUMNS |= {"target", "outcome", "uniform_trials"}
+RESERVED_COLUMNS |= {"versus", "axis", "target", "outcome", "crossing", "uniform_trials", "file"}
 
 
 def job_schema(options: Mapping[str, str]) -> pa.Schema:

@@ -116,7 +116,9 @@ class Folder:
         if self._parts.paths():
             self._parts.recover()
             self._parts.rewrite(self._parts.paths(), trial_schema(self.manifest.options), dropped)
-        if (last := Stored(self.path).last_summary() if self.manifest.solvers else None) is not None:
+        if (
+            last := Stored(self.path).last_summary() if self.manifest.solvers else None
+        ) is not None:
             kept = [solver not in solvers for solver in last["solver"].to_pylist()]
             write_parquet(last.filter(pa.array(kept, pa.bool_())), self.path / "summary.parquet")
 
@@ -156,7 +158,9 @@ class Folder:
         """For all jobs in the folder, and for `jobs` even if they have no trials."""
         known, last = self.jobs(jobs), Stored(self.path).last_summary()
         if last is not None:
-            earlier = last.filter(pa.array([key not in reasons for key in job_keys(last)], pa.bool_()))
+            earlier = last.filter(
+                pa.array([key not in reasons for key in job_keys(last)], pa.bool_())
+            )
             known = pa.concat_tables([known, conform(earlier, job_schema(self.manifest.options))])
             reasons = {**reasons_of(earlier), **reasons}
         write_parquet(summarise(self.read(known), reasons), self.path / "summary.parquet")

@@ -41,7 +41,9 @@ class Manifest:
             )
         self.specification, self.versions = specification, versions
         self.solvers |= {name: describe_solver(spec, name) for name in spec.axes["solver"]}
-        self.options = {n: k for s in self.solvers.values() for n, k in s.get("options", {}).items()}
+        self.options = {
+            n: k for s in self.solvers.values() for n, k in s.get("options", {}).items()
+        }
         self.files = {name: path.name for name, path in spec.library.paths.items()} | self.files
 
     def write(self, folder: Path) -> None:

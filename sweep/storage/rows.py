@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sweep.stats.tally import trial_rates
+from sweep.stats.tally import column, trial_rates
 from sweep.storage.columns import MEASURES, TOTALS, conform, job_keys, job_schema
 
 SUMMED = (*TOTALS, "seconds")
@@ -30,11 +30,24 @@ class Rows:
     def _starts(self) -> np.ndarray:
         return np.searchsorted(self.job, np.arange(len(self.jobs) + 1))
 
+    def _span(self, key: tuple[str, str]) -> slice:
+        number = self.index.get(key)
+        return slice(0, 0) if number is None else slice(*self._starts[number : number + 2])
+
     def of(self, key: tuple[str, str]) -> tuple[np.ndarray, np.ndarray]:
         """The trial numbers and rates of the job with this point and solver."""
-        number = self.index.get(key)
-        span = slice(0, 0) if number is None else slice(*self._starts[number : number + 2])
-        return self.trial[span], self.rates[span]
+        return self.trial[span := self._span(key)], self.rates[span]
+
+    def values(
+        self, key: tuple[str, str], metric: str
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Of the job's trials that did not fail: numbers, values, and which are erroneous."""
+        span = self._span(key)
+        values, erroneous = column(self.rates[span], "ber" if metric == "seconds" else metric)
+        if metric == "seconds":
+            values = self.summed[span, SUMMED.index(metric)]
+        ok = ~np.isnan(values)
+        return self.trial[span][ok], values[ok], erroneous[ok]
 
 
 def gather(
@@ -65,13 +78,11 @@ def gather(
     return Rows(pa.concat_tables(jobs).combine_chunks(), job[order], trial[order], rates, summed)
 
 
-def floats(column: pa.ChunkedArray) -> np.ndarray:
+def floats(values: pa.ChunkedArray) -> np.ndarray:
     """With NaN for null."""
-    return column.cast(pa.float64()).fill_null(np.nan).to_numpy()
+    return values.cast(pa.float64()).fill_null(np.nan).to_numpy()
 
 
 def nullable(values: np.ndarray, kind: pa.DataType) -> pa.Array:
     """With null for NaN."""
     return pa.array(values, mask=np.isnan(values)).cast(kind)
-
-

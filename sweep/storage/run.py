@@ -39,7 +39,9 @@ class Stored:
             except FileNotFoundError:
                 time.sleep(0.1)
             except PermissionError as error:
-                raise InputError(f"Cannot read {error.filename or self.path}. Make it readable.") from None
+                raise InputError(
+                    f"Cannot read {error.filename or self.path}. Make it readable."
+                ) from None
         raise InputError(f"The files in {self.path / 'trials'} keep vanishing. Check the folder.")
 
     def _tables(self, paths: list[Path]) -> Iterator[pa.Table]:
@@ -58,7 +60,11 @@ class Stored:
             table = read_parquet(self.path / "summary.parquet")
         except (OSError, Damaged):
             return None
-        return table if {"point", "solver", "trials", "stop_reason"} <= set(table.column_names) else None
+        return (
+            table
+            if {"point", "solver", "trials", "stop_reason"} <= set(table.column_names)
+            else None
+        )
 
     @cached_property
     def _gathered(self) -> tuple[Rows, pa.Table]:

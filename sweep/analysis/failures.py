@@ -1,0 +1,16 @@
+"""The messages of a run's failed trials."""
+
+from collections import Counter
+
+import pyarrow.compute as pc
+
+from sweep.analysis.tables import Cells
+from sweep.storage.run import Stored
+
+
+def failure_cells(run: Stored, most: int) -> Cells:
+    """The `most` commonest."""
+    failed = run.trials(pc.field("status") == "failed")
+    counts = Counter(zip(failed["solver"].to_pylist(), failed["error"].to_pylist(), strict=True))
+    body = [[solver, f"{count:,}", error] for (solver, error), count in counts.most_common(most)]
+    return [["solver", "failed", "message"], *body]

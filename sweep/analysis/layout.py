@@ -1,0 +1,130 @@
+"""Which rows of a summary go into which panel and series. Nothing is ever averaged."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pyarrow as pa
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from scenarios.errors import InputError, unknown
+from sweep.analysis.select import Axis, Row, axes_of, columns_of, in_order, shown, varying
+from sweep.analysis.style import COLUMN, LABELS, PAGE, new_figure, plain
+from sweep.spec.parameters import match
+from sweep.storage.run import Stored
+
+MOST_PANELS = 36
+MOST_ROWS = 50_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    run: Stored
+    rows: list[Row]
+    chosen: list[Axis]  # x, and the series or the heat map's second axis
+    others: list[Axis]  # a panel for each of their combinations
+
+    def split(self, rows: Sequence[Row], axes: Sequence[Axis]) -> dict[str, list[Row]]:
+        """`rows` under a label for each combination of the axes' values."""
+        names = [name for axis in axes for name in axis]
+        groups: dict[tuple[object, ...], list[Row]] = {}
+        for row in rows:
+            groups.setdefault(tuple(row[name] for name in names), []).append(row)
+        return {self.label(names, key): groups[key] for key in in_order(groups)}
+
+    def label(self, names: Sequence[str], values: Sequence[object]) -> str:
+        pairs = zip(names, values, strict=True)
+        given = (p for p in pairs if p[1] is not None or p[0] not in self.run.manifest.options)
+        return ", ".join(f"{name}={shown(self.run, value)}" for name, value in given)
+
+    def refuse_crowded(self, panels: int, axes: Sequence[Axis]) -> None:
+        if panels > MOST_PANELS:
+            names = [axis[0] for axis in axes]
+            raise InputError(
+                f"That is {panels:,} panels, over {', '.join(names)}; the limit is {MOST_PANELS}. "
+                f"Fix some with filters, such as {self.label(names[-1:], [self.rows[0][names[-1]]])}."
+            )
+
+
+def lay_out(run: Stored, table: pa.Table, x: str | None, second: str | None) -> Layout:
+    if len(table) > MOST_ROWS:
+        raise InputError(
+            f"That is {len(table):,} points; the limit for a figure is {MOST_ROWS:,}. "
+            f"Fix some of {', '.join(varying(run, table))} with filters."
+        )
+    names, rows = varying(run, table), [r for r in table.to_pylist() if r["trials"] > r["failed"]]
+    if not rows:
+        raise InputError(
+            f"No trial of these rows has succeeded. See `isac-sweep summary {run.path}`."
+        )
+    other = [_column(run, second, names)] if second else []
+    first = _column(run, x, names) if x else _default_x(rows, [n for n in names if n not in other])
+    if first in other:
+        raise InputError(f"{first} cannot be two axes. Valid choices: {', '.join(names)}.")
+    rows = _broadcast(
+        rows, [n for n in dict.fromkeys([first, *names]) if n in run.manifest.options]
+    )
+    axes = axes_of(run, rows, names, [first, *other])
+    return Layout(run, rows, axes[: 1 + len(other)], axes[1 + len(other) :])
+
+
+def _column(run: Stored, name: str, names: list[str]) -> str:
+    if parameter := match(name, columns_of(run)):
+        return parameter.name
+    error = unknown("column", name, dict.fromkeys([*names, *columns_of(run)]))
+    raise InputError(f"{error} Those that vary here: {', '.join(names) or 'none'}.")
+
+
+def _default_x(rows: list[Row], names: list[str]) -> str:
+    def merit(name: str) -> tuple[bool, bool, int]:
+        values = {row[name] for row in rows} - {None}
+        return name == "snr_db", is_numeric(values), len(values)
+
+    return max(names, key=merit, default="solver")
+
+
+def _broadcast(rows: list[Row], options: list[str]) -> list[Row]:
+    """A solver without an option gives the same result for each of its values."""
+    combinations = {tuple(row[name] for name in options) for row in rows}
+    values = [{c[i] for c in combinations} - {None} or {None} for i in range(len(options))]
+    return [
+        row | dict(zip(options, filled, strict=True))
+        for row in rows
+        for filled in product(
+            *(v if row[n] is None else [row[n]] for n, v in zip(options, values, strict=True))
+        )
+    ]
+
+
+def is_numeric(values: set[object] | list[object]) -> bool:
+    return all(isinstance(v, int | float) and not isinstance(v, bool) for v in values)
+
+
+def axis_label(axis: Axis) -> str:
+    tied = f", with {', '.join(axis[1:])}" * (len(axis) > 1)
+    return plain(LABELS.get(axis[0], axis[0]) + tied)
+
+
+def panel_grid(count: int, across: int, extra_height: float) -> tuple[Figure, list[Axes]]:
+    """A column's width for one panel, a page's for more."""
+    down = math.ceil(count / across)
+    height = 2.3 if across < 3 else 1.9
+    figure = new_figure(COLUMN if across == 1 else PAGE, down * height + extra_height)
+    axes = list(np.ravel(figure.subplots(down, across, squeeze=False)))
+    for unused in axes[count:]:
+        unused.remove()
+    return figure, axes[:count]
+
+
+def panel_title(label: str) -> str:
+    return plain(label.replace(", ", "\n") if len(label) > 36 else label)
+
+
+def is_bound(row: Row, metric: str) -> bool:
+    """Whether only the upper end of the interval is worth drawing: no error was seen."""
+    if metric == "seconds":
+        return False
+    return bool(row[metric] <= (1e-4 * row["mse_high"] if metric == "mse" else 0))

@@ -1,0 +1,76 @@
+"""`plot`: any metric of a run against any axis."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from scenarios.errors import InputError
+from sweep.analysis.curves import draw_curves
+from sweep.analysis.heatmap import draw_heatmap
+from sweep.analysis.layout import lay_out
+from sweep.analysis.select import Filter, metrics_named, narrow
+from sweep.analysis.style import picture_format, plain, save, styled
+from sweep.messages import notify
+from sweep.storage.run import Location, Stored, stored
+
+MOST_OBVIOUS = 5000  # rows of a summary
+
+
+def plot(
+    run: Location,
+    *filters: Filter,
+    x: str | None = None,
+    y: str | Iterable[str] = "ber",
+    series: str | None = None,
+    heatmap: str | None = None,
+    title: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    **more_filters: Any,
+) -> Figure:
+    """Draw the metrics `y` against `x`, and save the figure if `out` names a PNG, SVG or PDF.
+
+    Solvers differ by colour and the axis `series` by line style; every other axis gets panels.
+    With `heatmap`, that axis runs up the side and the metric is the colour.
+    """
+    if out is not None:
+        picture_format(out)
+    figure, _ = draw(stored(run), [*filters, more_filters], x, y, series, heatmap, title)
+    if out is not None:
+        save(figure, out)
+    return figure
+
+
+def draw(
+    run: Stored,
+    filters: Iterable[Filter] = (),
+    x: str | None = None,
+    y: str | Iterable[str] = "ber",
+    series: str | None = None,
+    heatmap: str | None = None,
+    title: str | None = None,
+) -> tuple[Figure, Path]:
+    """The figure, and its place in the run folder if no other is given."""
+    metrics = metrics_named(y, ["seconds"])
+    if heatmap and (series or len(metrics) > 1):
+        raise InputError("A heat map shows one metric and no series. Give one --y and no --series.")
+    series = None if series == "solver" else series  # solvers are always series
+    layout = lay_out(run, narrow(run, filters), x, heatmap or series)
+    figure = draw_heatmap(layout, metrics[0]) if heatmap else draw_curves(layout, metrics)[0]
+    if title:
+        with styled():
+            figure.supxlabel(plain(title), size=9)
+    names = [axis[0] for axis in layout.chosen][: 1 + bool(heatmap)]
+    return figure, run.path / "plots" / f"{'-'.join(metrics)}-vs-{'-'.join(names)}.png"
+
+
+def write_obvious_plots(run: Stored) -> list[Path]:
+    try:
+        if len(run.summary) > MOST_OBVIOUS:
+            raise InputError("There are too many points. Choose some with `isac-sweep plot`.")
+        return [save(*draw(run, y=metric)) for metric in ("ber", "voer")]
+    except InputError as error:
+        notify(f"No plots were drawn. {error}")
+        return []

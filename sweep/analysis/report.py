@@ -1,0 +1,157 @@
+"""`report`: a run as one HTML file that needs nothing else."""
+
+import base64
+import json
+import os
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from scenarios.errors import InputError
+from sweep.analysis.cubes import COLORS, SHADES, faces
+from sweep.analysis.curves import Mark, draw_curves
+from sweep.analysis.failures import failure_cells
+from sweep.analysis.layout import Layout, lay_out
+from sweep.analysis.replay import is_current, rebuild, recompute, scene_layers
+from sweep.analysis.select import narrow, shown, varying
+from sweep.analysis.style import LABELS, render, styled
+from sweep.analysis.tables import Cells, interval_text, summary_cells
+from sweep.messages import RunError, value_text
+from sweep.spec.parameters import METRICS
+from sweep.storage.atomic import write_bytes
+from sweep.storage.run import Location, Stored, stored
+from sweep.storage.status import read_status
+
+MOST_ROWS = 2000
+MOST_FACES = 50_000
+LONGEST_REPLAY = 30.0  # seconds
+
+
+def report(run: Location, *, out: str | os.PathLike[str] | None = None) -> Path:
+    """Write the report to `out`, by default report.html in the run folder, and return its path."""
+    folder = stored(run)
+    table, manifest = narrow(folder), folder.manifest
+    path = folder.path / "report.html" if out is None else Path(out).expanduser()
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path} is not the name of a web page. End it in .html.")
+    versions = ", ".join(f"{name} {number}" for name, number in manifest.versions.items())
+    state, trials = read_status(folder.path)["state"], pc.sum(table["trials"]).as_py()
+    more = f"<p>The first {MOST_ROWS:,} of {len(table):,} rows.</p>" * (len(table) > MOST_ROWS)
+    page = Template(files(__package__).joinpath("report.html").read_text("utf-8")).substitute(
+        title=escape(manifest.specification.get("title") or folder.path.resolve().name),
+        facts=escape(f"{trials:,} trials, seed {manifest.seed}, state: {state}. {versions}."),
+        curves=_curves(folder, table),
+        scene=_scene(folder, table),
+        summary=more + _table(summary_cells(folder, table.slice(0, MOST_ROWS), METRICS)),
+        failures=_failures(folder, table),
+        specification=_specification(folder),
+    )
+    write_bytes(path, page.encode(errors="replace"))
+    return path
+
+
+def _table(cells: Cells) -> str:
+    rows = (
+        "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+        for number, row in enumerate(cells)
+        for tag in ["td" if number else "th"]
+    )
+    return '<div class="wide"><table>' + "\n".join(rows) + "</table></div>"
+
+
+def _curves(run: Stored, table: pa.Table) -> str:
+    try:
+        layout = lay_out(run, table, None, None)
+        return "\n".join(_figure(layout, metric) for metric in METRICS)
+    except InputError as error:
+        return f"<p>No curves are drawn here; use <code>isac-sweep plot</code>. {escape(str(error))}</p>"
+
+
+def _figure(layout: Layout, metric: str) -> str:
+    figure, marks = draw_curves(layout, [metric])
+    image = base64.b64encode(render(figure, "svg")).decode()
+    with styled():
+        figure.set_layout_engine("none")  # keep the places that the SVG has
+        spots = "\n".join(_spot(layout, mark) for mark in marks[: 2 * MOST_ROWS])
+    width = f"width:{figure.get_figwidth() * 150:.0f}px"
+    return (
+        f'<figure style="{width}"><img alt="{LABELS[metric]}" '
+        f'src="data:image/svg+xml;base64,{image}">\n{spots}</figure>'
+    )
+
+
+def _spot(layout: Layout, mark: Mark) -> str:
+    figure, row = mark.axes.get_figure(root=True), mark.row
+    assert figure is not None
+    x, y = figure.transFigure.inverted().transform(mark.axes.transData.transform((mark.x, mark.y)))
+    names = [name for axis in (*layout.chosen, *layout.others) for name in axis if name != "solver"]
+    text = (
+        f"{row['solver']}  {layout.label(names, [row[name] for name in names])}\n"
+        f"{LABELS[mark.metric]} {interval_text(row, mark.metric)}, {row['trials']:,} trials"
+    )
+    place = f"left:{100 * (x + mark.shift / figure.get_figwidth()):.2f}%;top:{100 * (1 - y):.2f}%"
+    return f'<span class="spot" tabindex="0" style="{place}" data-text="{escape(text)}"></span>'
+
+
+def _scene(run: Stored, table: pa.Table) -> str:
+    """The first trial at the middle point. Users' solvers are never run for it."""
+    rows = [row for row in table.slice(0, MOST_ROWS).to_pylist() if row["trials"] > row["failed"]]
+    usable = [r for r in rows if is_current(run, r["solver"]) and r["seconds"] < LONGEST_REPLAY]
+    best = [r for r in usable if r["solver"] == "turbo-ep"]
+    choices = best or [r for r in usable if r["solver"] != "genie"] or usable or rows
+    if not choices:
+        return "<p>No trial has succeeded.</p>"
+    row = choices[len(choices) // 2]
+    trial = int(run.rows.values((row["point"], row["solver"]), "ber")[0][0])
+    try:
+        frame, context, job = rebuild(run, row, trial)
+        layers = scene_layers(frame, recompute(frame, context, job) if usable else None)
+    except (InputError, RunError) as error:
+        return f"<p>{escape(str(error))}</p>"
+    parts = [(COLORS[name], *faces(voxels)) for name, voxels in layers.items()]
+    if sum(len(across) for _, _, across in parts) > MOST_FACES:
+        return "<p>The scene has too many faces to rotate here; use <code>isac-sweep replay</code>.</p>"
+    content = {
+        "shape": frame.scenario.shape,
+        "faces": [
+            [color, SHADES[axis], corners]
+            for color, polygons, across in parts
+            for corners, axis in zip(polygons.tolist(), across, strict=True)
+        ],
+    }
+    where = "".join(f", {name}={shown(run, row[name])}" for name in varying(run, table))
+    caption = f"{row['solver'] if usable else 'The true scene'}, trial {trial}{where}."
+    keys = (
+        f'<i style="background:{COLORS[name]}"></i>{name} ({voxels.sum():,})'
+        for name, voxels in layers.items()
+    )
+    return (
+        f"<p>{escape(caption)} Drag it, or use the arrow keys.</p><p>{' '.join(keys)}</p>"
+        '<canvas id="scene" tabindex="0" width="1120" height="1000" '
+        f'data-scene="{escape(json.dumps(content, separators=(",", ":")))}"></canvas>'
+    )
+
+
+def _failures(run: Stored, table: pa.Table) -> str:
+    if not (failed := pc.sum(table["failed"]).as_py()):
+        return "<p>No trial failed.</p>"
+    return f"<p>The rates leave out {failed:,} that failed.</p>" + _table(failure_cells(run, 100))
+
+
+def _specification(run: Stored) -> str:
+    def listed(values: object) -> str:
+        if not isinstance(values, list):
+            return value_text(values)
+        return ", ".join(shown(run, value) for value in values[:40]) + ", …" * (len(values) > 40)
+
+    given = dict(run.manifest.specification)
+    entries = given.pop("axes", {}) | {
+        name: v for name, v in given.items() if v not in (None, [], "")
+    }
+    return _table(
+        [["name", "values in the latest launch"], *([n, listed(v)] for n, v in entries.items())]
+    )

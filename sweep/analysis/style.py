@@ -1,0 +1,101 @@
+"""The look that all figures share, and saving one."""
+
+import io
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from scenarios.errors import InputError
+from sweep.messages import printable
+from sweep.storage.atomic import write_bytes
+
+COLUMN, PAGE = 3.5, 7.16  # inches: one and two columns of an IEEE journal
+FORMATS = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_RC: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "figure.titlesize": 9,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4,
+    "grid.color": "#e2e2e2",
+    "grid.linewidth": 0.5,
+    "axes.axisbelow": True,
+    "axes.linewidth": 0.6,
+    "text.usetex": False,
+    "pdf.fonttype": 42,  # IEEE refuses Type 3 fonts
+    "svg.hashsalt": "isac-sweep",
+}
+LABELS = {
+    "ber": "BER", "ser": "SER", "voer": "VOER", "mse": "Voxel MSE", "seconds": "Seconds a trial",
+    "snr_db": "SNR (dB)", "pilot_ratio": "Pilot ratio", "occupancy": "Occupancy",
+    "critical_angle_deg": "Critical angle (°)",
+}  # fmt: skip
+
+
+class Look(NamedTuple):
+    color: str
+    marker: str
+
+
+# Okabe and Ito's colours, and two of Paul Tol's: all stay apart in colour blindness.
+_BUILT_IN = {
+    "al-isac": Look("#0072B2", "o"),
+    "bi-isac": Look("#D55E00", "s"),
+    "scma-irs-mpa": Look("#CC79A7", "D"),
+    "turbo-ep": Look("#009E73", "^"),
+    "genie": Look("#000000", "x"),
+}
+_OTHER_COLORS, _OTHER_MARKERS = ("#E69F00", "#56B4E9", "#882255", "#999933"), "P*Xph"
+
+
+def look(solver: str, solvers: Sequence[str] = ()) -> Look:
+    """A user's solver keeps the look of its place among the run's `solvers`."""
+    if solver in _BUILT_IN:
+        return _BUILT_IN[solver]
+    place = [name for name in (*solvers, solver) if name not in _BUILT_IN].index(solver)
+    return Look(_OTHER_COLORS[place % 4], _OTHER_MARKERS[place % 5])
+
+
+def plain(text: str) -> str:
+    """Users' text, which Matplotlib must not take for a formula."""
+    return printable(text).replace("$", r"\$")
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return Figure((width, height), layout="constrained")
+
+
+def picture_format(path: str | os.PathLike[str]) -> str:
+    if (suffix := Path(path).suffix.lower()[1:]) not in FORMATS:
+        raise InputError(f"Cannot tell the format of {path}. Valid choices: .png, .svg, .pdf.")
+    return suffix
+
+
+def render(figure: Figure, format: str, dpi: int = 300) -> bytes:
+    content = io.BytesIO()
+    with styled():
+        figure.savefig(content, format=format, dpi=dpi, metadata=FORMATS[format])
+    return content.getvalue()
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> Path:
+    target = Path(path).expanduser()
+    write_bytes(target, render(figure, picture_format(target)))
+    return target

@@ -1,0 +1,25 @@
+"""MSE and SER against the iteration."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from sweep.analysis.style import LABELS, Look
+
+LOWEST = {"mse": 1e-7, "ser": 1e-5}
+
+
+def draw_trace(axes: Axes, metric: str, values: Sequence[Any], style: Look, label: str) -> None:
+    """A log scale that turns linear at the bottom, so that zero has a place."""
+    y = np.array(values, float)
+    step = max(len(y) // 8, 1)
+    marked = [i for i in range(len(y) - 1, -1, -step) if not np.isnan(y[i])]
+    axes.plot(np.arange(1, len(y) + 1), y, markevery=marked, label=label, **style._asdict())
+    axes.set_yscale("symlog", linthresh=LOWEST[metric], linscale=0.6)
+    top = max(np.nanmax([*line.get_ydata(), 1e-2]) for line in axes.lines)  # type: ignore[misc]
+    axes.set(xlabel="Iteration", ylabel=LABELS[metric], ylim=(-0.3 * LOWEST[metric], 3 * top))
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    axes.grid(True)

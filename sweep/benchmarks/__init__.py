@@ -1,0 +1,1 @@
+"""The suites of `bench`. Each yields the rows of a table."""

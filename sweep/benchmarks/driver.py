@@ -1,0 +1,56 @@
+"""How many results one driver can take, with real Ray tasks that compute nothing."""
+
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sweep.commands.launch import run_sweep
+from sweep.execution.tasks import RayExecutor
+from sweep.execution.trial import Context
+from sweep.execution.worker import Batch, Results
+from sweep.spec.spec import load_spec
+from sweep.storage.parts import Parts
+from sweep.storage.run import open_run
+
+# A trial's pretended seconds set the size of batches, as real ones would. Then: the sweep.
+CASES = {
+    "0.2 s trials": (0.2, "snr_db=0:1:19", "trials=1000"),
+    "0.01 s trials": (0.01, "snr_db=0:1:99", "trials=10000"),
+    "0.01 s trials, 100,000 points": (0.01, "snr_db=0.001:0.001:100", "trials=10"),
+}
+
+
+def _pretend(digest: str, context: Context, batch: Batch) -> Results:
+    size, rng = sum(len(piece.trials) for piece in batch), np.random.default_rng(batch[0].trials)
+    measures = np.tile([720, 0, 360, 0, 512, 0, 0, 0.0, 100, context.timeout], (size, 1))
+    measures[:, [1, 3, 5, 6]], measures[:, 7] = rng.integers(9, size=(size, 4)), rng.random(size)
+    return Results(measures, seconds=measures[:, -1].sum())
+
+
+def driver() -> Iterator[dict[str, Any]]:
+    with ExitStack() as stack, tempfile.TemporaryDirectory() as temp:
+        executor = RayExecutor(stack, None, None, _pretend)
+        executor.begin(Context(0), 1, 0)
+        for number, (name, (seconds, *sweep)) in enumerate(CASES.items()):
+            spec = load_spec([*sweep, "solver=bi-isac", f"trial_timeout={seconds}"])
+            path, started = Path(temp, str(number)), time.perf_counter()
+            run_sweep(path, spec, executor)
+            elapsed = time.perf_counter() - started
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+            rows = sum(open_run(path).summary["trials"].to_pylist())
+            yield {
+                "case": name,
+                "rows": rows,
+                "results_per_s": rows / elapsed,
+                "cores_fed": int(rows / elapsed * seconds),
+                "peak_mb": round(peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)),
+                "files": len(Parts(path).paths()),
+                "summary_seconds": time.perf_counter() - started - elapsed,
+            }

@@ -1,0 +1,142 @@
+"""The commands that read a run folder. None starts Ray."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import sweep
+from sweep.cli.options import Filters, Format, Formats, Metrics, RunFolder, emit, number
+from sweep.messages import RunError, notify, rate_text
+
+Picture = Annotated[Path | None, Option(help="A .png, .svg or .pdf; by default in RUN/plots.")]
+
+
+def status(run: RunFolder, format: Formats = Format.table) -> None:
+    """Show how far a live or stopped run has come."""
+    import pyarrow as pa
+
+    from sweep.analysis.failures import failure_cells
+    from sweep.execution.progress import progress_text
+    from sweep.storage.run import stored
+
+    opened = sweep.open_run(run)
+    state, table = opened.status, opened.summary
+    trials, failed = (sum(table[name].to_pylist()) for name in ("trials", "failed"))
+    lines = [["state", state["state"].replace("_", " ")]]
+    if "done" in state:
+        lines.append(["latest launch", progress_text(state)])
+    lines.append(["in the folder", f"{trials:,} trials, {failed:,} failed"])
+    record = pa.Table.from_pylist([state | {"stored": trials, "stored_failed": failed}])
+    emit(record, format, lambda: lines)
+    if failed and format is Format.table:
+        print()
+        emit(None, format, lambda: failure_cells(stored(opened), 10))
+    if state["state"] not in ("running", "finished"):
+        notify("The same launch command continues it.")
+
+
+def summary(
+    run: RunFolder,
+    filters: Filters = None,
+    format: Formats = Format.table,
+    metrics: Metrics = "ber,voer",
+) -> None:
+    """Print each point's error rates, with 95% intervals."""
+    from sweep.analysis.select import metrics_named, narrow
+    from sweep.analysis.tables import summary_cells
+    from sweep.storage.run import stored
+
+    folder, chosen = stored(run), metrics_named(metrics)
+    table = narrow(folder, filters or ())
+    emit(table, format, lambda: summary_cells(folder, table, chosen))
+
+
+def plot(
+    run: RunFolder,
+    filters: Filters = None,
+    x: Annotated[str | None, Option(metavar="AXIS", help="By default, the obvious one.")] = None,
+    y: Annotated[str, Option(help="Any of ber, ser, voer, mse and seconds, with commas.")] = "ber",
+    series: Annotated[
+        str | None, Option(metavar="AXIS", help="Show this axis by line style, not by panels.")
+    ] = None,
+    heatmap: Annotated[
+        str | None, Option(metavar="AXIS", help="Draw a heat map, with this axis up the side.")
+    ] = None,
+    title: Annotated[str | None, Option(help="A caption.")] = None,
+    out: Picture = None,
+) -> None:
+    """Draw a metric against an axis. Other axes get panels."""
+    from sweep.analysis.plot import draw
+    from sweep.analysis.style import save
+    from sweep.storage.run import stored
+
+    figure, usual = draw(stored(run), filters or (), x, y, series, heatmap, title)
+    print(save(figure, out or usual))
+
+
+def compare(
+    run: RunFolder,
+    first: Annotated[str, Argument(help="The solver that the verdict is about.")],
+    second: Annotated[str, Argument(help="The solver to compare it with.")],
+    filters: Filters = None,
+    metrics: Metrics = "ber,voer",
+    format: Formats = Format.table,
+) -> None:
+    """Compare two solvers, trial by trial, at each point."""
+    from sweep.analysis.tables import beside, point_cells
+    from sweep.storage.run import stored
+
+    table = sweep.compare(run, first, second, *filters or (), metrics=metrics)
+    rows = table.to_pylist()
+    names = rows[0]["solver"], rows[0]["versus"]
+    heading = ["metric", "trials", *names, "difference [95% interval]", f"{names[0]} is"]
+    cells = [heading, *map(_difference_cells, rows)]
+    emit(table, format, lambda: beside(point_cells(stored(run), table), cells))
+
+
+def _difference_cells(row: dict[str, Any]) -> list[str]:
+    rates = ["no errors" if row[n] == 0 else rate_text(row[n], row[n]) for n in ("first", "second")]
+    ends = (number(row[name], "+.1e") for name in ("low", "high"))
+    difference = f"{number(row['difference'], '+.2e')} [{', '.join(ends)}]"
+    return [row["metric"], str(row["trials"]), *rates, difference, row["verdict"]]
+
+
+def report(
+    run: RunFolder,
+    out: Annotated[Path | None, Option(help="By default, RUN/report.html.")] = None,
+) -> None:
+    """Write one self-contained HTML page about a run."""
+    print(sweep.report(run, out=out))
+
+
+def replay(
+    run: RunFolder,
+    filters: Filters = None,
+    trial: Annotated[int, Option(metavar="N", help="The trial's number.")] = 0,
+    out: Picture = None,
+    export: Annotated[
+        Path | None, Option(help="Write the frame as .npz or .mat, for solve.")
+    ] = None,
+) -> None:
+    """Recompute one stored trial, confirm its counts and draw its scene."""
+    from sweep.analysis.style import save
+
+    result = sweep.replay(run, *filters or (), trial=trial, out=out, export=export)
+    row = result.stored
+    lines = [
+        [name, number(row[name], ".6g"), number(n, ".6g")] for name, n in result.counts.items()
+    ]
+    emit(None, Format.table, lambda: [["", "stored", "recomputed"], *lines])
+    if out is None:
+        solver = "".join(c if c.isalnum() else "-" for c in row["solver"])
+        out = save(result.figure, run / "plots" / f"replay-{solver}-{row['point'][:8]}-{trial}.png")
+    notify(f"Picture: {out}" + (f"\nFrame: {export}" if export else ""))
+    if row["status"] == "failed":
+        raise RunError(f"The stored trial failed ({row['error']}), and this time it did not.")
+    if not result.matches:
+        raise RunError(
+            "The counts differ. Another version or another kind of CPU can cause that, "
+            "and so can a solver that is not deterministic."
+        )
+    print("The counts match.")

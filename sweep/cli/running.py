@@ -1,0 +1,192 @@
+"""The commands that run trials."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import sweep
+from sweep.cli.options import (
+    Address,
+    Cpus,
+    Format,
+    Formats,
+    Out,
+    Quiet,
+    Redo,
+    Seed,
+    Serial,
+    Sources,
+    Trials,
+    emit,
+    given,
+    number,
+)
+from sweep.messages import RunError, duration, notify, size_text, value_text
+
+MOST_PRINTED = 200  # rows of a summary, at the end of a launch
+_OUTCOMES = {
+    "always met": "the target is met over the whole range; extend the range",
+    "out of range": "the target is not reached within the range; extend the range",
+    "error floor": "the rate levels off above the target",
+    "undecided": "max_trials is too few to bound the crossing within the range",
+    "time budget": "the search ran out of time; the same command continues it",
+    "failed": "every trial at one of its points failed",
+}
+
+
+def launch(
+    sources: Sources = None,
+    out: Out = None,
+    trials: Trials = None,
+    seed: Seed = None,
+    cpus: Cpus = None,
+    address: Address = None,
+    serial: Serial = False,
+    fail_fast: Annotated[
+        bool, Option("--fail-fast", help="Stop at the first failed trial.")
+    ] = False,
+    retry_failed: Annotated[
+        bool, Option("--retry-failed", help="Run failed trials again.")
+    ] = False,
+    redo: Redo = None,
+    plots: Annotated[bool, Option(help="Draw BER and VOER at the end.")] = True,
+    quiet: Quiet = False,
+) -> None:
+    """Run a sweep, or continue one.
+
+    With no arguments, this is the quick-start sweep. An example:
+
+    isac-sweep launch snr_db=-5:5:15 solver=bi-isac,turbo-ep --trials 200 --out runs/a
+    """
+    from sweep.analysis.tables import summary_cells
+    from sweep.storage.run import stored
+
+    run = sweep.launch(
+        *sources or (), given(trials=trials, seed=seed), out=out, cpus=cpus, address=address,
+        serial=serial, fail_fast=fail_fast, retry_failed=retry_failed, redo=redo or (),
+        progress=not quiet, plots=plots,
+    )  # fmt: skip
+    if len(table := run.summary) <= MOST_PRINTED:
+        emit(table, Format.table, lambda: summary_cells(stored(run), table, ("ber", "voer")))
+    notify(f"Results are in {run.path}. Next: isac-sweep summary, plot, compare or report.")
+    _fail_if(run.status.get("failed", 0), run.path, " Run them again with --retry-failed.")
+
+
+def _fail_if(failed: int, path: Path, advice: str = "") -> None:
+    if failed:
+        raise RunError(
+            f"{failed:,} trial{'s' * (failed > 1)} failed, and the rates leave them out. "
+            f"`isac-sweep status {path}` shows why.{advice}"
+        )
+
+
+def plan(
+    sources: Sources = None,
+    trials: Trials = None,
+    seed: Seed = None,
+    cpus: Cpus = None,
+    measure: Annotated[
+        bool | None, Option(help="Time a few trials; by default, up to 10,000 points.")
+    ] = None,
+) -> None:
+    """Show a sweep's points, time and memory, without running it."""
+    result = sweep.plan(*sources or (), given(trials=trials, seed=seed), cpus=cpus, measure=measure)
+    lines = []
+    for name, values in result.axes.items():
+        texts = [value_text(value) for value in values]
+        short = [*texts[:4], "…", f"{texts[-1]} ({len(texts):,} values)"]
+        lines.append([name, ", ".join(short if len(texts) > 12 else texts)])
+    time = " to ".join(dict.fromkeys(map(duration, result.seconds)))
+    lines += [
+        ["", ""],
+        ["points", f"{result.points:,}"],
+        ["trials", " to ".join(dict.fromkeys(map(number, result.trials))) + ", over all solvers"],
+        ["time", f"about {time} on {result.cpus:,} CPU{'s' * (result.cpus > 1)}"],
+        ["memory", f"about {size_text(result.memory)} a worker"],
+    ]
+    emit(None, Format.table, lambda: lines)
+    if result.unmeasured:
+        hint = " Add --measure to time them." * (measure is None and result.points > 10_000)
+        notify(f"Not timed, so from a rough model: {', '.join(result.unmeasured)}.{hint}")
+
+
+def threshold(
+    target: Annotated[str, Option(metavar="METRIC=RATE", help="Such as ber=1e-3 or voer=1e-4.")],
+    sources: Sources = None,
+    resolution: Annotated[
+        str | None, Option(metavar="WIDTH", help="Interval to aim for; by default range/25.")
+    ] = None,
+    out: Out = None,
+    trials: Trials = None,
+    seed: Seed = None,
+    cpus: Cpus = None,
+    address: Address = None,
+    serial: Serial = False,
+    redo: Redo = None,
+    format: Formats = Format.table,
+    quiet: Quiet = False,
+) -> None:
+    """Find where along an axis each solver meets a target error rate.
+
+    Write that axis as START:END:
+
+    isac-sweep threshold snr_db=-5:20 solver=turbo-ep --target ber=1e-3 --out runs/t
+    """
+    import os
+
+    from sweep.analysis.tables import beside, point_cells
+    from sweep.storage.run import Stored
+
+    table = sweep.threshold(
+        *sources or (), given(trials=trials, seed=seed), target=target, resolution=resolution,
+        out=out, cpus=cpus, address=address, serial=serial, redo=redo or (), progress=not quiet,
+    )  # fmt: skip
+    path, rows = Path(os.fsdecode(table.schema.metadata[b"run"])), table.to_pylist()
+    heading = ["solver", "outcome", f"{rows[0]['axis']} [interval]", "trials", "uniform grid"]
+    cells = [heading, *map(_crossing_cells, rows)]
+    emit(table, format, lambda: beside(point_cells(Stored(path), table), cells))
+    for outcome in sorted({row["outcome"] for row in rows} - {"crossed"}):
+        notify(f"{outcome}: {_OUTCOMES[outcome]}.")
+    notify(f"Results are in {path}.")
+    _fail_if(sum(row["failed"] for row in rows), path)
+
+
+def _crossing_cells(row: dict[str, Any]) -> list[str]:
+    value, low, high = (number(row[name], ".4g") for name in ("crossing", "low", "high"))
+    place = "-" if row["crossing"] is None else f"{value} [{low}, {high}]"
+    return [
+        row["solver"],
+        row["outcome"],
+        place,
+        number(row["trials"]),
+        number(row["uniform_trials"]),
+    ]
+
+
+def reproduce(
+    studies: Annotated[
+        list[str] | None,
+        Argument(
+            help="Any of angles, complexity, baseline, convergence, pilots, occupancy, snr and "
+            "blockage; by default, all."
+        ),
+    ] = None,
+    out: Annotated[Path, Option(help="The folder for runs and figures.")] = Path("runs/paper"),
+    quick: Annotated[bool, Option("--quick", help="12 trials a point, not 100.")] = False,
+    trials: Trials = None,
+    seed: Seed = None,
+    cpus: Cpus = None,
+    address: Address = None,
+    serial: Serial = False,
+    format: Formats = Format.table,
+    quiet: Quiet = False,
+) -> None:
+    """Run the paper's studies, draw their figures and judge its claims."""
+    from sweep.paper.reproduce import claim_cells
+
+    table = sweep.reproduce(
+        *studies or (), out=out, quick=quick, cpus=cpus, address=address, serial=serial,
+        progress=not quiet, **given(trials=trials, seed=seed),
+    )  # fmt: skip
+    emit(table, format, lambda: claim_cells(table))

@@ -1,0 +1,84 @@
+"""The commands that need no run folder."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import sweep
+from scenarios.errors import InputError
+from sweep.cli.options import Format, Formats, all_cells, emit, number
+
+
+def solve(
+    files: Annotated[
+        list[str],
+        Argument(
+            metavar="FILE... [NAME=VALUE]...", help=".npz or .mat frames, and solver settings."
+        ),
+    ],
+    solver: Annotated[str, Option(help="A built-in solver, or FILE.py:NAME.")] = "turbo-ep",
+    out: Annotated[Path, Option(help="The folder for the estimates.")] = Path("estimates"),
+    format: Annotated[str, Option(metavar="npz|mat", help="Of the estimates.")] = "npz",
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace earlier estimates.")] = False,
+) -> None:
+    """Estimate the scene and the data of frames in files."""
+    from sweep.spec.parameters import fold
+
+    typed = [item for item in files if "=" in item and not os.path.exists(item)]
+    settings = dict(item.partition("=")[::2] for item in typed)
+    if taken := [
+        name for name in settings if fold(name) in ("solver", "out", "format", "overwrite")
+    ]:
+        raise InputError(f"{taken[0]} is an option here. Write --{fold(taken[0])}.")
+    table = sweep.solve(
+        *(item for item in files if item not in typed),
+        solver=solver, out=out, format=format.lower(), overwrite=overwrite, **settings,
+    )  # fmt: skip
+    measured = [name for name in table.column_names if table[name].null_count < len(table)]
+    emit(table, Format.table, lambda: all_cells(table.select(measured)))
+
+
+def scene(
+    file: Annotated[Path, Argument(help=".npy, .npz, .mat, .binvox, .vox, .obj, .ply or .stl.")],
+    grid: Annotated[str, Option(help="The grid to fit it to: 16 or 8x8x4.")] = "8x8x8",
+    up: Annotated[str, Option(metavar="x|y|z", help="The file's axis that points up.")] = "z",
+    out: Annotated[Path | None, Option(help="The picture; by default <stem>-scene.png.")] = None,
+) -> None:
+    """Show a scene file's size, its occupied voxels and a picture."""
+    out = out or Path(f"{file.stem}-scene.png")
+    result = sweep.scene(file, grid=grid, up=up, out=out)
+    fitted, shape = result.fitted, "×".join(map(str, result.fitted.shape))
+    content = (
+        ("occupied", result.occupied)
+        if result.triangles is None
+        else ("triangles", result.triangles)
+    )
+    lines = [
+        ["size", "×".join(f"{side:.4g}" for side in result.size)],
+        [content[0], number(content[1])],
+        [f"fitted to {shape}", f"{fitted.sum():,} occupied, occupancy {fitted.mean():.4g}"],
+        ["picture", str(out)],
+    ]
+    emit(None, Format.table, lambda: lines)
+
+
+def parameters() -> None:
+    """List the parameters, the controls and the presets."""
+    from sweep.spec.reference import control_cells, parameter_cells
+    from sweep.spec.sources import presets
+
+    for cells in (parameter_cells, control_cells):
+        emit(None, Format.table, cells)
+        print()
+    print(f"presets: {', '.join(presets())}")
+
+
+def bench(
+    suite: Annotated[str, Argument(help="kernels, solvers, scaling or driver.")] = "kernels",
+    format: Formats = Format.table,
+) -> None:
+    """Measure speeds on this machine, which should be idle."""
+    table = sweep.bench(suite)
+    emit(table, format, lambda: all_cells(table))

@@ -1,0 +1,87 @@
+"""`plan`: the size, time and memory of a sweep, without running it."""
+
+import random
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+from solvers.registry import Sizes
+from sweep.execution.machine import usable_cpus, usable_memory, whole_cpus
+from sweep.execution.probe import measure_pace
+from sweep.execution.trial import Context
+from sweep.messages import notify
+from sweep.spec.grid import Job, check, count_points, factors, memory_needed, modelled_seconds
+from sweep.spec.sources import Source
+from sweep.spec.spec import Spec, load_sweep
+from sweep.stats.stopping import most_trials, next_checkpoint
+
+START_SECONDS = 8.0  # Ray, its workers and the plots
+MOST_MEASURED = 10_000  # points; a larger grid gets an answer at once, from the model alone
+LONGEST_SAMPLE = 10.0  # modelled seconds
+SAMPLE = 24
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """A pair is the least and the most; they differ only with a stopping rule."""
+
+    axes: dict[str, list[Any]]
+    points: int
+    trials: tuple[int, int]  # over all points and solvers
+    cpus: int
+    seconds: tuple[float, float]
+    memory: int  # bytes, for a worker
+    unmeasured: list[str]  # solvers whose time comes from a rough model alone
+
+
+def plan(
+    *sources: Source, cpus: int | None = None, measure: bool | None = None, **parameters: Any
+) -> Plan:
+    """Check a sweep and forecast its cost on `cpus` cores like this machine's.
+
+    With `measure`, a few trials of each solver are timed; by default, up to 10,000 points.
+    """
+    workers = usable_cpus() if cpus is None else whole_cpus(cpus)
+    spec = load_sweep(*sources, parameters)
+    # More CPUs than this machine has mean a cluster, whose memory is not known.
+    sizes = check(spec, usable_memory() if workers <= usable_cpus() else None)
+    points = count_points(spec)
+    memory = max(memory_needed(solver, size) for solver in sizes for size in sizes[solver])
+    at_once = min(workers, usable_cpus(), usable_memory() // memory)
+    pace = {}
+    if at_once and (points <= MOST_MEASURED if measure is None else measure):
+        notify("Timing a few trials of each solver; the first time, that compiles the kernels.")
+        samples = [jobs for solver in sizes if (jobs := _sample(spec, solver))]
+        pace = measure_pace(Context.of(spec), samples, at_once)
+    one_each = sum(
+        count * modelled_seconds(solver, size) * pace.get(solver, 1)
+        for solver in sizes
+        for size, count in sizes[solver].items()
+    )
+    jobs, controls = sum(counts.total() for counts in sizes.values()), spec.controls
+    fewest, most = next_checkpoint(controls, 0), most_trials(controls)
+
+    def seconds(trials: int) -> float:
+        parallel = min(workers if workers > usable_cpus() else at_once, jobs * trials)
+        return min(START_SECONDS + trials * one_each / parallel, controls.time_budget or 1e300)
+
+    return Plan(
+        axes=spec.axes,
+        points=points,
+        trials=(jobs * fewest, jobs * most),
+        cpus=workers,
+        seconds=(seconds(fewest), seconds(most)),
+        memory=memory,
+        unmeasured=[solver for solver in sizes if solver not in pace],
+    )
+
+
+def _sample(spec: Spec, solver: str) -> list[Job]:
+    """Each axis's values in turn, shuffled, so that a few points cover them all."""
+    rng = random.Random(0)
+    columns = [rng.sample(f, min(len(f), SAMPLE)) for f in factors(spec, solver)]
+    choices = ((column[turn % len(column)] for column in columns) for turn in range(SAMPLE))
+    jobs = (Job.at(solver, spec.library.completed(dict(chain(*c)))) for c in choices)
+    return [
+        job for job in jobs if modelled_seconds(solver, Sizes.of(*job.parts())) < LONGEST_SAMPLE
+    ]

@@ -1,0 +1,67 @@
+"""Timing a few trials for `plan`, in processes of their own: a solver may hang or crash."""
+
+import os
+import pickle
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+
+from solvers.registry import Sizes
+from sweep.execution.trial import Context
+from sweep.execution.worker import Piece, run_batch
+from sweep.spec.grid import Job, modelled_seconds
+
+SECONDS_A_SOLVER = 1.0
+PATIENCE = 90.0  # seconds, compilation included
+MOST_PROCESSES = 8
+
+
+def measure_pace(context: Context, samples: Sequence[Sequence[Job]], cpus: int) -> dict[str, float]:
+    """For each solver's sample of jobs, real over modelled time.
+
+    Several processes run at once, as workers will: cores that are threads of one slow each other.
+    """
+    processes = min(cpus, MOST_PROCESSES)
+
+    def run(number: int) -> bytes:
+        command = [sys.executable, "-P", "-m", __name__]
+        shares = [[*jobs[number::processes], *jobs] for jobs in samples]
+        work = pickle.dumps((context, shares, number))
+        try:
+            return subprocess.run(command, input=work, capture_output=True, timeout=PATIENCE).stdout
+        except subprocess.TimeoutExpired as late:
+            return late.stdout or b""
+
+    with ThreadPoolExecutor(processes) as pool:
+        lines = [
+            line.split() for out in pool.map(run, range(processes)) for line in out.splitlines()
+        ]
+    pace = {}
+    for index, jobs in enumerate(samples):
+        if times := [(float(real), float(model)) for at, real, model in lines if int(at) == index]:
+            pace[jobs[0].solver] = sum(t[0] for t in times) / sum(t[1] for t in times)
+    return pace
+
+
+def _main() -> None:
+    results = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # a solver may print
+    context, shares, number = pickle.load(sys.stdin.buffer)
+    for index, jobs in enumerate(shares):
+        run_batch(context, [Piece(jobs[0], [0])])
+        started = time.monotonic()
+        for turn in count():
+            job = jobs[turn % len(jobs)]
+            timed = run_batch(context, [Piece(job, [1 + number + MOST_PROCESSES * turn])])
+            modelled = modelled_seconds(job.solver, Sizes.of(*job.parts()))
+            if not timed.errors:
+                print(index, timed.seconds - timed.warm_up, modelled, file=results, flush=True)
+            if time.monotonic() - started > SECONDS_A_SOLVER:
+                break
+
+
+if __name__ == "__main__":
+    _main()

@@ -1,0 +1,73 @@
+"""The figures of `reproduce` that are not error rates against an axis."""
+
+import numpy as np
+import pyarrow.compute as pc
+from matplotlib.figure import Figure
+
+from scenarios.angles import fit_mixture, grid_angles
+from sweep.analysis.layout import panel_grid
+from sweep.analysis.style import LABELS, PAGE, look, new_figure, styled
+from sweep.analysis.traces import draw_trace
+from sweep.paper.claims import Jobs
+from sweep.paper.theory import SIDES, fit_gap, relative_complexity
+from sweep.storage.run import Stored
+
+_USERS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7")
+
+
+def angle_figure() -> Figure:
+    # No edge is a multiple of 15°, where a grid has many exact angles.
+    edges, degrees = np.arange(-2.5, 185, 5), np.linspace(0, 180, 181)
+    with styled():
+        figure = new_figure(PAGE, 2.1)
+        for axes, side in zip(figure.subplots(1, len(SIDES), sharey=True), SIDES, strict=True):
+            shape = (side, side, side)
+            axes.hist(grid_angles(shape), edges.tolist(), density=True, color="#bcd", label="grid")
+            density = -np.diff(fit_mixture(shape).share_above(degrees))
+            axes.plot(degrees[1:] - 0.5, density, color="#D55E00", label="two-beta fit")
+            title = f"{side}×{side}×{side}, gap {fit_gap(side):.3f}"
+            axes.set(title=title, xlabel="Scattering angle (°)", xticks=range(0, 181, 60))
+        figure.axes[0].set_ylabel("Density (1/°)")
+        figure.axes[-1].legend()
+    return figure
+
+
+def complexity_figure(run: Stored) -> Figure:
+    jobs, ratios = Jobs(run), np.linspace(0, 1, 101)
+    with styled():
+        figure, (formula, measured) = panel_grid(2, 2, 0.2)
+        for users, color, marker in zip(jobs.values("users"), _USERS, "osD^", strict=False):
+            style = {"color": color, "marker": marker}
+            label = f"{users} user{'s' * (users > 1)}"
+            formula.plot(
+                ratios, relative_complexity(ratios, users), label=label, markevery=20, **style
+            )
+            bi = jobs.of("bi-isac", users=users)
+            pairs = zip(jobs.of("al-isac", users=users), bi, strict=True)
+            times = [a["seconds"] / b["seconds"] for a, b in pairs]
+            measured.plot([row["pilot_ratio"] for row in bi], times, **style)
+        for axes, title in ((formula, "The paper's formula"), (measured, "Our measured times")):
+            axes.axhline(1, color="#777777", linestyle=":")
+            axes.set(title=title, xlabel=LABELS["pilot_ratio"], xlim=(0, 1), ylim=(0, 2.1))
+            axes.grid(True)
+        formula.set_ylabel("AL-ISAC's cost over Bi-ISAC's")
+        figure.legend(loc="outside upper center", ncols=4)
+    return figure
+
+
+def convergence_figure(run: Stored) -> Figure:
+    """Means over trials. A trial that has stopped keeps its last value."""
+    trials, jobs = run.trials(pc.field("status") == "ok"), Jobs(run)
+    with styled():
+        figure, grid = panel_grid(6, 3, 0.35)
+        panels = [(metric, row) for metric in ("mse", "ser") for row in jobs.of("bi-isac")]
+        for axes, (metric, row) in zip(grid, panels, strict=False):
+            for solver in run.manifest.solvers:
+                own = (pc.field("point") == row["point"]) & (pc.field("solver") == solver)
+                traces = trials.filter(own)[f"trace_{metric}"].to_pylist()
+                length = max(row["iterations"], *map(len, traces))
+                padded = np.array([t + t[-1:] * (length - len(t)) for t in traces], float)
+                draw_trace(axes, metric, padded.mean(0), look(solver), solver)
+            axes.set_title(f"damping_v={row['damping_v']:g}, damping_x={row['damping_x']:g}")
+        figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure

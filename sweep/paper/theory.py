@@ -1,0 +1,40 @@
+"""The paper's statements that need no trials: the angle model and the complexity formula."""
+
+import numpy as np
+
+from scenarios.angles import fit_mixture, grid_angles
+from sweep.paper.claims import Verdict
+
+SIDES = (4, 8, 16, 32)
+GOOD_FIT = 0.03  # the largest gap between two distribution functions
+
+
+def relative_complexity(pilot_ratio: np.ndarray, users: int) -> np.ndarray:
+    """AL-ISAC's order of complexity over Bi-ISAC's."""
+    return (1 - pilot_ratio) ** 2 + (pilot_ratio**2 + 1) / users
+
+
+def break_even(users: int) -> float:
+    """The pilot ratio above which, by the paper, AL-ISAC is the cheaper. For two users or more."""
+    return float((users - (users**2 - users - 1) ** 0.5) / (users + 1))
+
+
+def fit_gap(side: int) -> float:
+    angles, degrees = np.sort(grid_angles((side, side, side))), np.arange(0.5, 180)
+    shares = 1 - np.searchsorted(angles, degrees) / len(angles)
+    return float(abs(fit_mixture((side, side, side)).share_above(degrees) - shares).max())
+
+
+def angle_claims() -> dict[str, Verdict]:
+    facts = (fit_gap(side) <= GOOD_FIT for side in SIDES if side >= 8)
+    return {"From 8×8×8 up, two betas fit the scattering angles": Verdict.of_facts(facts)}
+
+
+def formula_claims() -> dict[str, Verdict]:
+    ratios = np.linspace(0, 1, 101)
+    facts = [(relative_complexity(ratios, 1) > 1).all()]
+    for users in (2, 4, 8):
+        inner = ratios[:-1]
+        facts.append(((relative_complexity(inner, users) < 1) == (inner > break_even(users))).all())
+    text = "By the formula, AL-ISAC is cheaper only with several users and long enough pilots"
+    return {text: Verdict.of_facts(facts)}
