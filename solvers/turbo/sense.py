@@ -40,9 +40,9 @@ class Equations:
         """The prior's moments, each voxel's times a log-normal factor of spread `jitter`."""
         V, prior = self.F.shape[1], self.prior
         variance = max(prior.power - prior.mean**2, 1e-12)
-        factor = np.ones(V)
+        factor: np.ndarray = np.ones(V)
         if jitter:
-            factor = np.random.default_rng(seed).lognormal(-(jitter**2) / 2, jitter, V)
+            factor = np.random.default_rng(seed).lognormal(-(jitter**2) / 2, jitter, (V,))
         return Sites((prior.mean * factor).astype(self.F.dtype), variance * factor)
 
     def _cavities(self, sites: Sites) -> tuple[np.ndarray, np.ndarray]:

@@ -44,7 +44,7 @@ def contrast(
     values, erroneous = (
         np.array([one[part][at] for one, at in zip(series, places, strict=True)]) for part in (1, 2)
     )
-    moments = Moments.of(np.array([weight for weight, _ in terms]) @ values, erroneous.any(0))
+    moments = Moments.of(np.array([weight for weight, _ in terms]) @ values, erroneous.sum(0))
     lost = max(
         lost_frame(metric, r["occupancy"], Scenario(grid=r["grid"]).voxels) for _, r in terms
     )
@@ -92,6 +92,6 @@ def compare(
 
 def _judge(rows: Rows, a: Row, b: Row, metric: str) -> Row:
     result = contrast(rows, [(1, a), (-1, b)], metric)
-    numbers = (float(x) if result.trials else None for x in (*result.means, *result.interval))
+    numbers = [*result.means, *map(float, result.interval)] if result.trials else [None] * 5
     verdict = ("better", "undecided", "worse")[result.sign + 1]
     return dict(zip(_COLUMNS, (b["solver"], metric, result.trials, *numbers, verdict), strict=True))

@@ -55,7 +55,7 @@ def draw_scenes(figure: FigureBase, scenes: Mapping[str, Layers]) -> None:
             ruler = getattr(axes, f"{name}axis")
             ruler.set_major_locator(MaxNLocator(4, integer=True))
             ruler.set_label_text(name)
-            ruler.labelpad = -8
+            ruler.labelpad = -5
         axes.tick_params(pad=-3)
         axes.set_box_aspect(shape, zoom=0.92)
         axes.set_title(plain(title))

@@ -95,7 +95,8 @@ def _solvers(layout: Layout) -> list[str]:
 def _x_axis(axes: Axes, layout: Layout) -> tuple[Callable[[Row], float], bool]:
     """Where each row goes, and whether the axis is a scale along which points can be joined."""
     name = layout.chosen[0][0]
-    values = _solvers(layout) if name == "solver" else in_order(row[name] for row in layout.rows)
+    values: list[Any] = in_order(row[name] for row in layout.rows)
+    values = list(_solvers(layout)) if name == "solver" else values
     axes.set_xlabel(axis_label(layout.chosen[0]))
     if not is_numeric(values):
         labels = [plain(shown(layout.run, value)) for value in values]
@@ -113,7 +114,9 @@ def _x_axis(axes: Axes, layout: Layout) -> tuple[Callable[[Row], float], bool]:
     spots = np.log(values) if axes.get_xscale() == "log" else np.array(values, float)
     if len(values) == 1 or np.diff(spots).min() >= np.ptp(spots) / 9:
         axes.set_xticks(values, [f"{value:.4g}" for value in values])
-    axes.margins(x=0.07)
+    margin = 0.07 * np.ptp(spots) or 1
+    ends = np.array([spots[0] - margin, spots[-1] + margin])
+    axes.set_xlim(*(np.exp(ends) if axes.get_xscale() == "log" else ends))
     return lambda row: row[name], True
 
 
@@ -128,7 +131,6 @@ def _curve(curve: list[Mark], style: Look, dashes: Any, joined: bool) -> list[Ma
     y, low, high = (np.array([mark.row[end] for mark in curve], float) for end in ends)
     low = np.maximum(low, y / 1e6)
     aside = axes.transData + ScaledTranslation(curve[0].shift, 0, axes.figure.dpi_scale_trans)
-    axes.update_datalim(np.column_stack([x, high]))
     axes.plot(x[bound], high[bound], color=color, transform=aside, **_BOUND)
     neighbours = np.pad(~bound, 1)
     alone = ~bound & ~(joined & (neighbours[2:] | neighbours[:-2]))

@@ -1,7 +1,7 @@
 """Which rows of a summary go into which panel and series. Nothing is ever averaged."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -43,9 +43,10 @@ class Layout:
     def refuse_crowded(self, panels: int, axes: Sequence[Axis]) -> None:
         if panels > MOST_PANELS:
             names = [axis[0] for axis in axes]
+            example = self.label(names[:1], [self.rows[0][names[0]]])
             raise InputError(
                 f"That is {panels:,} panels, over {', '.join(names)}; the limit is {MOST_PANELS}. "
-                f"Fix some with filters, such as {self.label(names[-1:], [self.rows[0][names[-1]]])}."
+                f"Fix some with filters, such as {example}."
             )
 
 
@@ -99,7 +100,7 @@ def _broadcast(rows: list[Row], options: list[str]) -> list[Row]:
     ]
 
 
-def is_numeric(values: set[object] | list[object]) -> bool:
+def is_numeric(values: Iterable[object]) -> bool:
     return all(isinstance(v, int | float) and not isinstance(v, bool) for v in values)
 
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -160,9 +161,9 @@ def _draw(frame: Frame, estimate: Estimate, solver: str) -> Figure:
         if not estimate.history:
             draw_scenes(figure, scenes)
             return figure
-        top, bottom = np.ravel(figure.subfigures(2, 1, height_ratios=[3.5, 1.9]))
+        top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[3.5, 1.9]).flat
         draw_scenes(top, scenes)
-        traces = score_history(frame.observation, estimate, frame.v, frame.X)
+        traces: Sequence[Any] = score_history(frame.observation, estimate, frame.v, frame.X)
         for axes, metric, values in zip(bottom.subplots(1, 2), ("mse", "ser"), traces, strict=True):
             draw_trace(axes, metric, values, look(solver), solver)
     return figure

@@ -68,7 +68,7 @@ def _curves(run: Stored, table: pa.Table) -> str:
         layout = lay_out(run, table, None, None)
         return "\n".join(_figure(layout, metric) for metric in METRICS)
     except InputError as error:
-        return f"<p>No curves are drawn here; use <code>isac-sweep plot</code>. {escape(str(error))}</p>"
+        return f"<p>For curves, use <code>isac-sweep plot</code>. {escape(str(error))}</p>"
 
 
 def _figure(layout: Layout, metric: str) -> str:
@@ -114,7 +114,7 @@ def _scene(run: Stored, table: pa.Table) -> str:
         return f"<p>{escape(str(error))}</p>"
     parts = [(COLORS[name], *faces(voxels)) for name, voxels in layers.items()]
     if sum(len(across) for _, _, across in parts) > MOST_FACES:
-        return "<p>The scene has too many faces to rotate here; use <code>isac-sweep replay</code>.</p>"
+        return "<p>The scene is too large for this page; use <code>isac-sweep replay</code>.</p>"
     content = {
         "shape": frame.scenario.shape,
         "faces": [

@@ -18,8 +18,12 @@ from sweep.spec.spec import load_spec
 
 Row = dict[str, Any]
 CASES: tuple[Row, ...] = (
-    {}, {"modulation": 16}, {"modulation": 64}, {"voxel_prior": "levels"}, {"voxel_prior": "complex"},
-)  # fmt: skip
+    {},
+    {"modulation": 16},
+    {"modulation": 64},
+    {"voxel_prior": "levels"},
+    {"voxel_prior": "complex"},
+)
 NUMPY_ITERATIONS = 10  # its time per edge update does not depend on the count
 
 
@@ -80,7 +84,10 @@ def solvers() -> Iterator[Row]:
 
 def scaling() -> Iterator[Row]:
     """Time over that at the default size, with the same number of occupied voxels."""
-    larger = {"10x voxels": {"grid": "16x16x20", "occupancy": 0.0015}, "10x slots": {"slots": 1000}}
+    larger: dict[str, Row] = {
+        "10x voxels": {"grid": "16x16x20", "occupancy": 0.0015},
+        "10x slots": {"slots": 1000},
+    }
     for solver in SOLVERS:
         notify(f"Timing {solver}")
         seconds = median(_times(solver, {}, 9))

@@ -18,13 +18,13 @@ class Format(StrEnum):
 Sources = Annotated[
     list[str] | None,
     Argument(
-        metavar="[FILE|PRESET] [NAME=VALUES]...",
+        metavar="FILE|PRESET|NAME=VALUES",
         help="A YAML file or a preset, then overrides. `isac-sweep parameters` lists the names.",
     ),
 ]
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
 Filters = Annotated[
-    list[str] | None, Argument(metavar="[NAME=VALUES]...", help="Keep only the rows that match.")
+    list[str] | None, Argument(metavar="NAME=VALUES", help="Keep only the rows that match.")
 ]
 Out = Annotated[Path | None, Option(help="The run folder; by default one in runs/.")]
 Seed = Annotated[str | None, Option(metavar="N", help="Seed of all randomness; 0 by default.")]

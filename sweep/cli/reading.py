@@ -119,7 +119,7 @@ def replay(
         Path | None, Option(help="Write the frame as .npz or .mat, for solve.")
     ] = None,
 ) -> None:
-    """Recompute one stored trial, confirm its counts and draw its scene."""
+    """Recompute a stored trial, confirm its counts and draw it."""
     from sweep.analysis.style import save
 
     result = sweep.replay(run, *filters or (), trial=trial, out=out, export=export)

@@ -57,7 +57,8 @@ def launch(
 
     With no arguments, this is the quick-start sweep. An example:
 
-    isac-sweep launch snr_db=-5:5:15 solver=bi-isac,turbo-ep --trials 200 --out runs/a
+    \b
+    isac-sweep launch snr_db=-5:5:15 solver=bi-isac --trials 200 --out runs/a
     """
     from sweep.analysis.tables import summary_cells
     from sweep.storage.run import stored
@@ -90,7 +91,7 @@ def plan(
         bool | None, Option(help="Time a few trials; by default, up to 10,000 points.")
     ] = None,
 ) -> None:
-    """Show a sweep's points, time and memory, without running it."""
+    """Show a sweep's points, time and memory; run no sweep."""
     result = sweep.plan(*sources or (), given(trials=trials, seed=seed), cpus=cpus, measure=measure)
     lines = []
     for name, values in result.axes.items():
@@ -127,11 +128,12 @@ def threshold(
     format: Formats = Format.table,
     quiet: Quiet = False,
 ) -> None:
-    """Find where along an axis each solver meets a target error rate.
+    """Find where on an axis each solver meets a target rate.
 
     Write that axis as START:END:
 
-    isac-sweep threshold snr_db=-5:20 solver=turbo-ep --target ber=1e-3 --out runs/t
+    \b
+    isac-sweep threshold snr_db=-5:20 solver=turbo-ep --target ber=1e-3
     """
     import os
 
@@ -182,7 +184,7 @@ def reproduce(
     format: Formats = Format.table,
     quiet: Quiet = False,
 ) -> None:
-    """Run the paper's studies, draw their figures and judge its claims."""
+    """Run the paper's studies and judge its claims."""
     from sweep.paper.reproduce import claim_cells
 
     table = sweep.reproduce(

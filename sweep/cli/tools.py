@@ -14,9 +14,7 @@ from sweep.cli.options import Format, Formats, all_cells, emit, number
 def solve(
     files: Annotated[
         list[str],
-        Argument(
-            metavar="FILE... [NAME=VALUE]...", help=".npz or .mat frames, and solver settings."
-        ),
+        Argument(metavar="FILE|NAME=VALUE", help=".npz or .mat frames, and solver settings."),
     ],
     solver: Annotated[str, Option(help="A built-in solver, or FILE.py:NAME.")] = "turbo-ep",
     out: Annotated[Path, Option(help="The folder for the estimates.")] = Path("estimates"),

@@ -51,7 +51,7 @@ def plan(
     pace = {}
     if at_once and (points <= MOST_MEASURED if measure is None else measure):
         notify("Timing a few trials of each solver; the first time, that compiles the kernels.")
-        samples = [jobs for solver in sizes if (jobs := _sample(spec, solver))]
+        samples = [sample for solver in sizes if (sample := _sample(spec, solver))]
         pace = measure_pace(Context.of(spec), samples, at_once)
     one_each = sum(
         count * modelled_seconds(solver, size) * pace.get(solver, 1)

@@ -75,7 +75,8 @@ def _initialised(**arguments: Any) -> Iterator[None]:
 
 
 @contextmanager
-def embedded_ray(cpus: int) -> Iterator[None]:
+def staying_local() -> Iterator[str]:
+    """A Ray started inside is on loopback, with a token of its own. Gives a folder for it."""
     from ray._private.node import Node
 
     private = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
@@ -85,14 +86,16 @@ def embedded_ray(cpus: int) -> Iterator[None]:
         _configured(True, private | ONE_THREAD),
         # The API server's process is the one that probes metadata addresses.
         patch.object(Node, "start_api_server", lambda *_, **__: None),
-        _initialised(
-            address="local",
-            num_cpus=cpus,
-            num_gpus=0,
-            include_dashboard=False,
-            _memory=usable_memory(),
-            _temp_dir=temp,
-        ),
+    ):
+        yield temp
+
+
+@contextmanager
+def embedded_ray(cpus: int) -> Iterator[None]:
+    resources = {"num_cpus": cpus, "num_gpus": 0, "_memory": usable_memory()}
+    with (
+        staying_local() as temp,
+        _initialised(address="local", include_dashboard=False, _temp_dir=temp, **resources),
     ):
         yield
 

@@ -61,7 +61,7 @@ def open_arrays(path: Path, most_elements: int) -> Iterator[ArrayFile]:
         head = file.read(128)
         file.seek(0)
         if head.startswith(b"\x93NUMPY"):
-            variables = {path.stem: _npy(partial(path.open, "rb"), size)}
+            variables = {path.stem: _npy(lambda: path.open("rb"), size)}
         elif head.startswith(b"PK"):
             variables = _npz(stack.enter_context(zipfile.ZipFile(file)))
         elif head.startswith((b"MATLAB 7.3", b"\x89HDF")):

@@ -37,7 +37,8 @@ _HEADER_BYTES = 512
 
 def list_v5(file: IO[bytes], size: int) -> dict[str, Variable]:
     order = "<" if file.read(128)[126:] == b"IM" else ">"
-    variables, start = {}, 128
+    variables: dict[str, Variable] = {}
+    start = 128
     for _ in range(MAX_VARIABLES + 1):
         if start >= size:
             return variables
@@ -98,7 +99,7 @@ def _dense(
     shape: tuple[int, ...], rows: np.ndarray, starts: np.ndarray, values: np.ndarray | None
 ) -> np.ndarray:
     """From compressed columns: column j holds the entries from starts[j] to starts[j + 1]."""
-    counts = np.diff(starts.astype(np.int64))
+    counts: np.ndarray = np.diff(starts.astype(np.int64))
     if len(counts) != shape[1] or starts[0] or (counts < 0).any() or starts[-1] > len(rows):
         raise ValueError("a sparse array's index is inconsistent")
     used = int(starts[-1])

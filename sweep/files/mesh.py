@@ -25,10 +25,8 @@ def read_mesh(path: Path) -> np.ndarray:
         ) from None
     with reading(path, f"{kind.upper()} file"):
         _refuse_truncated(data, kind)
-        if (
-            kind == "obj"
-            or (data.lstrip()[:5].lower() == b"solid"
-            and b"endsolid" in data[-1024:].lower())
+        if kind == "obj" or (
+            data.lstrip()[:5].lower() == b"solid" and b"endsolid" in data[-1024:].lower()
         ):
             data = data.decode("utf-8-sig", "replace").encode()
         # From memory, so that no material or texture file is opened.

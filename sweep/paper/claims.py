@@ -20,7 +20,7 @@ class Verdict(NamedTuple):
     undecided: int
 
     @classmethod
-    def of_facts(cls, facts: Iterable[bool]) -> "Verdict":
+    def of_facts(cls, facts: Iterable[object]) -> "Verdict":
         counts = Counter(map(bool, facts))
         return cls(counts[True], counts[False], 0)
 

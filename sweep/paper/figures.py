@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from scenarios.angles import fit_mixture, grid_angles
 from sweep.analysis.layout import panel_grid
-from sweep.analysis.style import LABELS, PAGE, look, new_figure, styled
+from sweep.analysis.style import LABELS, PAGE, Look, look, new_figure, styled
 from sweep.analysis.traces import draw_trace
 from sweep.paper.claims import Jobs
 from sweep.paper.theory import SIDES, fit_gap, relative_complexity
@@ -37,7 +37,7 @@ def complexity_figure(run: Stored) -> Figure:
     with styled():
         figure, (formula, measured) = panel_grid(2, 2, 0.2)
         for users, color, marker in zip(jobs.values("users"), _USERS, "osD^", strict=False):
-            style = {"color": color, "marker": marker}
+            style = Look(color, marker)._asdict()
             label = f"{users} user{'s' * (users > 1)}"
             formula.plot(
                 ratios, relative_complexity(ratios, users), label=label, markevery=20, **style

@@ -49,7 +49,7 @@ def decode(data: bytes) -> str:
 
 
 def _legacy_line(line: bytes) -> str:
-    """Outside comments, Windows-1252 is the guess: a wrong one fails as an unknown value or file."""
+    """Windows-1252 is a guess: outside comments, a wrong one fails as an unknown value."""
     try:
         return line.decode()
     except UnicodeDecodeError:
@@ -112,7 +112,7 @@ class _Reader:
             raw = self._value(next(self._events), depth=1)
             entries.append(Entry(key.value, raw, self._where(key), self._path.parent))
         for event in content:
-            if not isinstance(event, yaml.StreamEndEvent) and getattr(event, "value", "x"):
+            if not isinstance(event, yaml.StreamEndEvent) and getattr(event, "value", None) != "":
                 raise self._refuse(event, "a second document begins. Keep one sweep in a file.")
         return entries
 
@@ -145,7 +145,8 @@ class _Reader:
         values = []
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
             values.append(self._value(event, depth + 1))
-        written = self._text[start.start_mark.index : event.end_mark.index]
+        end: Any = event
+        written = self._text[start.start_mark.index : end.end_mark.index]
         written = re.sub(r"\s#.*", "", written)
         tight = re.search(r"[\[ ][+\-−]?\d+,\d+(?![.\d])", written)
         if start.flow_style and tight and re.search(r"\d%?, +[+\-−]?\d|\d,0\d", written):

@@ -75,7 +75,8 @@ def factors(spec: Spec, solver: str) -> list[Factor]:
     """The solver's points are the product of these. Other solvers' options are left out."""
     own = spec.custom[solver].options if solver in spec.custom else {}
     groups = {name: group for group in spec.zipped for name in group}
-    result = [[((n, p.default),)] for n, p in own.items() if n not in PARAMETERS | spec.axes]
+    unset = (p for name, p in own.items() if name not in PARAMETERS and name not in spec.axes)
+    result: list[Factor] = [[((p.name, p.default),)] for p in unset]
     for group in dict.fromkeys(tuple(groups.get(name, [name])) for name in spec.axes):
         rows = (
             zip(group, row, strict=True) for row in zip(*map(spec.axes.get, group), strict=True)

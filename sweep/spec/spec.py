@@ -13,6 +13,7 @@ from scenarios.scenes import GENERATORS
 from solvers.custom.solver import CustomSolver, load_custom
 from solvers.registry import SOLVERS
 from sweep.files.library import Library
+from sweep.messages import notify
 from sweep.spec.document import Entry
 from sweep.spec.parameters import ADAPTIVE, CONTROLS, NAMES, PARAMETERS, Controls, find, fold, match
 from sweep.spec.sources import Source, read_layers
@@ -77,6 +78,10 @@ def load_spec(sources: Iterable[Source], *, searching: bool = False) -> Spec:
     if searching and "trials" not in controls:
         controls.setdefault("max_trials", max(SEARCH_TRIALS, controls.get("min_trials", 0)))
     spec.controls = _controls(controls)
+    for solver in spec.custom.values():
+        for name in (solver.options.keys() & PARAMETERS.keys()) - spec.axes.keys():
+            if (value := PARAMETERS[name].default) != solver.options[name].default:
+                notify(f"Note: {solver.label} gets {name}={value}, not its own default.")
     return spec
 
 
@@ -133,7 +138,8 @@ def _paths(entry: Entry) -> list[str]:
     """As `split_items`, except that a file's name may hold a comma."""
     if isinstance(entry.raw, str):
         whole = entry.raw.strip()
-        if any(os.path.isfile(entry.base / p) for p in (whole, whole.rpartition(":")[0])):
+        file, _, function = whole.rpartition(":")
+        if os.path.isfile(entry.base / (file if function.isidentifier() and file else whole)):
             return [whole]
     return split_items(entry.raw)
 

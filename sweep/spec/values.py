@@ -60,7 +60,9 @@ def split_items(raw: object) -> list[str]:
     if isinstance(raw, str):
         text = raw.strip()
         items = (text[1:-1] if text[:1] + text[-1:] == "[]" else text).removesuffix(",").split(",")
-    elif isinstance(raw, Iterable) and getattr(raw, "ndim", 1) and not isinstance(raw, Mapping):
+    elif (
+        isinstance(raw, Iterable) and getattr(raw, "ndim", 1) != 0 and not isinstance(raw, Mapping)
+    ):
         items = [_text(item) for item, _ in zip(raw, range(MAX_VALUES + 1), strict=False)]
     else:
         items = [_text(raw)]
@@ -98,7 +100,7 @@ def _grids(items: list[str]) -> list[str]:
         raise InputError(
             f"grid={','.join(items)} would be three cubes. For one grid, write {'x'.join(items)}."
         )
-    side = Parameter(name="grid", kind=int, default=8)
+    side = Parameter(name="grid side", kind=int, default=8, help="Voxels")
     grids = [
         str(g) for item in items for g in (parse_values(side, item) if ":" in item else [item])
     ]

@@ -51,7 +51,7 @@ def search(last: int, target: float, fewest: int, most: int) -> Asking[Crossing]
         high = yield from line.first_sure(guess, +1, reach, trials)
         if trials == most or None not in (low, high):
             if not falling:
-                position, (low, high) = last - position, (line.index(high), line.index(low))
+                position, (low, high) = last - position, (line.on_axis(high), line.on_axis(low))
             outcome = "undecided" if None in (low, high) else "crossed"
             return Crossing(outcome, trials, position, low, high)
         trials = min(2 * trials, most)
@@ -64,7 +64,7 @@ class _Line(NamedTuple):
     target: float
     falling: bool
 
-    def index(self, step: int | None) -> int | None:
+    def on_axis(self, step: int | None) -> int | None:
         return step if self.falling or step is None else self.last - step
 
     def rate(self, step: int, trials: int) -> Asking[Interval]:
@@ -91,7 +91,7 @@ class _Line(NamedTuple):
         return before + math.log(above / self.target) / math.log(above / below)
 
     def first_sure(self, centre: int, side: int, reach: int, trials: int) -> Asking[int | None]:
-        """A near step on one side of `centre` whose whole interval is on that side of the target."""
+        """A near step beside `centre` whose whole interval is on that `side` of the target."""
         distance = 1
         while True:
             step = min(max(centre + side * distance, 0), self.last)

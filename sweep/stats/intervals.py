@@ -1,6 +1,6 @@
 """95 % intervals of a mean error rate, with the trial as the independent unit.
 
-The method is a Bayesian bootstrap with one extra, unseen trial: an error-free one for the lower
+The method is a Bayesian bootstrap with one extra, unseen trial: a good one for the lower
 end and a bad one for the upper end. docs/statistics.md gives its reasons and limits.
 """
 
@@ -11,7 +11,8 @@ from scipy.special import betaincinv
 
 TAIL = 0.025
 PLENTY = 30  # erroneous trials, beyond which those seen stand more and more for those unseen
-HEADROOM = 1.25  # the unseen trial is at least this much worse than the worst one seen
+HEADROOM = 0.25  # an unseen trial lies beyond those seen by at least this share of their range
+FEW = 10  # trials, up to which the good unseen one is error-free whatever was seen
 
 
 class Moments(NamedTuple):
@@ -20,12 +21,14 @@ class Moments(NamedTuple):
     trials: np.ndarray
     total: np.ndarray
     squares: np.ndarray
-    largest: np.ndarray  # in size
+    smallest: np.ndarray  # in size, as is the next
+    largest: np.ndarray
     erroneous: np.ndarray  # trials
 
     @classmethod
     def of(cls, values: np.ndarray, erroneous: np.ndarray) -> "Moments":
-        parts = len(values), values.sum(), values @ values, abs(values).max(initial=0)
+        sizes = abs(values) if len(values) else np.zeros(1)
+        parts = len(values), values.sum(), values @ values, sizes.min(), sizes.max()
         return cls(*map(np.asarray, (*parts, np.count_nonzero(erroneous))))
 
 
@@ -45,24 +48,27 @@ def lost_frame(metric: str, occupancy: np.ndarray | float, voxels: np.ndarray | 
 def rate_interval(moments: Moments, lost: np.ndarray, most: float = 1.0) -> Interval:
     """For values from 0 to `most`. With no trials, all three are NaN."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        worst = np.minimum(_unseen(moments, lost), most)
-        low = _quantile(moments, 0 * worst, 0 * worst, moments.largest, TAIL)
-        high = _quantile(moments, worst, 0 * worst, worst, 1 - TAIL)
+        best = np.maximum(moments.smallest - HEADROOM * (moments.largest - moments.smallest), 0)
+        best = best * (1 - (FEW / np.maximum(moments.trials, FEW)) ** 2)
+        worst = np.minimum(_worst_unseen(moments, lost, best), most)
+        low = _quantile(moments, best, best, moments.largest, TAIL)
+        high = _quantile(moments, worst, best, worst, 1 - TAIL)
         return _around_mean(moments, low, high)
 
 
 def difference_interval(moments: Moments, lost: np.ndarray, tail: float = TAIL) -> Interval:
     """For paired differences. A trial is erroneous if it is for either solver."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        worst = _unseen(moments, lost)
+        worst = _worst_unseen(moments, lost, 0)
         low = _quantile(moments, -worst, -worst, worst, tail)
         return _around_mean(moments, low, _quantile(moments, worst, -worst, worst, 1 - tail))
 
 
-def _unseen(moments: Moments, lost: np.ndarray) -> np.ndarray:
+def _worst_unseen(moments: Moments, lost: np.ndarray, best: np.ndarray | float) -> np.ndarray:
     clean_share = 1 - moments.erroneous / (moments.trials + 1)
     doubt = (PLENTY / np.maximum(moments.erroneous, PLENTY)) ** 2
-    return np.maximum(HEADROOM * moments.largest, lost * clean_share * doubt)
+    beyond = moments.largest + HEADROOM * (moments.largest - best)
+    return np.maximum(beyond, lost * clean_share * doubt)
 
 
 def _quantile(

@@ -53,7 +53,7 @@ def expected_trials(controls: Controls, tally: Tally) -> int:
 
 
 def _forecast(controls: Controls, tally: Tally, metric: str) -> float:
-    trials, total, squares, _, erroneous = map(float, tally.moments(metric))
+    trials, total, squares, _, _, erroneous = map(float, tally.moments(metric))
     options = [math.inf if trials else 0]
     if controls.target_errors and erroneous:
         options.append(trials * controls.target_errors / erroneous)

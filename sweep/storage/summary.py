@@ -1,5 +1,6 @@
 """A row per job, with each rate and its interval."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -27,12 +28,13 @@ def summarise(rows: Rows, reasons: Reasons) -> pa.Table:
 
     trials, scored = np.bincount(rows.job, minlength=size), np.bincount(job, minlength=size)
     columns = {"trials": trials, "failed": trials - scored}
-    voxels = np.array([np.prod(grid_shape(g)) for g in pc.unique(rows.jobs["grid"]).to_pylist()])
-    voxels = voxels[pc.index_in(rows.jobs["grid"], pc.unique(rows.jobs["grid"])).to_numpy()]
+    voxels = np.array([math.prod(grid_shape(grid)) for grid in rows.jobs["grid"].to_pylist()])
     for metric in METRICS:
-        (values, erroneous), largest = column(rows.rates, metric), np.zeros(size)
-        np.maximum.at(largest, job, values[ok])
-        moments = Moments(scored, total(values), total(values**2), largest, total(erroneous))
+        values, erroneous = column(rows.rates, metric)
+        ends = np.where(scored, np.inf, 0), np.zeros(size)
+        np.minimum.at(ends[0], job, values[ok])
+        np.maximum.at(ends[1], job, values[ok])
+        moments = Moments(scored, total(values), total(values**2), *ends, total(erroneous))
         lost = lost_frame(metric, floats(rows.jobs["occupancy"]), voxels)
         interval = rate_interval(moments, lost, ceiling(metric))
         columns |= dict(zip((metric, f"{metric}_low", f"{metric}_high"), interval, strict=True))

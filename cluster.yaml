@@ -1,0 +1,61 @@
+# An autoscaling Ray cluster on AWS for isac-sweep. docs/cluster.md has the steps.
+# Run `ray up cluster.yaml` from the top of the checkout, after building a wheel into dist/.
+cluster_name: isac-sweep
+max_workers: 16
+upscaling_speed: 4.0
+idle_timeout_minutes: 3
+
+provider:
+  type: aws
+  region: us-west-2
+  cache_stopped_nodes: false
+
+auth:
+  ssh_user: ubuntu
+
+available_node_types:
+  head:
+    resources: {CPU: 0}  # keeps trials away from the driver
+    node_config:
+      InstanceType: m7i.xlarge
+      BlockDeviceMappings:
+        - {DeviceName: /dev/sda1, Ebs: {VolumeSize: 200}}
+  worker:
+    min_workers: 0
+    max_workers: 16
+    resources: {}
+    node_config:
+      # One instance type for all workers, so that every trial rounds alike.
+      InstanceType: c7a.8xlarge
+      InstanceMarketOptions: {MarketType: spot}  # a lost node costs only its running batches
+head_node_type: head
+
+file_mounts:
+  ~/isac-sweep-wheel: ./dist
+  ~/.ray/auth_token: ~/.ray/auth_token
+
+# Every command list is given, since the provider's own install a nightly Ray and open the dashboard.
+initialization_commands: []
+setup_commands:
+  - test -d ~/tools || python3 -m venv ~/tools
+  - ~/tools/bin/pip install uv
+  # Ray needs the same Python on every node, to the patch level.
+  - test -d ~/venv || ~/tools/bin/uv venv --python 3.11.9 ~/venv
+  - >-
+    ~/tools/bin/uv pip install --python ~/venv --reinstall-package isac-sweep
+    "$(ls ~/isac-sweep-wheel/isac_sweep-*.whl | tail -n 1)[cluster,mesh]" boto3
+  - >-
+    grep -q RAY_AUTH_MODE ~/.bashrc || echo
+    'export PATH=~/venv/bin:$PATH RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0' >> ~/.bashrc
+head_setup_commands: []
+worker_setup_commands: []
+
+head_start_ray_commands:
+  - ~/venv/bin/ray stop
+  - >-
+    ulimit -n 65536; RAY_AUTH_MODE=token ~/venv/bin/ray start --head --port=6379
+    --autoscaling-config=~/ray_bootstrap_config.yaml --dashboard-host=127.0.0.1
+    --disable-usage-stats
+worker_start_ray_commands:
+  - ~/venv/bin/ray stop
+  - ulimit -n 65536; RAY_AUTH_MODE=token ~/venv/bin/ray start --address=$RAY_HEAD_IP:6379

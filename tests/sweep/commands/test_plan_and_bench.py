@@ -1,0 +1,38 @@
+from pathlib import Path
+
+import pytest
+from helpers import SMALL
+
+import sweep
+from sweep.benchmarks import solving
+
+
+def test_plan_counts_without_writing(cli, tmp_path):
+    status, out, err = cli("plan", "snr_db=0:0.1:99.9", "slots=101:200", "--trials", "3")
+    assert status == 0 and "100,000" in out and "1,500,000" in out and "--measure" in err
+    assert not list(tmp_path.iterdir())
+
+
+def test_plan_gives_a_range_for_a_stopping_rule():
+    plan = sweep.plan(
+        "snr_db=0,5", "target_errors=9", "max_trials=500", solver="genie", measure=False
+    )
+    assert (plan.points, plan.trials, plan.unmeasured) == (2, (60, 1000), ["genie"])
+    assert plan.seconds[0] < plan.seconds[1]
+
+
+def test_plan_measures_a_users_solver():
+    source = "import time\ndef f(obs):\n    print('hello')\n    time.sleep(0.2)\n"
+    Path("nap.py").write_text(source + "    return obs.B[:, 0].real, obs.Y[:2, 5:]\n")
+    plan = sweep.plan(SMALL, solver="nap.py:f", trials=1000, cpus=1)
+    assert not plan.unmeasured and plan.seconds[0] >= 200  # a sleep is never shorter
+
+
+def test_bench_derives_its_rates_from_its_times(monkeypatch, cli):
+    monkeypatch.setattr(solving, "_timed", lambda call: 2.0)
+    rows = sweep.bench().to_pylist()
+    bi = next(row for row in rows if row["solver"] == "bi-isac")
+    assert len({row["case"] for row in rows}) == 5
+    assert bi["edge_updates_per_s"] == 101 * (614_400 + 12 * 4 * 90) / 2
+    assert bi["speedup"] == pytest.approx(101 / 11)
+    assert "kernels, solvers" in cli("bench", "fast").err

@@ -1,0 +1,136 @@
+"""Frame files for `solve`, and files of channels."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from formats import ARRAY_WRITERS
+from helpers import run_small, toy
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+from scipy import sparse
+from scipy.io import loadmat, savemat
+
+import sweep
+from scenarios.frame import make_frame
+from scenarios.randomness import complex_normal
+from scenarios.scenario import Scenario
+from sweep.files.arrays import open_arrays
+
+FRAME = make_frame(Scenario(grid="4x4x4", slots=30, pilot_ratio=0.2, occupancy=0.05), 0, 0)
+KNOWN = {n: getattr(FRAME.exact, n) for n in ("Y", "H", "A", "B", "Xp", "N0", "occupancy")}
+TRUTH = {"v": FRAME.v, "X": FRAME.X}
+
+
+@pytest.mark.parametrize("name", ARRAY_WRITERS)
+@pytest.mark.parametrize("solver", ["turbo-ep", "bi-isac"])
+def test_solve_copes_with_files_as_they_come(name, solver):
+    single = {n: np.complex64(1e-5 * KNOWN[n]) for n in ("Y", "H", "A")}
+    content = KNOWN | single | {"N0": 1e-10 * KNOWN["N0"]}
+    if name.endswith(".mat"):
+        content["B"] = sparse.csc_array(content["B"])
+    ARRAY_WRITERS[name](name, {key.lower(): value for key, value in content.items()})
+    row = sweep.solve(name, solver=solver).to_pylist()[0]
+    written = np.load(row["estimate"])
+    assert row["ber"] is None and row["voer"] is None
+    assert np.array_equal(written["v"] > 0.5, FRAME.v) and np.allclose(written["X"], FRAME.X)
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    arrays(
+        st.sampled_from(["f8", "f4", "c16", "c8", "i2", "u1"]),
+        array_shapes(min_dims=2),
+        elements={"allow_nan": False, "allow_infinity": False},
+    ),
+    st.booleans(),
+    st.booleans(),
+)
+def test_our_mat_reader_agrees_with_scipy(values, compressed, as_sparse):
+    stored = sparse.csc_array(values * 1.0) if as_sparse and values.ndim == 2 else values
+    savemat("a.mat", {"note": "text", "cell": {"a": 1}, "x": stored}, do_compression=compressed)
+    with open_arrays(Path("a.mat"), 10_000) as file:
+        assert np.array_equal(file.read(["x"])[0], values)
+
+
+def test_real_arrays_and_a_single_user():
+    H, X = np.array([[1.0], [2.0]]), np.array([[1, -1, 1]])
+    real = {
+        "Y": H @ X,
+        "H": H,
+        "A": np.eye(2),
+        "B": [[1], [1]],
+        "Xp": 1,
+        "N0": 1e-3,
+        "occupancy": 0.1,
+    }
+    savemat("real.mat", real)
+    assert np.sign(np.load(sweep.solve("real.mat")["estimate"][0].as_py())["X"].real).tolist() == [
+        [-1, 1]
+    ]
+
+
+def test_with_the_truth_it_prints_rates_and_can_write_mat(cli):
+    savemat("f.mat", KNOWN | TRUTH | {"X": -FRAME.X})
+    status, out, _ = cli("solve", "f.mat", "iterations=9", "--format", "mat")
+    printed = dict(zip(*(line.split() for line in out.splitlines()), strict=True))
+    assert (status, printed["ber"], printed["voer"]) == (0, "1", "0")
+    assert loadmat("estimates/f.mat")["v"].shape == (64, 1)
+    assert "--overwrite" in cli("solve", "f.mat", "--format", "mat").err
+    assert (
+        "one of the frame files"
+        in cli("solve", "f.mat", "--format", "mat", "--out", ".", "--overwrite").err
+    )
+
+
+def test_solve_runs_genie_and_users_solvers():
+    np.savez("f.npz", **KNOWN, **TRUTH)
+    assert sweep.solve("f.npz", solver="genie")["voer"][0].as_py() == 0
+    sweep.solve("f.npz", solver=toy("direct"), shrink=0.5, overwrite=True)
+    assert np.allclose(np.load("estimates/f.npz")["v"], 0.5 * KNOWN["occupancy"])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"A": None}, r"A is missing: expected 12×V"),
+        ({"B": KNOWN["B"].T}, r"B is 4×64; expected 64×4 .*Transpose"),
+        ({"N0": [1, 2]}, "N0 is 2; expected a scalar"),
+        ({"N0": -90}, "not in dB"),
+        ({"occupancy": 5}, "share from 0 to 1"),
+        ({"H": KNOWN["H"] * np.nan}, "H holds NaN"),
+        ({"Y": KNOWN["Y"][:, :6]}, "at least one data slot"),
+        ({"X": 3 * FRAME.X}, "unit mean energy"),
+        ({"H": "text"}, "H is not a numeric array"),
+    ],
+)
+def test_a_bad_variable_is_named_and_nothing_is_written(change, message):
+    np.savez("good.npz", **KNOWN)
+    np.savez("bad.npz", **{n: v for n, v in (KNOWN | change).items() if v is not None})
+    with pytest.raises(sweep.InputError, match=f"bad.npz: .*{message}"):
+        sweep.solve("good.npz", "bad.npz")
+    assert not Path("estimates").exists()
+
+
+@pytest.mark.parametrize("name", ["plain.npz", "v7.mat", "v73.mat"])
+def test_a_sweep_draws_channels_from_a_file(name):
+    rng, shapes = np.random.default_rng(0), {"H": (12, 2), "A": (12, 64), "B": (64, 2)}
+    stacks = {
+        n: complex_normal(rng, 5, *shape) * (1 if n == "B" else 1e-5) for n, shape in shapes.items()
+    }
+    axis = -1 if name.endswith(".mat") else 0
+    ARRAY_WRITERS[name](name, {n: np.moveaxis(x, 0, axis) for n, x in stacks.items()})
+    run = run_small("run", channels=name, solver="turbo-ep", snr_db=20, trials=4)
+    Path(name).unlink()
+    obs = sweep.replay(run, trial=3).observation
+    drawn = next(i for i in range(5) if np.array_equal(obs.H, stacks["H"][i]))
+    h, a, b = (np.mean(abs(x) ** 2) for x in stacks.values())
+    assert np.array_equal(obs.A, stacks["A"][drawn]) and run.summary["voer"][0].as_py() == 0
+    assert pytest.approx(1) == obs.N0 / (2 * (h + 3 * a * b) / 100)
+
+
+def test_channels_of_another_size_are_refused():
+    np.savez("c.npz", **KNOWN)
+    with pytest.raises(sweep.InputError, match=r"c\.npz is for 12 antennas in all, 4 users"):
+        run_small("run", channels="c.npz", solver="genie")

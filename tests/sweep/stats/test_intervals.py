@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from coverage_study import CASES, HIDDEN, RULES, coverage, experiment
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import binomtest
+
+from sweep.spec.parameters import Controls
+from sweep.stats.intervals import Moments, difference_interval, rate_interval
+
+
+def interval(values, lost=0.5):
+    values = np.array(values, float)
+    return rate_interval(Moments.of(values, values > 0), np.array(lost))
+
+
+@pytest.mark.parametrize(("errors", "trials"), [(0, 10), (0, 1000), (1, 30), (7, 50), (10, 10)])
+def test_all_or_nothing_frames_give_clopper_pearson(errors, trials):
+    _, low, high = interval(np.arange(trials) < errors, lost=1)
+    assert (low, high) == pytest.approx(tuple(binomtest(errors, trials).proportion_ci()), abs=1e-9)
+
+
+@given(st.lists(st.sampled_from([0, 0, 1e-3, 0.3, 1]) | st.floats(0, 1), min_size=1, max_size=50))
+def test_an_interval_surrounds_its_mean_and_never_ends_at_zero(values):
+    mean, low, high = interval(values)
+    assert 0 <= low <= mean <= high <= 1 + 1e-12 and high > 0
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if case != HIDDEN])
+@pytest.mark.parametrize("rule", RULES)
+def test_coverage_is_at_least_ninety_percent(case, rule):
+    assert coverage(CASES[case], RULES[rule], 200) >= 0.9
+
+
+@pytest.mark.parametrize(("chance", "burst", "background"), [(0, 0, 0.05), (0.5, 0.1, 0.01)])
+def test_intervals_are_not_needlessly_wide(chance, burst, background):
+    rng = np.random.default_rng(0)
+    found = [
+        experiment(rng, (chance, burst, background), Controls(trials=200)) for _ in range(1000)
+    ]
+    means, lows, highs = np.array(found).T
+    assert np.mean(highs - lows) < 1.25 * 2 * 1.96 * means.std()
+
+
+@pytest.mark.parametrize("chance", [0.01, 0.3])
+def test_equal_solvers_are_rarely_told_apart(chance):
+    rng, verdicts = np.random.default_rng(0), []
+    for _ in range(500):
+        a, b = (rng.random((2, 100)) < chance) * rng.uniform(0, 0.5, (2, 100))
+        _, low, high = difference_interval(Moments.of(a - b, a + b > 0), np.array(0.5))
+        verdicts.append(low > 0 or high < 0)
+    assert np.mean(verdicts) <= 0.06

@@ -1,0 +1,142 @@
+import json
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pytest
+from helpers import ROOT, results, run_small, toy
+
+import sweep
+from solvers.registry import SOLVERS
+from sweep.execution import recorder
+from sweep.storage import folder, parts
+from sweep.storage.status import folder_lock
+
+QUICK = {"solver": toy("direct"), "snr_db": [0, 5], "trials": 30}
+
+
+def files(path):
+    return {file: file.read_bytes() for file in Path(path).rglob("*") if file.is_file()}
+
+
+def test_extending_computes_only_what_is_missing_and_equals_one_run():
+    larger = {"solver": ["genie", toy("direct")], "snr_db": [-5, 0, 5], "trials": 9}
+    run_small("steps", solver="genie", snr_db=0, trials=4)
+    first = sweep.open_run("steps").trials["seconds"].to_pylist()
+    stepped, whole = run_small("steps", **larger), run_small("whole", **larger)
+    assert results(stepped) == results(whole)
+    assert stepped.summary.drop_columns("seconds") == whole.summary.drop_columns("seconds")
+    assert set(first) < set(stepped.trials["seconds"].to_pylist())
+    # The new solver added a column, and readers need all files to have it.
+    assert all("shrink" in pq.read_schema(path).names for path in Path("steps/trials").iterdir())
+    before = files("steps/trials")
+    run_small("steps", **larger)
+    assert files("steps/trials") == before
+
+
+def test_the_summary_file_keeps_earlier_launches_points():
+    run_small("run", solver="genie", snr_db=-5, target_errors=3, min_trials=5)
+    run = run_small("run", solver="genie", snr_db=0, trials=2)
+    assert pq.read_table("run/summary.parquet") == run.summary
+    assert run.summary["stop_reason"].to_pylist() == ["target_errors", "max_trials"]
+
+
+def test_another_seed_or_revision_is_never_mixed_in(monkeypatch):
+    run_small("run", solver="genie", trials=2)
+    before = files("run")
+    with pytest.raises(sweep.InputError, match="seed 0, not 1"):
+        run_small("run", solver="genie", trials=3, seed=1)
+    monkeypatch.setitem(SOLVERS, "genie", replace(SOLVERS["genie"], revision=99))
+    with pytest.raises(sweep.InputError, match="--redo genie"):
+        run_small("run", solver="genie", trials=3)
+    monkeypatch.setattr(folder, "FRAME_REVISION", 99)
+    with pytest.raises(sweep.InputError, match="other frames"):
+        run_small("run", solver="turbo-ep", trials=3)
+    assert files("run") == before
+
+
+def test_a_foreign_folder_is_left_alone():
+    Path("mine").mkdir()
+    Path("mine/summary.parquet").write_text("precious")
+    for out, message in (("mine", "holds other files"), ("mine/summary.parquet", "is a file")):
+        with pytest.raises(sweep.InputError, match=message):
+            run_small(out, **QUICK)
+    assert files("mine") == {Path("mine/summary.parquet"): b"precious"}
+
+
+def test_a_held_folder_is_refused():
+    run_small("run", **QUICK)
+    with folder_lock(Path("run")), pytest.raises(sweep.InputError, match="Another launch"):
+        run_small("run", **QUICK)
+
+
+@pytest.mark.parametrize("damage", ["truncated", "empty", "a flipped bit"])
+def test_a_damaged_part_is_named_and_recomputed(damage, capsys):
+    run_small("run", **QUICK | {"trials": 10})
+    expected, part = results(run_small("run", **QUICK)), min(Path("run/trials").iterdir())
+    data = bytearray(part.read_bytes())
+    column = (
+        pq.read_metadata(part).row_group(0).column(pq.read_schema(part).names.index("bit_errors"))
+    )
+    data[column.data_page_offset - 2] ^= 1
+    part.write_bytes({"truncated": data[:999], "empty": b""}.get(damage, data))
+    assert len(sweep.open_run("run").trials) == 40 and part.name in capsys.readouterr().err
+    assert results(run_small("run", **QUICK)) == expected
+    assert part.name in capsys.readouterr().err and Path("run/damaged", part.name).exists()
+
+
+def test_small_files_are_merged(monkeypatch):
+    monkeypatch.setattr(recorder, "WRITE_SECONDS", 0)
+    monkeypatch.setattr(folder, "MOST_LOOSE", 3)
+    monkeypatch.setattr("sweep.execution.schedule.MOST_IN_BATCH", 9)
+    monkeypatch.setattr(parts, "FULL_BYTES", 30_000)
+    run = run_small("run", **QUICK | {"trials": 200, "snr_db": 0})
+    assert run.trials["trial"].to_pylist() == list(range(200))
+    assert len(list(Path("run/trials").iterdir())) <= 6
+
+
+@pytest.mark.parametrize("renames", [0, 1, 2])
+def test_a_merge_that_is_cut_short_loses_nothing(renames):
+    expected = results(run_small("run", **QUICK))
+    shutil.copytree("run/trials", "run/.trials-next")
+    steps = [("trials", ".trials-old"), (".trials-next", "trials")]
+    for old, new in steps[:renames]:
+        Path("run", old).rename(Path("run", new))
+    assert results("run") == expected == results(run_small("run", **QUICK))
+    assert not list(Path("run").glob(".trials-*"))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [({"format_version": 99}, "Upgrade isac-sweep"), ({"solvers": 3}, "cannot be read")],
+)
+def test_an_unreadable_manifest(change, message):
+    path = run_small("run", **QUICK).path / "run.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | change))
+    with pytest.raises(sweep.InputError, match=message):
+        sweep.open_run("run")
+
+
+def test_a_run_of_format_version_one_opens_whole(cli):
+    """The fixture was written by release 1.0.0. Never write it anew."""
+    run = sweep.open_run(shutil.copytree(ROOT / "tests/fixtures/format-1", "run"))
+    for table, name in ((run.trials, "trials"), (run.summary, "summary.parquet")):
+        old = pq.read_table(run.path / name)
+        assert set(old.column_names) <= set(table.column_names) and len(old) == len(table)
+    stored = pq.read_table(run.path / "trials")
+    assert all(
+        row in run.trials.select(stored.column_names).to_pylist() for row in stored.to_pylist()
+    )
+    assert set(run.trials["status"].to_pylist()) == {"ok", "failed"}
+    own = "solver=mine.py:direct", "shrink=1"
+    assert sweep.replay(run, *own, snr_db=0).matches
+    for arguments in (
+        ["summary"],
+        ["status"],
+        ["plot"],
+        ["report"],
+        ["compare", "genie", "bi-isac"],
+    ):
+        assert cli(arguments[0], "run", *arguments[1:]).status == 0
+    assert len(run_small(run, solver="turbo-ep", trials=1, seed=7).trials) == len(stored) + 1
