@@ -27,6 +27,8 @@ def cluster(tmp_path, monkeypatch):
 
     monkeypatch.setenv("TOY_GATE", str(tmp_path))
     with staying_local() as temp:
+        monkeypatch.setenv("RAY_TMPDIR", temp)  # where it notes its address for `auto`
+        Path(temp, "ray").mkdir()
         quick = {"health_check_period_ms": 500, "health_check_initial_delay_ms": 0}
         head = {
             "num_cpus": 0,
@@ -62,7 +64,7 @@ def test_nodes_that_join_late_and_die(cluster, tmp_path):
     Path("moved.py").rename("mine.py")
     assert results("run") == results(run_small("calm", *sweep))
 
-    large = finish("launch", "solver=bi-isac", "grid=40", "--address", cluster.address)
+    large = finish("launch", "solver=bi-isac", "grid=40", "--address", "auto")
     assert large.returncode == 2 and "no node offers more than 1.1 GB" in large.stderr
     stranger = finish(*launch, "--out", "other", env=with_environment(RAY_AUTH_TOKEN="0" * 64))
     assert stranger.returncode == 2 and "token" in stranger.stderr

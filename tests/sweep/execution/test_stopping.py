@@ -109,7 +109,7 @@ def test_a_failing_solver_gives_failed_rows_and_the_rest_goes_on(cli, fault, mes
         status == 1 and message in err and "failed" in out and message in cli("status", "run").out
     )
     assert 0 < len(failed) == run.summary["failed"][0].as_py() < len(run.trials) == 4
-    assert message in failed[0]["error"] and failed[0]["bits"] is failed[0]["seconds"] is None
+    assert message in failed[0]["error"] and failed[0]["bits"] is failed[0]["voxel_mse"] is None
 
 
 def test_fail_fast_and_retrying():

@@ -1,0 +1,81 @@
+"""The examples and tables of the docs, run as they are written."""
+
+import re
+import shlex
+from functools import partial
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, run_small
+
+import sweep
+from sweep.analysis.tables import markdown
+from sweep.spec.reference import control_cells, parameter_cells
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text(page):
+    return (ROOT / "docs" / page).read_text("utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", text(page), re.S)
+
+
+def run_commands(cli, block, *more):
+    for line in block.splitlines():
+        arguments = shlex.split(line, comments=True)[1:]
+        outcome = cli(*arguments, *(more if arguments[0] == "launch" else ()))
+        assert outcome.status == 0, outcome.err
+    return outcome
+
+
+def test_the_parameter_tables_are_those_of_the_code():
+    assert markdown(parameter_cells()) in text("sweeps.md")
+    assert markdown(control_cells()) in text("sweeps.md")
+
+
+def test_the_example_specification():
+    Path("study.yaml").write_text(blocks("sweeps.md", "yaml")[0])
+    assert sweep.plan("study.yaml", measure=False).points == 7 * 3
+
+
+def test_the_analysis_page(cli):
+    axes = {"snr_db": [0, 5], "pilot_ratio": [0.1, 0.5], "solver": "al-isac,bi-isac"}
+    run = run_small("runs/a", trials=3, **axes)
+    run_commands(cli, blocks("analysis.md", "sh")[0])
+    pandas, polars, duck = scopes = {}, {}, {}
+    for code, scope in zip(blocks("analysis.md", "python"), scopes, strict=True):
+        exec(code, scope)
+    expected = pytest.approx(sorted(run.summary["ber"].to_pylist()))
+    assert sorted(pandas["ber"].to_numpy().ravel()) == expected == sorted(polars["ber"]["ber"])
+    assert duck["worst"][0][-1] == max(run.trials["bit_errors"].to_pylist())
+
+
+def test_the_lmmse_example(cli):
+    (source,) = blocks("own-solver.md", "python")
+    Path("lmmse.py").write_text(source)
+    assert len(source.splitlines()) < 20
+    assert "better" in run_commands(cli, blocks("own-solver.md", "sh")[0], "--serial").out
+    # With more equations than voxels and little noise, LMMSE is exact.
+    easy = {"grid": 2, "occupancy": 0.25, "snr_db": 40, "trials": 5}
+    row = run_small("easy", solver="lmmse.py:lmmse", **easy).summary.to_pylist()[0]
+    assert (row["failed"], row["ber"], row["voer"]) == (0, 0, 0)
+
+
+def test_the_python_page(monkeypatch):
+    monkeypatch.setattr(sweep, "launch", partial(sweep.launch, serial=True))
+    exec(blocks("python.md", "python")[0], scope := {})
+    assert len(scope["run"].trials) == 80 and Path("voer.pdf").exists()
+    assert all(f"`{name}" in text("python.md") for name in sweep.__all__)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
