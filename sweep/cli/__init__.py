@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that --help is quick."""
 
+import os
 import signal
 import sys
 from typing import Annotated
@@ -45,6 +46,8 @@ def _options(
 
 def main() -> None:
     """Exit status: 0 done, 1 failed trials or a fault, 2 bad input, 128 + N ended by signal N."""
+    # Arrow's own allocator holds on to about 80 MB more in a run of a million trials.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:

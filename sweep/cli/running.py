@@ -175,7 +175,7 @@ def reproduce(
         ),
     ] = None,
     out: Annotated[Path, Option(help="The folder for runs and figures.")] = Path("runs/paper"),
-    quick: Annotated[bool, Option("--quick", help="12 trials a point, not 100.")] = False,
+    quick: Annotated[bool, Option("--quick", help="10 trials a point, not 100.")] = False,
     trials: Trials = None,
     seed: Seed = None,
     cpus: Cpus = None,

@@ -80,8 +80,6 @@ def staying_local() -> Iterator[str]:
     from ray._private.node import Node
 
     private = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
-    # After a kill -9, Ray's agents outlive the driver until they give up on its servers.
-    private["RAY_gcs_rpc_server_reconnect_timeout_s"] = "10"
     short = len(os.fsencode(tempfile.gettempdir())) + len("/isac-12345678") <= _LONGEST_TEMP_PATH
     with (
         tempfile.TemporaryDirectory("", "isac-", None if short else "/tmp", True) as temp,

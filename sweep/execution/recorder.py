@@ -11,7 +11,7 @@ from sweep.storage.folder import Folder
 from sweep.storage.rows import nullable
 
 WRITE_SECONDS = 4.0
-MOST_HELD = 40_000  # rows; one with traces counts as many
+MOST_HELD = 20_000  # rows; one with traces counts as many
 
 
 class Recorder:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from scenarios.errors import InputError
 from solvers.registry import Sizes
@@ -219,10 +220,11 @@ class Session:
         report, courses = self.progress.report(), self._schedule.courses
         unfinished = "time_budget" if self.out_of_time else None
         reasons = {key: (c.reason or unfinished, c.tally.count) for key, c in courses.items()}
-        jobs = [course.job for course in courses.values()]
+        jobs = self._folder.jobs([course.job for course in courses.values()])
         # The summary reads the rows anew, and a large run should not hold them twice.
         courses.clear()
         del self._found
+        pa.default_memory_pool().release_unused()
         self._folder.write_summary(jobs, reasons)
         write_status(self._folder.path, state, report | {"eta_seconds": None})
         if self._display or state != "finished":

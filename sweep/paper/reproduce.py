@@ -26,7 +26,7 @@ from sweep.storage.atomic import write_bytes
 from sweep.storage.run import Stored
 
 NAMES = ("angles", *STUDIES)
-QUICK_TRIALS = 12
+QUICK_TRIALS = 10
 _MARK = ".reproduce"
 _SCHEMA = dict.fromkeys(("study", "claim", "verdict"), pa.string())
 _SCHEMA |= dict.fromkeys(Verdict._fields, pa.int64()) | {"transmit_verdict": pa.string()}

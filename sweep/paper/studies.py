@@ -99,7 +99,7 @@ STUDIES = {
                 lambda jobs: below(jobs.of(BI)[-2:], jobs.of(BI)[-3:-1]),
             ),
         ],
-        transmit=["snr_db=-25:5:0"],
+        transmit=["snr_db=-30:2.5:-22.5,-20:5:0"],
     ),
     "convergence": Study(
         convergence_figure,

@@ -3,5 +3,5 @@ solver: [al-isac, bi-isac, scma-irs-mpa, turbo-ep, genie]
 users: 6
 antennas: 9
 pilot_ratio: 0.5
-snr_db: -10:5:15
+snr_db: [-15:2.5:-7.5, -5:5:15]  # the MSE moves in the first part, the SER in the second
 trials: 100

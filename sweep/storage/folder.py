@@ -154,10 +154,9 @@ class Folder:
             self._parts.rewrite(self._parts.loose(), self.schema)
             self._loose = len(self._parts.loose())
 
-    def write_summary(self, jobs: Sequence[Job], reasons: Reasons) -> None:
-        """For all jobs in the folder, and for `jobs` even if they have no trials."""
-        known, last = self.jobs(jobs), Stored(self.path).last_summary()
-        if last is not None:
+    def write_summary(self, known: pa.Table, reasons: Reasons) -> None:
+        """For all jobs in the folder, and for those `known` even if they have no trials."""
+        if (last := Stored(self.path).last_summary()) is not None:
             earlier = last.filter(
                 pa.array([key not in reasons for key in job_keys(last)], pa.bool_())
             )

@@ -9,9 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sweep.stats.tally import column, trial_rates
-from sweep.storage.columns import MEASURES, TOTALS, conform, job_keys, job_schema
-
-SUMMED = (*TOTALS, "seconds")
+from sweep.storage.columns import MEASURES, TOTALS, conform, job_keys, job_schema, trial_schema
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +18,8 @@ class Rows:
     job: np.ndarray  # of each trial, as an index into `jobs`
     trial: np.ndarray
     rates: np.ndarray  # [trial, metric]; NaN where it failed
-    summed: np.ndarray  # [trial, column of SUMMED]
+    totals: np.ndarray  # [trial, column of TOTALS]
+    seconds: np.ndarray
 
     @cached_property
     def index(self) -> dict[tuple[str, str], int]:
@@ -45,7 +44,7 @@ class Rows:
         span = self._span(key)
         values, erroneous = column(self.rates[span], "ber" if metric == "seconds" else metric)
         if metric == "seconds":
-            values = self.summed[span, SUMMED.index(metric)]
+            values = self.seconds[span]
         ok = ~np.isnan(values)
         return self.trial[span][ok], values[ok], erroneous[ok]
 
@@ -57,25 +56,32 @@ def gather(
     schema = job_schema(options)
     jobs = [schema.empty_table() if known is None else conform(known, schema)]
     index = {key: number for number, key in enumerate(job_keys(jobs[0]))}
-    pieces: list[list[np.ndarray]] = [[np.zeros(0, np.int32)], [np.zeros(0, np.int32)]]
-    pieces += [[np.zeros((0, 4))], [np.zeros((0, len(SUMMED)))]]
+    pieces = [[array] for array in _arrays(trial_schema(options).empty_table(), np.zeros(0))]
     for table in tables:
         names = pc.binary_join_element_wise(table["point"], table["solver"], " ")
         local = names.combine_chunks().dictionary_encode().indices.to_numpy()
         firsts = np.unique(local, return_index=True)[1]
         before, keys = len(index), job_keys(table.select(["point", "solver"]).take(firsts))
-        numbers = np.array([index.setdefault(key, len(index)) for key in keys], np.int32)
+        numbers = np.array([index.setdefault(key, len(index)) for key in keys], int)
         jobs.append(conform(table.take(firsts[numbers >= before]), schema))
-        measures = {name: floats(table[name]) for name in MEASURES}
-        summed = np.stack([measures[name] for name in SUMMED], axis=1)
-        arrays = numbers[local], table["trial"].to_numpy(), trial_rates(measures), summed
-        for piece, array in zip(pieces, arrays, strict=True):
+        for piece, array in zip(pieces, _arrays(table, numbers[local]), strict=True):
             piece.append(array)
-    job, trial = np.concatenate(pieces[0]), np.concatenate(pieces[1])
+    index.clear()
+    pa.default_memory_pool().release_unused()
     # A file that someone copied within the folder must not count its trials twice.
-    order = np.unique(job.astype(np.int64) << 32 | trial, return_index=True)[1]
-    summed, rates = (np.concatenate(pieces.pop())[order] for _ in range(2))
-    return Rows(pa.concat_tables(jobs).combine_chunks(), job[order], trial[order], rates, summed)
+    order = np.unique(
+        np.concatenate(pieces[0], dtype=np.int64) << 32 | np.concatenate(pieces[1]),
+        return_index=True,
+    )[1]
+    arrays = [np.concatenate(pieces.pop(0))[order] for _ in range(len(pieces))]
+    return Rows(pa.concat_tables(jobs), *arrays)
+
+
+def _arrays(table: pa.Table, job: np.ndarray) -> tuple[np.ndarray, ...]:
+    measures = {name: floats(table[name]) for name in MEASURES}
+    totals = np.nan_to_num(np.stack([measures[name] for name in TOTALS], axis=1))
+    job, trial, totals = (x.astype(np.int32) for x in (job, table["trial"].to_numpy(), totals))
+    return job, trial, trial_rates(measures), totals, measures["seconds"]
 
 
 def floats(values: pa.ChunkedArray) -> np.ndarray:

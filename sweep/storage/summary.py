@@ -12,14 +12,27 @@ from solvers.registry import SOLVERS
 from sweep.spec.parameters import METRICS
 from sweep.stats.intervals import Moments, lost_frame, rate_interval
 from sweep.stats.tally import ceiling, column
-from sweep.storage.columns import SUMMARY_COLUMNS, job_keys
-from sweep.storage.rows import SUMMED, Rows, floats, nullable
+from sweep.storage.columns import SUMMARY_COLUMNS, TOTALS, job_keys
+from sweep.storage.rows import Rows, floats, nullable
 
 # By job: why it stopped, and after how many trials. With more trials, that no longer holds.
 Reasons = Mapping[tuple[str, str], tuple[str | None, int]]
 
 
 def summarise(rows: Rows, reasons: Reasons) -> pa.Table:
+    table, columns = rows.jobs, _columns(rows)
+    del rows  # sorting copies the table, and a large run needs the room
+    stops = zip(
+        (reasons.get(key, (None, 0)) for key in job_keys(table)), columns["trials"], strict=True
+    )
+    stopped = [why if then == now else None for (why, then), now in stops]
+    for name, kind in SUMMARY_COLUMNS.items():
+        array = nullable(columns[name], kind) if name in columns else pa.array(stopped, kind)
+        table = table.append_column(name, array)
+    return table.take(job_order(table))
+
+
+def _columns(rows: Rows) -> dict[str, np.ndarray]:
     size, ok = len(rows.jobs), ~np.isnan(rows.rates[:, 0])
     job = rows.job[ok]
 
@@ -38,17 +51,10 @@ def summarise(rows: Rows, reasons: Reasons) -> pa.Table:
         lost = lost_frame(metric, floats(rows.jobs["occupancy"]), voxels)
         interval = rate_interval(moments, lost, ceiling(metric))
         columns |= dict(zip((metric, f"{metric}_low", f"{metric}_high"), interval, strict=True))
-    for name, values in zip(SUMMED, rows.summed.T, strict=True):
+    for name, values in zip((*TOTALS, "seconds"), (*rows.totals.T, rows.seconds), strict=True):
         columns[name] = np.where(scored, total(values), np.nan)
     columns["seconds"] = columns["seconds"] / np.maximum(scored, 1)
-
-    stops = (reasons.get(key, (None, 0)) for key in job_keys(rows.jobs))
-    stopped = [why if then == now else None for (why, then), now in zip(stops, trials, strict=True)]
-    table = rows.jobs
-    for name, kind in SUMMARY_COLUMNS.items():
-        array = nullable(columns[name], kind) if name in columns else pa.array(stopped, kind)
-        table = table.append_column(name, array)
-    return table.take(job_order(rows.jobs))
+    return columns
 
 
 def job_order(table: pa.Table, *then: str) -> pa.Array:

@@ -1,32 +1,24 @@
 from pathlib import Path
 
 import pytest
-from helpers import SMALL
+from helpers import SMALL, run_small, toy
 
 import sweep
 from sweep.paper import reproduce
 from sweep.paper.claims import Claim, Verdict, beats, rises_less
 from sweep.storage.run import stored
 
-TOY = "toys.py:direct"
 
+def test_verdicts_follow_the_data():
+    run = run_small("run", solver=["genie", "turbo-ep", toy("direct")], snr_db=[20, 40], trials=60)
 
-def test_verdicts_follow_the_data(study):
     def verdict(inequalities):
-        return Claim("", "ber", inequalities).judge(stored(study))
+        return Claim("", "ber", inequalities).judge(stored(run))
 
-    def against_toy(winner, loser):
-        def rows(jobs, name):
-            return jobs.of(name, snr_db=40, shrink=1 if name == TOY else None)
-
-        return lambda jobs: [
-            [(1, a), (-1, b)] for a, b in zip(rows(jobs, winner), rows(jobs, loser), strict=True)
-        ]
-
-    assert verdict(against_toy("genie", TOY)).text == "holds"
-    assert verdict(against_toy(TOY, "genie")).text == "does not hold"
-    assert verdict(beats("genie", "turbo-ep", snr_db=40)) == Verdict(0, 0, 2)
-    assert verdict(rises_less("genie", "genie", {"snr_db": 40}, {"snr_db": -5})).text == "undecided"
+    assert verdict(beats("genie", "toys.py:direct")).text == "holds"
+    assert verdict(beats("toys.py:direct", "genie")).text == "does not hold"
+    assert verdict(beats("genie", "turbo-ep")) == Verdict(0, 0, 2)
+    assert verdict(rises_less("genie", "genie", {"snr_db": 40}, {"snr_db": 20})).text == "undecided"
 
 
 def test_every_study_runs_on_small_frames(monkeypatch):
