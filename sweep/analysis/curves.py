@@ -112,8 +112,11 @@ def _x_axis(axes: Axes, layout: Layout) -> tuple[Callable[[Row], float], bool]:
             axes.set_xscale("log")
             axes.xaxis.set_minor_locator(NullLocator())
     spots = np.log(values) if axes.get_xscale() == "log" else np.array(values, float)
-    if len(values) == 1 or np.diff(spots).min() >= np.ptp(spots) / 9:
-        axes.set_xticks(values, [f"{value:.4g}" for value in values])
+    ticks = [0]
+    for index in range(1, len(values)):
+        ticks += [index] * bool(spots[index] - spots[ticks[-1]] >= np.ptp(spots) / 8.01)
+    if len(ticks) == len(values) or axes.get_xscale() == "log":
+        axes.set_xticks([values[i] for i in ticks], [f"{values[i]:.4g}" for i in ticks])
     margin = 0.07 * np.ptp(spots) or 1
     ends = np.array([spots[0] - margin, spots[-1] + margin])
     axes.set_xlim(*(np.exp(ends) if axes.get_xscale() == "log" else ends))

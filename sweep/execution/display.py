@@ -3,7 +3,7 @@
 import time
 from collections.abc import Collection
 from contextlib import suppress
-from itertools import islice
+from itertools import accumulate, islice
 from typing import Any
 
 from rich.console import Group, RenderableType
@@ -68,30 +68,37 @@ class Display:
         return f"; BER{' at' * bool(where)}{where}: {rates}"
 
     def _render(self, report: dict[str, Any], courses: Collection[Course]) -> RenderableType:
-        points, free = self._points(courses), console().height - 6
-        metrics = ("ber", "voer") if 2 * (len(points) + 1) <= free else ("ber",)
-        table = Table(box=None, pad_edge=False, padding=(0, 1), header_style="bold")
-        for name in ("", *self._axes, *self._solvers):
-            table.add_column(Text(printable(name)), justify="right", no_wrap=True)
-        # Points that are still running come first, if not all fit.
-        shown = list(points.items())
-        if len(shown) > free:
-            shown.sort(key=lambda item: all(course.reason for course in item[1].values()))
+        points, free = list(self._points(courses).items()), max(console().height - 7, 1)
+        if len(points) > free:  # those that are still running come first
+            points.sort(key=lambda item: all(course.reason for course in item[1].values()))
+        metrics = ("ber", "voer") if 2 * len(points) <= free else ("ber",)
+        rows = [[Text(printable(name), "bold") for name in ("", *self._axes, *self._solvers)]]
         for metric in metrics:
-            for number, (label, row) in enumerate(shown[: max(free, 1)]):
+            for number, (label, row) in enumerate(points[:free]):
                 name = Text("" if number else metric.upper(), "bold")
                 rates = (_rate(row[s], metric) if s in row else Text() for s in self._solvers)
-                table.add_row(name, *(Text(printable(value)) for value in label), *rates)
-        bar = ProgressBar(report["expected"], report["done"], width=min(console().width, 80))
-        more = [Text("More points: see `isac-sweep summary`", "dim")] * (len(shown) > free)
-        line = Text(f"{progress_text(report)}, {report['cpus']:g} CPUs")
-        return Group(table, *more, Text(), _line(bar), line)
+                rows.append([name, *(Text(printable(value)) for value in label), *rates])
+        table, whole = _fitted(rows, console().width)
+        more = [Text("For the rest, use `isac-sweep summary`.", "dim")]
+        bar = Table.grid()
+        bar.add_row(ProgressBar(report["expected"], report["done"], width=min(console().width, 80)))
+        line = Text(f"{progress_text(report)}, {report['cpus']:g} CPU{'s' * (report['cpus'] != 1)}")
+        return Group(table, *more * (len(points) > free or not whole), Text(), bar, line)
 
 
-def _line(renderable: RenderableType) -> Table:
-    grid = Table.grid()
-    grid.add_row(renderable)
-    return grid
+def _fitted(rows: list[list[Text]], width: int) -> tuple[Table, bool]:
+    """Headings are cut first, then whole columns, and never a number. False: columns were cut."""
+    columns = list(zip(*rows, strict=True))
+    widths = [max(cell.cell_len for cell in column) for column in columns]
+    if sum(widths) + 2 * len(widths) > width:
+        widths = [max(min(c[0].cell_len, 7), *(cell.cell_len for cell in c[1:])) for c in columns]
+    fitting = sum(used <= width + 2 for used in accumulate(w + 2 for w in widths))
+    table = Table.grid(padding=(0, 2))
+    for size in widths[:fitting]:
+        table.add_column(justify="right", width=size, no_wrap=True)
+    for row in rows:
+        table.add_row(*row[:fitting])
+    return table, fitting == len(columns)
 
 
 def _rate(course: Course, metric: str) -> Text:

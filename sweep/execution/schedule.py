@@ -15,7 +15,8 @@ from sweep.stats.tally import Tally
 
 BATCH_SECONDS = 1.0
 MOST_IN_BATCH = 2000
-FIRST_PIECE = 8  # trials; later pieces at most double a job's count, so all jobs advance together
+# So that all jobs advance together, a piece at most doubles a job's count, or is this small.
+SMALL_SECONDS, SMALL_TRIALS = 0.2, 16
 STRIKES = 3  # workers that must die in one trial before it counts as failed
 
 
@@ -85,7 +86,7 @@ class Schedule:
             course = self.courses[self._again[0].job.key] if self._again else self._ready[0][2]
             cost = self.cost(course) or BATCH_SECONDS
             most = min(max(int((BATCH_SECONDS - seconds) / cost), 1), MOST_IN_BATCH - size)
-            if trials := self._take_again(most) if self._again else self._take_new(most):
+            if trials := self._take_again(most) if self._again else self._take_new(most, cost):
                 batch.append(Piece(course.job, trials))
                 seconds, size = seconds + cost * len(trials), size + len(trials)
         return batch
@@ -96,9 +97,10 @@ class Schedule:
             self._again.appendleft(Piece(job, trials[most:]))
         return trials[:most]
 
-    def _take_new(self, most: int) -> list[int]:
+    def _take_new(self, most: int, cost: float) -> list[int]:
         start, _, course = heapq.heappop(self._ready)
-        course.handed_out = min(start + min(most, max(start, FIRST_PIECE)), course.checkpoint)
+        small = min(int(SMALL_SECONDS / cost), SMALL_TRIALS)
+        course.handed_out = min(start + min(most, max(start, small, 1)), course.checkpoint)
         self._queue(course)
         return course.tally.missing(start, course.handed_out)
 

@@ -9,6 +9,7 @@ import numpy as np
 from scenarios.errors import InputError
 from scenarios.scenes import Shape
 from sweep.files.limits import read_bytes, reading
+from sweep.files.text import decode
 
 MAX_BYTES = 16 * 2**20
 MAX_SAMPLES = 50_000_000
@@ -23,12 +24,10 @@ def read_mesh(path: Path) -> np.ndarray:
         raise InputError(
             f"Reading {path} needs the mesh extra. Install it with: pip install trimesh"
         ) from None
-    with reading(path, f"{kind.upper()} file"):
+    with reading(path, f"valid {kind.upper()} file"):
+        if _is_text(data, kind):
+            data = decode(data).encode()
         _refuse_truncated(data, kind)
-        if kind == "obj" or (
-            data.lstrip()[:5].lower() == b"solid" and b"endsolid" in data[-1024:].lower()
-        ):
-            data = data.decode("utf-8-sig", "replace").encode()
         # From memory, so that no material or texture file is opened.
         mesh = trimesh.load(
             io.BytesIO(data), kind, force="mesh", process=False, skip_materials=True
@@ -39,6 +38,11 @@ def read_mesh(path: Path) -> np.ndarray:
         if not np.ptp(triangles, axis=(0, 1)).any():
             raise ValueError("all its corners are one point")
         return triangles
+
+
+def _is_text(data: bytes, kind: str) -> bool:
+    head, tail = (part.replace(b"\0", b"").lower() for part in (data[:1024], data[-1024:]))
+    return {"ply": b"format ascii" in head, "stl": b"endsolid" in tail}.get(kind, True)
 
 
 def _refuse_truncated(data: bytes, kind: str) -> None:

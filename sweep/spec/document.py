@@ -3,7 +3,6 @@
 Only YAML's syntax is used. Its typing rules would read 5:5:20 as 18320, and its tags run code.
 """
 
-import codecs
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,17 +12,13 @@ import yaml
 
 from scenarios.errors import InputError
 from sweep.files.limits import read_bytes
+from sweep.files.text import decode, guessed_lines
+from sweep.messages import notify
 
 MAX_BYTES = 64 * 1024
 MAX_NESTING = 3  # the file's mapping, a list, and the lists inside `zip`
 MAX_ALIASES = 100
 MAX_ITEMS = 100_000  # with aliases expanded
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class Entry(NamedTuple):
@@ -33,35 +28,14 @@ class Entry(NamedTuple):
     base: Path = Path()  # what its relative paths are relative to
 
 
-def decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8-sig":
-            raise InputError(f"The file is not valid {encoding}. Save it as UTF-8.") from None
-        lines = data.removeprefix(codecs.BOM_UTF8).splitlines()
-        text = "\n".join(map(_legacy_line, lines))
-    text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
-    return re.sub("[\xa0\u2007\u2009\u202f\u3000]", " ", re.sub("[\ufeff\u200b]", "", text))
-
-
-def _legacy_line(line: bytes) -> str:
-    """Windows-1252 is a guess: outside comments, a wrong one fails as an unknown value."""
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", "replace")
-
-
 def read_document(path: Path) -> list[Entry]:
     data = read_bytes(path, MAX_BYTES)
     try:
         text = decode(data)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    for line in guessed_lines(data)[:1]:
+        notify(f"Note: {path}, line {line} is not UTF-8, and was read as Windows-1252.")
     return parse_document(text, path)
 
 
@@ -132,7 +106,9 @@ class _Reader:
         if isinstance(event, yaml.MappingStartEvent):
             raise self._refuse(event, "names cannot be nested. Put each at the start of a line.")
         if isinstance(event, yaml.ScalarEvent):
-            value, self._items = event.value, self._items + 1
+            # JSON writes a character beyond 65,535 as two escapes, which YAML leaves apart.
+            value = event.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+            self._items += 1
         elif depth >= MAX_NESTING:
             raise self._refuse(event, "lists are nested too deeply. Use a flat list.")
         else:

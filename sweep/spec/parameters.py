@@ -1,6 +1,7 @@
 """Every name that a specification can hold."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -60,7 +61,8 @@ ADAPTIVE = ("min_trials", "max_trials", "target_errors", "target_width", "error_
 
 def fold(name: str) -> str:
     """The form in which names are compared: letter case, `-`, `_` and spaces do not count."""
-    return re.sub(r"[\s_\-‐‑–−]+", "_", name.strip().casefold()).strip("_")
+    plain = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"[\s_\-‐‑–−]+", "_", plain).strip("_")
 
 
 def match(name: str, parameters: Mapping[str, Parameter]) -> Parameter | None:

@@ -194,7 +194,7 @@ def _admit(spec: Spec, solver: CustomSolver) -> None:
 
 def _control(parameter: Parameter, entry: Entry) -> Any:
     if parameter.name == "title":
-        return str(entry.raw)
+        return str(entry.raw).strip()
     values = parse_values(parameter, entry.raw, in_file=bool(entry.where))
     if parameter.name == "stop_on":
         return tuple(dict.fromkeys(values))

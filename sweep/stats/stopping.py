@@ -55,8 +55,8 @@ def expected_trials(controls: Controls, tally: Tally) -> int:
 def _forecast(controls: Controls, tally: Tally, metric: str) -> float:
     trials, total, squares, _, _, erroneous = map(float, tally.moments(metric))
     options = [math.inf if trials else 0]
-    if controls.target_errors and erroneous:
-        options.append(trials * controls.target_errors / erroneous)
+    if controls.target_errors:
+        options.append(trials * controls.target_errors / max(erroneous, 0.5))
     if controls.target_width and total:
         options.append((trials * squares / total**2 - 1) * (4 / controls.target_width) ** 2)
     if controls.error_floor and total < controls.error_floor * trials:

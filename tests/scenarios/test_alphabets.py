@@ -63,7 +63,7 @@ def test_unit_energy_and_gray_labels(order):
     assert set(np.bitwise_count(first ^ second)) == {1}
 
 
-@pytest.mark.parametrize(("users", "spread"), list(product([1, 2, 4, 5], [1, 2, 3])) + [(6, 2)])
+@pytest.mark.parametrize(("users", "spread"), [*product([1, 2, 4, 5], [1, 2, 3]), (6, 2)])
 def test_codebooks_can_be_decoded(users, spread):
     book = make_codebook(users, spread)
     used = book.any(2)

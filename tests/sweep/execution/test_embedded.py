@@ -19,7 +19,7 @@ def on_loopback(host):
 
 
 def test_a_local_run_stays_local_and_its_rows_do_not_depend_on_the_cpus(tmp_path):
-    """It runs among files that would hide our packages, and with settings that would mislead Ray."""
+    """Among files that would hide our packages, and with settings that would mislead Ray."""
     Path("sweep.py").write_text("raise SystemExit('the wrong sweep')")
     Path("solvers").mkdir()
     Path("solvers/__init__.py").write_text("raise SystemExit('the wrong solvers')")

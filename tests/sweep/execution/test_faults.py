@@ -2,7 +2,9 @@
 
 import os
 import resource
+import shutil
 import signal
+import tempfile
 from pathlib import Path
 
 import psutil
@@ -34,7 +36,9 @@ def undisturbed(tmp_path_factory):
 @pytest.fixture
 def driver(tmp_path):
     """A launch that has saved some rows, and whose workers wait for the file `open`."""
-    process = spawn(*LAUNCH, log="log", env=with_environment(TOY_GATE=tmp_path), process_group=0)
+    temp = tempfile.mkdtemp()  # a killed driver cannot remove Ray's folder
+    environment = with_environment(TOY_GATE=tmp_path, TMPDIR=temp)
+    process = spawn(*LAUNCH, log="log", env=environment, process_group=0)
     try:
         wait_until(lambda: stored_rows(Path("run")) and list(tmp_path.glob("*.stalled")), "rows")
         process.family = process.children(recursive=True)
@@ -43,6 +47,7 @@ def driver(tmp_path):
         for member in (*getattr(process, "family", ()), process):
             if member.is_running():
                 member.kill()
+        shutil.rmtree(temp, ignore_errors=True)
 
 
 def all_gone(processes):

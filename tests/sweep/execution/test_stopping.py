@@ -83,7 +83,7 @@ def test_a_time_budget_leaves_whole_curves(monkeypatch):
     run = run_small("run", solver=toy("direct"), snr_db="0:5:20", trials=10**6, time_budget=2)
     counts = run.summary["trials"].to_pylist()
     assert set(run.summary["stop_reason"].to_pylist()) == {"time_budget"} == {run.status["state"]}
-    assert 0 < max(counts) <= 2 * min(counts) + 8
+    assert 0 < max(counts) <= 2 * min(counts) + 16
 
 
 @pytest.mark.parametrize(

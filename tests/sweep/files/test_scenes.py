@@ -122,6 +122,14 @@ def test_a_mesh_is_filled_and_keeps_its_proportions(suffix):
             sweep.scene(f"box.{suffix}")
 
 
+@pytest.mark.parametrize(("name", "kind"), [("a.obj", "obj"), ("a.stl", "stl_ascii")])
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-8-sig"])
+def test_a_text_mesh_as_windows_saves_it(name, kind, encoding):
+    text = trimesh.creation.box((8, 4, 2)).export(file_type=kind)
+    Path(name).write_text(text, encoding, newline="\r\n")
+    assert sweep.scene(name).size == (8, 4, 2)
+
+
 def test_a_ball_has_about_the_volume_of_a_ball():
     trimesh.creation.icosphere(3).export("ball.stl")
     assert np.pi / 6 < sweep.scene("ball.stl", grid=32).fitted.mean() < 1.2 * np.pi / 6

@@ -8,7 +8,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from scenarios.errors import InputError
-from sweep.spec.document import decode, parse_document
+from sweep.files.text import decode
+from sweep.spec.document import parse_document
 from sweep.spec.grid import check, count_points, expand
 from sweep.spec.sources import presets
 from sweep.spec.spec import load_spec
@@ -39,6 +40,18 @@ def from_text(content, *more):
 )
 def test_files_as_people_save_them(content):
     assert from_text(content) == from_text(CLEAN)
+
+
+def test_a_guessed_code_page_is_told_unless_it_is_in_a_comment(capsys):
+    from_text(TYPED.encode("cp1252"))
+    assert not capsys.readouterr().err
+    assert from_text("\ntheta: 60°".encode("cp1252")) == jobs("critical_angle_deg=60")
+    assert "line 2 is not UTF-8" in capsys.readouterr().err
+
+
+def test_json_escapes_beyond_the_basic_plane():
+    Path("s.json").write_text(json.dumps({"title": "𝜌 📡"}))
+    assert load_spec(["s.json"]).controls.title == "𝜌 📡"
 
 
 def test_arguments_and_python_values_give_the_same_sweep():
