@@ -39,17 +39,16 @@ def contrast(
 ) -> Contrast:
     """A weighted sum of jobs' values, trial by trial, over the trials that all of them scored."""
     series = [rows.values((row["point"], row["solver"]), metric) for _, row in terms]
-    shared = reduce(np.intersect1d, (trials for trials, _, _ in series))
-    places = [np.searchsorted(trials, shared) for trials, _, _ in series]
-    values, erroneous = (
-        np.array([one[part][at] for one, at in zip(series, places, strict=True)]) for part in (1, 2)
-    )
-    moments = Moments.of(np.array([weight for weight, _ in terms]) @ values, erroneous.sum(0))
+    shared = reduce(np.intersect1d, (trials for trials, _ in series))
+    values = np.array([own[np.searchsorted(trials, shared)] for trials, own in series])
+    moments = Moments.of(np.array([weight for weight, _ in terms]) @ values)
     lost = max(
         lost_frame(metric, r["occupancy"], Scenario(grid=r["grid"]).voxels) for _, r in terms
     )
     means = values.mean(1).tolist() if len(shared) else [np.nan] * len(terms)
-    return Contrast(len(shared), means, difference_interval(moments, lost, tail))
+    return Contrast(
+        len(shared), means, difference_interval(moments, lost, values.sum(1).max(), tail)
+    )
 
 
 def compare(

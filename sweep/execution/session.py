@@ -227,7 +227,8 @@ class Session:
         pa.default_memory_pool().release_unused()
         self._folder.write_summary(jobs, reasons)
         write_status(self._folder.path, state, report | {"eta_seconds": None})
-        if self._display or state != "finished":
+        never_ran = state == "stopped" and not self._begun  # its error says all there is to say
+        if not never_ran and (self._display or state != "finished"):
             ending = "Out of time" if self.out_of_time else state.capitalize()
             more = "" if state == "finished" else " The same command continues it."
             notify(f"{ending}: {progress_text(report | {'eta_seconds': None})}.{more}")

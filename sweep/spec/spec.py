@@ -21,7 +21,7 @@ from sweep.spec.values import is_span, parse_values, split_items
 from sweep.storage.columns import RESERVED_COLUMNS
 
 DEFAULT_TRIALS = 100
-SEARCH_TRIALS = 2000  # at most, at one point of a search, unless max_trials says otherwise
+SEARCH_TRIALS = 4000  # at most, at one point of a search, unless max_trials says otherwise
 
 
 @dataclass

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import betaincinv
 
 TAIL = 0.025
-PLENTY = 30  # erroneous trials, beyond which those seen stand more and more for those unseen
 HEADROOM = 0.25  # an unseen trial lies beyond those seen by at least this share of their range
 FEW = 10  # trials, up to which the good unseen one is error-free whatever was seen
 
@@ -23,13 +22,12 @@ class Moments(NamedTuple):
     squares: np.ndarray
     smallest: np.ndarray  # in size, as is the next
     largest: np.ndarray
-    erroneous: np.ndarray  # trials
 
     @classmethod
-    def of(cls, values: np.ndarray, erroneous: np.ndarray) -> "Moments":
+    def of(cls, values: np.ndarray) -> "Moments":
         sizes = abs(values) if len(values) else np.zeros(1)
         parts = len(values), values.sum(), values @ values, sizes.min(), sizes.max()
-        return cls(*map(np.asarray, (*parts, np.count_nonzero(erroneous))))
+        return cls(*map(np.asarray, parts))
 
 
 class Interval(NamedTuple):
@@ -50,25 +48,29 @@ def rate_interval(moments: Moments, lost: np.ndarray, most: float = 1.0) -> Inte
     with np.errstate(divide="ignore", invalid="ignore"):
         best = np.maximum(moments.smallest - HEADROOM * (moments.largest - moments.smallest), 0)
         best = best * (1 - (FEW / np.maximum(moments.trials, FEW)) ** 2)
-        worst = np.minimum(_worst_unseen(moments, lost, best), most)
+        worst = np.minimum(_worst_unseen(moments, lost, moments.total, best), most)
         low = _quantile(moments, best, best, moments.largest, TAIL)
         high = _quantile(moments, worst, best, worst, 1 - TAIL)
         return _around_mean(moments, low, high)
 
 
-def difference_interval(moments: Moments, lost: np.ndarray, tail: float = TAIL) -> Interval:
-    """For paired differences. A trial is erroneous if it is for either solver."""
+def difference_interval(
+    moments: Moments, lost: np.ndarray, errors: np.ndarray, tail: float = TAIL
+) -> Interval:
+    """For paired differences. `errors` is the larger of the solvers' own totals."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        worst = _worst_unseen(moments, lost, 0)
+        worst = _worst_unseen(moments, lost, errors, 0)
         low = _quantile(moments, -worst, -worst, worst, tail)
         return _around_mean(moments, low, _quantile(moments, worst, -worst, worst, 1 - tail))
 
 
-def _worst_unseen(moments: Moments, lost: np.ndarray, best: np.ndarray | float) -> np.ndarray:
-    clean_share = 1 - moments.erroneous / (moments.trials + 1)
-    doubt = (PLENTY / np.maximum(moments.erroneous, PLENTY)) ** 2
+def _worst_unseen(
+    moments: Moments, lost: np.ndarray, errors: np.ndarray, best: np.ndarray | float
+) -> np.ndarray:
+    """As bad as a lost frame, until the errors seen add up to more than one."""
+    doubt = np.minimum(lost / errors, 1) ** 2
     beyond = moments.largest + HEADROOM * (moments.largest - best)
-    return np.maximum(beyond, lost * clean_share * doubt)
+    return np.maximum(beyond, lost * doubt)
 
 
 def _quantile(

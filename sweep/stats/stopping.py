@@ -34,7 +34,7 @@ def _has_target(controls: Controls) -> bool:
 
 
 def _met(controls: Controls, tally: Tally, metric: str, trials: int) -> str | None:
-    if controls.target_errors and tally.moments(metric, trials).erroneous >= controls.target_errors:
+    if controls.target_errors and tally.erroneous(metric, trials) >= controls.target_errors:
         return "target_errors"
     if not (controls.target_width or controls.error_floor):
         return None
@@ -53,10 +53,10 @@ def expected_trials(controls: Controls, tally: Tally) -> int:
 
 
 def _forecast(controls: Controls, tally: Tally, metric: str) -> float:
-    trials, total, squares, _, _, erroneous = map(float, tally.moments(metric))
+    trials, total, squares, *_ = map(float, tally.moments(metric))
     options = [math.inf if trials else 0]
     if controls.target_errors:
-        options.append(trials * controls.target_errors / max(erroneous, 0.5))
+        options.append(trials * controls.target_errors / max(tally.erroneous(metric), 0.5))
     if controls.target_width and total:
         options.append((trials * squares / total**2 - 1) * (4 / controls.target_width) ** 2)
     if controls.error_floor and total < controls.error_floor * trials:

@@ -17,12 +17,6 @@ def trial_rates(counts: Mapping[str, np.ndarray]) -> np.ndarray:
     return np.stack([ber, ser, wrong_voxels / counts["voxels"], counts["voxel_mse"]], axis=1)
 
 
-def column(rates: np.ndarray, metric: str) -> tuple[np.ndarray, np.ndarray]:
-    """A metric's values, and which trials are erroneous: for the MSE, those with a wrong voxel."""
-    judge = "voer" if metric == "mse" else metric
-    return rates[:, METRICS.index(metric)], rates[:, METRICS.index(judge)] > 0
-
-
 def ceiling(metric: str) -> float:
     return np.inf if metric == "mse" else 1.0
 
@@ -59,8 +53,13 @@ class Tally:
 
     def moments(self, metric: str, trials: int | None = None) -> Moments:
         """Over the first `trials`, or all, without those that failed."""
-        values, erroneous = column(self._rates[:trials], metric)
-        return Moments.of(values[~np.isnan(values)], erroneous)
+        values = self._rates[:trials, METRICS.index(metric)]
+        return Moments.of(values[~np.isnan(values)])
+
+    def erroneous(self, metric: str, trials: int | None = None) -> int:
+        """Trials with an error; for the MSE, those with a wrong voxel."""
+        judge = METRICS.index("voer" if metric == "mse" else metric)
+        return int(np.count_nonzero(self._rates[:trials, judge] > 0))
 
     def interval(self, metric: str, trials: int | None = None) -> Interval:
         lost = lost_frame(metric, self.occupancy, self.voxels)

@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sweep.stats.tally import column, trial_rates
+from sweep.spec.parameters import METRICS
+from sweep.stats.tally import trial_rates
 from sweep.storage.columns import MEASURES, TOTALS, conform, job_keys, job_schema, trial_schema
 
 
@@ -37,16 +38,11 @@ class Rows:
         """The trial numbers and rates of the job with this point and solver."""
         return self.trial[span := self._span(key)], self.rates[span]
 
-    def values(
-        self, key: tuple[str, str], metric: str
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Of the job's trials that did not fail: numbers, values, and which are erroneous."""
-        span = self._span(key)
-        values, erroneous = column(self.rates[span], "ber" if metric == "seconds" else metric)
-        if metric == "seconds":
-            values = self.seconds[span]
-        ok = ~np.isnan(values)
-        return self.trial[span][ok], values[ok], erroneous[ok]
+    def values(self, key: tuple[str, str], metric: str) -> tuple[np.ndarray, np.ndarray]:
+        """The numbers of the job's trials that did not fail, and their values of a metric."""
+        column = self.seconds if metric == "seconds" else self.rates[:, METRICS.index(metric)]
+        ok = ~np.isnan(column[span := self._span(key)])
+        return self.trial[span][ok], column[span][ok]
 
 
 def gather(

@@ -11,7 +11,7 @@ from scenarios.scenario import grid_shape
 from solvers.registry import SOLVERS
 from sweep.spec.parameters import METRICS
 from sweep.stats.intervals import Moments, lost_frame, rate_interval
-from sweep.stats.tally import ceiling, column
+from sweep.stats.tally import ceiling
 from sweep.storage.columns import SUMMARY_COLUMNS, TOTALS, job_keys
 from sweep.storage.rows import Rows, floats, nullable
 
@@ -43,11 +43,11 @@ def _columns(rows: Rows) -> dict[str, np.ndarray]:
     columns = {"trials": trials, "failed": trials - scored}
     voxels = np.array([math.prod(grid_shape(grid)) for grid in rows.jobs["grid"].to_pylist()])
     for metric in METRICS:
-        values, erroneous = column(rows.rates, metric)
+        values = rows.rates[:, METRICS.index(metric)]
         ends = np.where(scored, np.inf, 0), np.zeros(size)
         np.minimum.at(ends[0], job, values[ok])
         np.maximum.at(ends[1], job, values[ok])
-        moments = Moments(scored, total(values), total(values**2), *ends, total(erroneous))
+        moments = Moments(scored, total(values), total(values**2), *ends)
         lost = lost_frame(metric, floats(rows.jobs["occupancy"]), voxels)
         interval = rate_interval(moments, lost, ceiling(metric))
         columns |= dict(zip((metric, f"{metric}_low", f"{metric}_high"), interval, strict=True))

@@ -8,7 +8,7 @@ from sweep.stats.tally import Tally
 
 BITS = 720
 # The method's limit: until a burst is seen, this looks like plentiful independent errors.
-HIDDEN = "1 frame in 100 at 0.4, others at 1e-3"
+HIDDEN = "1 frame in 100 at 0.4, others at 0.01"
 # The chance that a frame is a burst, the BER within one, and the BER in other frames.
 CASES = {
     "independent bits, 0.05": (0, 0, 0.05),
@@ -17,7 +17,8 @@ CASES = {
     "1 frame in 50 at 0.3": (0.02, 0.3, 0),
     "1 frame in 500 at 0.5": (0.002, 0.5, 0),
     "1 frame in 100 at 0.4, others at 1e-4": (0.01, 0.4, 1e-4),
-    HIDDEN: (0.01, 0.4, 1e-3),
+    "1 frame in 100 at 0.4, others at 1e-3": (0.01, 0.4, 1e-3),
+    HIDDEN: (0.01, 0.4, 0.01),
 }
 RULES = {
     "30 trials": Controls(trials=30),

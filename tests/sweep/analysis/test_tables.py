@@ -26,7 +26,7 @@ def test_the_summary_follows_from_the_trials(study):
         ours = {"solver": row["solver"], "point": row["point"]}
         ber = values(study, column="bit_errors", **ours) / 60
         wrong = sum(values(study, column=f"false_{k}", **ours) for k in ("positives", "negatives"))
-        expected = rate_interval(Moments.of(ber, ber > 0), np.array(0.5))
+        expected = rate_interval(Moments.of(ber), np.array(0.5))
         assert (row["ber"], row["ber_low"], row["ber_high"]) == pytest.approx(expected)
         assert (row["ber"], row["voer"], row["trials"]) == pytest.approx(
             (ber.mean(), wrong.mean() / 64, 12)

@@ -14,7 +14,7 @@ def run(rate, target, seed=0, most=2000):
         while True:
             index, trials = asking.send(answer)
             values = (luck[:trials] < rate(index) * quality[:trials]).mean(1)
-            answer = rate_interval(Moments.of(values, values > 0), np.array(0.5))
+            answer = rate_interval(Moments.of(values), np.array(0.5))
     except StopIteration as stop:
         return stop.value
 

@@ -11,7 +11,7 @@ from sweep.stats.intervals import Moments, difference_interval, rate_interval
 
 def interval(values, lost=0.5):
     values = np.array(values, float)
-    return rate_interval(Moments.of(values, values > 0), np.array(lost))
+    return rate_interval(Moments.of(values), np.array(lost))
 
 
 @pytest.mark.parametrize(("errors", "trials"), [(0, 10), (0, 1000), (1, 30), (7, 50), (10, 10)])
@@ -47,6 +47,6 @@ def test_equal_solvers_are_rarely_told_apart(chance):
     rng, verdicts = np.random.default_rng(0), []
     for _ in range(500):
         a, b = (rng.random((2, 100)) < chance) * rng.uniform(0, 0.5, (2, 100))
-        _, low, high = difference_interval(Moments.of(a - b, a + b > 0), np.array(0.5))
+        _, low, high = difference_interval(Moments.of(a - b), np.array(0.5), max(a.sum(), b.sum()))
         verdicts.append(low > 0 or high < 0)
     assert np.mean(verdicts) <= 0.06
