@@ -1,11 +1,12 @@
 """Arrow tables as text: aligned for people, CSV or JSON for programs."""
 
-import csv
 import io
 import json
 from collections.abc import Sequence
 
 import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow.csv import write_csv
 
 from sweep.analysis.select import Row, shown, varying
 from sweep.messages import printable, rate_text
@@ -16,21 +17,14 @@ Cells = list[list[str]]  # the first row is the heading
 
 def csv_text(table: pa.Table) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-
-    def inert(value: object) -> object:
-        if not isinstance(value, str):
-            return value
-        return "'" * value.lstrip().startswith(tuple("=+-@")) + printable(value)
-
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(inert, table.column_names))
-    columns = (
-        map(inert, column.to_pylist()) if column.type == pa.string() else column.to_pylist()
-        for column in table.columns
-    )
-    writer.writerows(zip(*columns, strict=True))
-    return text.getvalue()
+    for index, column in enumerate(table.columns):
+        if column.type == pa.string():
+            inert = pc.replace_substring_regex(column, r"^(\s*[=+@-])", r"'\1")
+            inert = pc.replace_substring_regex(inert, r"\p{Cc}", " ")
+            table = table.set_column(index, table.field(index), inert)
+    text = io.BytesIO()
+    write_csv(table, text)
+    return text.getvalue().decode()
 
 
 def json_text(table: pa.Table) -> str:

@@ -26,6 +26,8 @@ def solve(
 
     typed = [item for item in files if "=" in item and not os.path.exists(item)]
     settings = dict(item.partition("=")[::2] for item in typed)
+    if len(settings) < len(typed):
+        raise InputError(f"A setting is given twice in {' '.join(typed)}. Keep one.")
     if taken := [
         name for name in settings if fold(name) in ("solver", "out", "format", "overwrite")
     ]:

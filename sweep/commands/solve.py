@@ -1,7 +1,6 @@
 """`solve`: run one solver on frames from files."""
 
 import os
-import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -25,7 +24,7 @@ from sweep.spec.spec import Spec, load_spec
 
 _SCHEMA = dict.fromkeys(("file", "estimate"), pa.string())
 _SCHEMA |= dict.fromkeys(("occupied", "false_positives", "false_negatives"), pa.int64())
-_SCHEMA |= dict.fromkeys(("ber", "ser", "voer", "mse", "seconds"), pa.float64())
+_SCHEMA |= dict.fromkeys(("ber", "ser", "voer", "mse"), pa.float64())
 
 
 def solve(
@@ -98,14 +97,14 @@ def _bind(spec: Spec, job: Job, path: Path, frame: FrameFile) -> Callable[[], ob
 
 def _solve(spec: Spec, job: Job, path: Path, target: Path) -> dict[str, Any]:
     frame, own = read_frame(path), spec.custom.get(job.solver)
-    obs, call, started = frame.observation, _bind(spec, job, path, frame), time.perf_counter()
+    obs, call = frame.observation, _bind(spec, job, path, frame)
     try:
         with repeatable():
             estimate = checked(call(), obs)
     except Exception as error:
         cause = describe_exception(error, own.sources if own else None)
         raise RunError(f"{job.solver} fails on {path}: {cause}") from error
-    row = {"file": str(path), "estimate": str(target), "seconds": time.perf_counter() - started}
+    row = {"file": str(path), "estimate": str(target)}
     occupied = decide_occupied(obs, estimate)
     X = obs.constellation.nearest(estimate.X)
     write_arrays(target, {"v": estimate.v, "X": X, "occupied": occupied})

@@ -116,7 +116,11 @@ def expand(spec: Spec) -> list[Job]:
 
 def check(spec: Spec, memory: int | None = None) -> dict[str, Counter[Sizes]]:
     """Refuse what cannot run within `memory` bytes. Returns each solver's points, by size."""
-    grids = {solver: factors(spec, solver) for solver in spec.axes["solver"]}
+    grids: dict[str, list[Factor]] = {}
+    alike = not any("solver" in group for group in spec.zipped)  # the built-in solvers' grids
+    for solver in spec.axes["solver"]:
+        twin = next((s for s in grids if alike and s in SOLVERS and solver in SOLVERS), None)
+        grids[solver] = grids[twin] if twin else factors(spec, solver)
     total = sum(math.prod(map(len, grid)) for grid in grids.values())
     if total > MAX_JOBS:
         counts = " × ".join(f"{len(v):,} {name}" for name, v in spec.axes.items() if len(v) > 1)
@@ -126,6 +130,10 @@ def check(spec: Spec, memory: int | None = None) -> dict[str, Counter[Sizes]]:
         )
     for message in spec.library.overruled(spec.axes):
         notify(message)
+
+    for solver, grid in grids.items():  # the largest frame is usually at an end: look there first
+        for values in (next(_points(spec, [[f[end]] for f in grid])) for end in (0, -1)):
+            refuse_too_large(solver, Sizes.of(*_parts(values)), memory)
 
     checked: dict[str, Counter[Sizes]] = {}
     for solver, grid in grids.items():

@@ -45,7 +45,8 @@ def test_summary_formats_and_filters(cli, study):
 
 def test_text_stays_text_in_a_spreadsheet():
     text = csv_text(pa.table({"name": ["=1+1", " @x", "-2", "plain"], "snr_db": [-5.0] * 4}))
-    assert text.splitlines()[1:] == ["'=1+1,-5.0", "' @x,-5.0", "'-2,-5.0", "plain,-5.0"]
+    rows = list(csv.reader(io.StringIO(text)))[1:]
+    assert rows == [[name, "-5"] for name in ("'=1+1", "' @x", "'-2", "plain")]
 
 
 def test_compare_is_paired_and_antisymmetric(study):
