@@ -23,9 +23,16 @@ class CustomSolver:
     sources: Sources
     options: dict[str, Parameter]
 
-    def __call__(self, observation: Observation, options: Mapping[str, Any]) -> object:
+    def bind(self, observation: Observation, options: Mapping[str, Any]) -> Callable[[], object]:
+        """The call, with the import already done: that can take longer than a trial may."""
         with self.sources.importable():
-            return _function(self.sources, self.label)(observation, **options)
+            function = _function(self.sources, self.label)
+
+        def call() -> object:
+            with self.sources.importable():
+                return function(observation, **options)
+
+        return call
 
 
 def load_custom(reference: str, base: Path) -> CustomSolver:

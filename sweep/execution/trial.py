@@ -58,7 +58,7 @@ def bind_custom(
     solver: CustomSolver, values: Mapping[str, Any], observation: Observation
 ) -> Callable[[], object]:
     options = {n: values[n] if n in values else PARAMETERS[n].default for n in solver.options}
-    return partial(solver, observation, options)
+    return solver.bind(observation, options)
 
 
 @cache

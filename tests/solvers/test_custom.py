@@ -48,6 +48,12 @@ def test_mending_a_solver_that_only_failed_needs_no_flag():
     assert run_small("run", solver="mine.py:f", trials=2).trials["status"].to_pylist() == ["ok"] * 2
 
 
+def test_a_solver_can_import_its_helper_late():
+    Path("helper.py").write_text(ECHO.format(""))
+    Path("mine.py").write_text("def f(obs):\n    import helper\n    return helper.f(obs)\n")
+    assert run_small("run", solver="mine.py:f", trials=2).status["failed"] == 0
+
+
 def test_a_module_of_a_package():
     Path("lab/ideas").mkdir(parents=True)
     Path("lab/ideas/base.py").write_text(ECHO.format(""))
