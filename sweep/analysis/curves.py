@@ -106,7 +106,7 @@ def _x_axis(axes: Axes, layout: Layout) -> tuple[Callable[[Row], float], bool]:
         )
         axes.set_xlim(-0.5, len(values) - 0.5)
         return lambda row: values.index(row[name]), False
-    if len(values) > 2 and values[0] > 0 and values[-1] >= 8 * values[0]:
+    if len(values) > 2 and values[0] > 0 and values[-1] >= 10 * values[0]:
         gaps, ratios = np.diff(values), np.diff(np.log(values))
         if ratios.max() / ratios.min() < gaps.max() / gaps.min():
             axes.set_xscale("log")

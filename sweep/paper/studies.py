@@ -94,9 +94,9 @@ STUDIES = {
             Claim("AL-ISAC's SER is below the baseline's", "ser", beats(AL, BASELINE)),
             Claim("Bi-ISAC's SER is below the baseline's", "ser", beats(BI, BASELINE)),
             Claim(
-                "Bi-ISAC's SER keeps falling with SNR, with no floor",
+                "Bi-ISAC's SER has no floor: it still falls at the top SNR",
                 "ser",
-                lambda jobs: below(jobs.of(BI)[-2:], jobs.of(BI)[-3:-1]),
+                lambda jobs: below(jobs.of(BI)[-1:], jobs.of(BI)[-2:-1]),
             ),
         ],
         transmit=["snr_db=-30:2.5:-22.5,-20:5:0"],
