@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from scenarios.frame import Frame
 from scenarios.observation import Observation
 from scenarios.priors import DiscretePrior
@@ -15,7 +17,10 @@ from solvers.settings import Settings
 
 
 class Sizes(NamedTuple):
-    """What a trial's time and memory depend on. The symbols are those of `Observation`."""
+    """What a trial's time and memory depend on. The symbols are those of `Observation`.
+
+    The cost models below also work with an array in each field, which is how a grid is costed.
+    """
 
     M: int
     U: int
@@ -52,7 +57,7 @@ class Sizes(NamedTuple):
 
 
 def _edge_bytes(s: Sizes) -> int:
-    return s.M * (s.T + 31) * (4 * (s.V + 31) * (3 if s.values == 1 else 6) + 24 * s.U)
+    return s.M * (s.T + 31) * (4 * (s.V + 31) * (3 + 3 * (s.values > 1)) + 24 * s.U)
 
 
 def _edge_seconds(s: Sizes) -> float:
@@ -65,7 +70,9 @@ def _equation_bytes(s: Sizes) -> int:
 
 def _equation_seconds(s: Sizes) -> float:
     equations = 2 * s.M * s.U
-    return 2e-3 + equations * s.V * (1.5e-7 + 5e-10 * min(equations, s.V)) + 2e-6 * s.T * s.U**2
+    return (
+        2e-3 + equations * s.V * (1.5e-7 + 5e-10 * np.minimum(equations, s.V)) + 2e-6 * s.T * s.U**2
+    )
 
 
 def _baseline_refusal(scenario: Scenario) -> str | None:

@@ -62,7 +62,7 @@ def parse_filters(run: Stored, filters: Iterable[Filter]) -> list[tuple[Paramete
 def narrow(run: Stored, filters: Iterable[Filter] = ()) -> pa.Table:
     """The summary's rows that pass every filter. Solvers without an option pass its filter."""
     table = run.summary
-    if not len(run.rows.trial):
+    if not pc.sum(table["trials"]).as_py():
         solvers = ", ".join(run.manifest.solvers)
         raise InputError(
             f"{run.path} has no trials yet (solvers: {solvers}). Wait for its launch, "

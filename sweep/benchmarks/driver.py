@@ -44,6 +44,7 @@ def driver() -> Iterator[dict[str, Any]]:
             run_sweep(path, spec, executor)
             elapsed = time.perf_counter() - started
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+            (path / "summary.parquet").unlink()  # so that it is computed, as for a live run
             rows = sum(open_run(path).summary["trials"].to_pylist())
             yield {
                 "case": name,

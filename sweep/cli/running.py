@@ -95,9 +95,9 @@ def plan(
     result = sweep.plan(*sources or (), given(trials=trials, seed=seed), cpus=cpus, measure=measure)
     lines = []
     for name, values in result.axes.items():
-        texts = [value_text(value) for value in values]
-        short = [*texts[:4], "…", f"{texts[-1]} ({len(texts):,} values)"]
-        lines.append([name, ", ".join(short if len(texts) > 12 else texts)])
+        texts = [value_text(value) for value in values[:12]]
+        short = [*texts[:4], "…", f"{value_text(values[-1])} ({len(values):,} values)"]
+        lines.append([name, ", ".join(short if len(values) > 12 else texts)])
     time = " to ".join(dict.fromkeys(map(duration, result.seconds)))
     lines += [
         ["", ""],

@@ -10,7 +10,7 @@ from sweep.execution.machine import usable_cpus, usable_memory, whole_cpus
 from sweep.execution.probe import measure_pace
 from sweep.execution.trial import Context
 from sweep.messages import notify
-from sweep.spec.grid import Job, check, count_points, factors, memory_needed, modelled_seconds
+from sweep.spec.grid import Job, check, count_points, factors, modelled_seconds
 from sweep.spec.sources import Source
 from sweep.spec.spec import Spec, load_sweep
 from sweep.stats.stopping import most_trials, next_checkpoint
@@ -44,21 +44,17 @@ def plan(
     workers = usable_cpus() if cpus is None else whole_cpus(cpus)
     spec = load_sweep(*sources, parameters)
     # More CPUs than this machine has mean a cluster, whose memory is not known.
-    sizes = check(spec, usable_memory() if workers <= usable_cpus() else None)
+    costs = check(spec, usable_memory() if workers <= usable_cpus() else None)
     points = count_points(spec)
-    memory = max(memory_needed(solver, size) for solver in sizes for size in sizes[solver])
+    memory = max(cost.memory for cost in costs.values())
     at_once = min(workers, usable_cpus(), usable_memory() // memory)
     pace = {}
     if at_once and (points <= MOST_MEASURED if measure is None else measure):
         notify("Timing a few trials of each solver; the first time, that compiles the kernels.")
-        samples = [sample for solver in sizes if (sample := _sample(spec, solver))]
+        samples = [sample for solver in costs if (sample := _sample(spec, solver))]
         pace = measure_pace(Context.of(spec), samples, at_once)
-    one_each = sum(
-        count * modelled_seconds(solver, size) * pace.get(solver, 1)
-        for solver in sizes
-        for size, count in sizes[solver].items()
-    )
-    jobs, controls = sum(counts.total() for counts in sizes.values()), spec.controls
+    one_each = sum(cost.seconds * pace.get(solver, 1) for solver, cost in costs.items())
+    jobs, controls = sum(cost.points for cost in costs.values()), spec.controls
     fewest, most = next_checkpoint(controls, 0), most_trials(controls)
 
     def seconds(trials: int) -> float:
@@ -72,7 +68,7 @@ def plan(
         cpus=workers,
         seconds=(seconds(fewest), seconds(most)),
         memory=memory,
-        unmeasured=[solver for solver in sizes if solver not in pace],
+        unmeasured=[solver for solver in costs if solver not in pace],
     )
 
 

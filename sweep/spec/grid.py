@@ -5,9 +5,11 @@ import math
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache
 from itertools import chain, product
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from scenarios.errors import InputError
 from scenarios.scenario import Scenario
@@ -23,6 +25,8 @@ WORKER_BYTES = 300 * 10**6  # Python, Ray and the compiler, before any frame
 # These enter no check and no size, so checking one value of each checks all.
 _INERT = {"snr_db", "snr_reference", "noise_mismatch_db", "channel_error", "assumed_occupancy"}
 _INERT |= {"damping_v", "damping_x", "voxel_variance", "tolerance"}
+
+_settings = lru_cache(1024)(Settings)  # most grids have few, and making one is slow
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -54,7 +58,7 @@ class Job:
 def _parts(values: dict[str, Any]) -> tuple[Scenario, Settings]:
     return (
         Scenario(**{name: value for name, value in values.items() if name in SCENARIO}),
-        Settings(**{name: value for name, value in values.items() if name in SETTINGS}),
+        _settings(**{name: value for name, value in values.items() if name in SETTINGS}),
     )
 
 
@@ -114,8 +118,16 @@ def expand(spec: Spec) -> list[Job]:
     return list({job.key: job for job in jobs}.values())
 
 
-def check(spec: Spec, memory: int | None = None) -> dict[str, Counter[Sizes]]:
-    """Refuse what cannot run within `memory` bytes. Returns each solver's points, by size."""
+class Cost(NamedTuple):
+    """Of one solver's part of a sweep."""
+
+    points: int
+    seconds: float  # modelled, for one trial at each point
+    memory: int  # bytes, for its largest trial
+
+
+def check(spec: Spec, memory: int | None = None) -> dict[str, Cost]:
+    """Refuse what cannot run within `memory` bytes."""
     grids: dict[str, list[Factor]] = {}
     alike = not any("solver" in group for group in spec.zipped)  # the built-in solvers' grids
     for solver in spec.axes["solver"]:
@@ -135,14 +147,19 @@ def check(spec: Spec, memory: int | None = None) -> dict[str, Counter[Sizes]]:
         for values in (next(_points(spec, [[f[end]] for f in grid])) for end in (0, -1)):
             refuse_too_large(solver, Sizes.of(*_parts(values)), memory)
 
-    checked: dict[str, Counter[Sizes]] = {}
+    costs = {}
     for solver, grid in grids.items():
-        if solver not in checked:
-            sharing = [other for other in grids if grids[other] == grid]
-            checked |= dict.fromkeys(sharing, _count_sizes(spec, grid, sharing))
-        largest = max(checked[solver], key=partial(memory_needed, solver))
-        refuse_too_large(solver, largest, memory)
-    return checked
+        if solver in costs:
+            continue
+        sharing = [other for other in grids if grids[other] == grid]
+        counts = _count_sizes(spec, grid, sharing)
+        sizes, repeats = Sizes(*np.array(list(counts), float).T), list(counts.values())
+        for name in sharing:
+            largest = list(counts)[np.argmax(memory_needed(name, sizes))]
+            refuse_too_large(name, largest, memory)
+            seconds = float(np.dot(modelled_seconds(name, sizes), repeats))
+            costs[name] = Cost(counts.total(), seconds, memory_needed(name, largest))
+    return {solver: costs[solver] for solver in grids}
 
 
 def _count_sizes(spec: Spec, grid: list[Factor], solvers: list[str]) -> Counter[Sizes]:

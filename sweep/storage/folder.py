@@ -162,4 +162,5 @@ class Folder:
             )
             known = pa.concat_tables([known, conform(earlier, job_schema(self.manifest.options))])
             reasons = {**reasons_of(earlier), **reasons}
-        write_parquet(summarise(self.read(known), reasons), self.path / "summary.parquet")
+        summary = summarise(self.read(known), reasons).replace_schema_metadata(self._parts.stamp())
+        write_parquet(summary, self.path / "summary.parquet")

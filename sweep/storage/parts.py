@@ -1,10 +1,12 @@
 """The Parquet files in `trials/`. A file never changes once it is there."""
 
+import hashlib
 import os
 import secrets
 import shutil
 import time
 from collections.abc import Callable
+from importlib.metadata import version
 from pathlib import Path
 
 import pyarrow as pa
@@ -45,6 +47,12 @@ class Parts:
         # Between the two renames of `rewrite`, the rows are in the next folder.
         source = self._trials if self._trials.is_dir() else self._next
         return sorted(source.glob("part-*.parquet"))
+
+    def stamp(self) -> dict[bytes, bytes]:
+        """Metadata for a summary, by which a reader can tell that it is of these very files."""
+        files = [(path.name, path.stat().st_size) for path in self.paths()]
+        digest = hashlib.sha256(ascii([version("isac-sweep"), files]).encode())
+        return {b"summary of": digest.hexdigest().encode()}
 
     def loose(self) -> list[Path]:
         return [path for path in self.paths() if not path.stem.endswith("-full")]

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,7 +12,7 @@ import pyarrow as pa
 
 from scenarios.errors import InputError
 from sweep.messages import notify
-from sweep.storage.columns import conform, trial_schema
+from sweep.storage.columns import SUMMARY_COLUMNS, conform, job_schema, trial_schema
 from sweep.storage.manifest import read_manifest
 from sweep.storage.parts import Damaged, Parts, read_parquet
 from sweep.storage.rows import Rows, gather
@@ -67,18 +68,19 @@ class Stored:
         )
 
     @cached_property
-    def _gathered(self) -> tuple[Rows, pa.Table]:
-        last = self.last_summary()
-        rows = self.scan(lambda tables: gather(tables, self.manifest.options, last))
-        return rows, summarise(rows, {} if last is None else reasons_of(last))
-
-    @property
     def rows(self) -> Rows:
-        return self._gathered[0]
+        last = self.last_summary()
+        return self.scan(lambda tables: gather(tables, self.manifest.options, last))
 
-    @property
+    @cached_property
     def summary(self) -> pa.Table:
-        return self._gathered[1]
+        if (last := self.last_summary()) is None:
+            return summarise(self.rows, {})
+        with suppress(FileNotFoundError):  # a launch is merging files
+            columns = [*job_schema(self.manifest.options).names, *SUMMARY_COLUMNS]
+            if last.schema.metadata == Parts(self.path).stamp() and last.column_names == columns:
+                return last.replace_schema_metadata()
+        return summarise(self.rows, reasons_of(last))
 
     def trials(self, where: Any = None) -> pa.Table:
         """In the summary's order. `where` is an Arrow expression."""

@@ -131,7 +131,7 @@ def test_arguments_override_a_preset_and_its_kind_of_stopping():
 @pytest.mark.parametrize("name", presets())
 def test_presets_are_valid(name):
     spec = load_spec([name])
-    assert sum(sizes.total() for sizes in check(spec).values()) == len(expand(spec)) > 0
+    assert sum(cost.points for cost in check(spec).values()) == len(expand(spec)) > 0
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,21 @@ def test_the_summary_file_keeps_earlier_launches_points():
     assert run.summary["stop_reason"].to_pylist() == ["target_errors", "max_trials"]
 
 
+def test_the_summary_follows_the_files_that_are_there():
+    run_small("run", **QUICK | {"trials": 10})
+    written = run_small("run", **QUICK).summary
+    Path("run/summary.parquet").rename("aside.parquet")
+    assert sweep.open_run("run").summary.drop_columns("stop_reason") == written.drop_columns(
+        "stop_reason"
+    )
+    Path("aside.parquet").rename("run/summary.parquet")
+    first, second = sorted(Path("run/trials").iterdir())
+    shutil.copy(first, "run/trials/part-copy.parquet")
+    second.unlink()
+    partial = sweep.open_run("run").summary.select(["trials", "stop_reason"]).to_pylist()
+    assert partial == [{"trials": 10, "stop_reason": None}] * 2
+
+
 def test_another_seed_or_revision_is_never_mixed_in(monkeypatch):
     run_small("run", solver="genie", trials=2)
     before = files("run")
