@@ -135,9 +135,9 @@ def check(spec: Spec, memory: int | None = None) -> dict[str, Cost]:
         grids[solver] = grids[twin] if twin else factors(spec, solver)
     total = sum(math.prod(map(len, grid)) for grid in grids.values())
     if total > MAX_JOBS:
-        counts = " × ".join(f"{len(v):,} {name}" for name, v in spec.axes.items() if len(v) > 1)
+        sides = " × ".join(f"{len(v):,} {name}" for name, v in spec.axes.items() if len(v) > 1)
         raise InputError(
-            f"The grid has {total:,} pairs of point and solver ({counts}); the limit is "
+            f"The grid has {total:,} pairs of point and solver ({sides}); the limit is "
             f"{MAX_JOBS:,}. Use fewer values, or zip some axes."
         )
     for message in spec.library.overruled(spec.axes):
