@@ -62,8 +62,10 @@ def test_rates_at_minus_five_db_agree_with_an_independent_implementation(solver,
 
 
 @pytest.mark.parametrize("solver", [al_isac, bi_isac])
-def test_a_tolerance_stops_early_with_the_same_decisions(solver):
-    obs = make_frame(Scenario(grid="4x4x4", pilot_ratio=0.3, occupancy=0.03), 0, 0).observation
-    full, early = solver(obs, Settings()), solver(obs, Settings(tolerance=1e-3))
-    assert early.iterations < full.iterations == 100
+@pytest.mark.parametrize("trial", range(3))
+def test_a_tolerance_stops_early_with_the_same_decisions(solver, trial):
+    obs = make_frame(Scenario(grid="4x4x4", pilot_ratio=0.3, occupancy=0.03), 0, trial).observation
+    full, early = (solver(obs, Settings(tolerance=limit, trace=True)) for limit in (0, 1e-3))
+    # Steps over all modules, since one of AL-ISAC's can cycle and never settle.
+    assert full.iterations == 100 and len(early.history) < 0.6 * len(full.history)
     assert np.array_equal(full.X, early.X) and np.array_equal(full.v > 0.5, early.v > 0.5)

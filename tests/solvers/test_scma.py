@@ -23,7 +23,7 @@ def mpa_ber(eb_n0_db, draws, slots, fading):
 
 
 def test_mpa_meets_the_ber_that_aff3ct_publishes():
-    assert mpa_ber(8, 1, 30_000, fading=False) == pytest.approx(6.17e-3, rel=0.12)
+    assert mpa_ber(8, 10, 20_000, fading=False) == pytest.approx(6.17e-3, rel=0.12)
     assert mpa_ber(12, 6000, 4, fading=True) == pytest.approx(8.35e-3, rel=0.12)
 
 
