@@ -39,7 +39,7 @@ RELEASED = {
     "launch": "out cpus address serial fail_fast retry_failed redo progress plots",
     "plan": "cpus measure",
     "threshold": "target resolution out cpus address serial redo progress",
-    "reproduce": "out quick trials seed cpus address serial progress",
+    "reproduce": "out solver quick trials seed cpus address serial progress",
     "open_run": "path",
     "plot": "run x y series heatmap title out",
     "compare": "run first second metrics",
@@ -47,7 +47,7 @@ RELEASED = {
     "report": "run out",
     "solve": "solver out format overwrite",
     "scene": "file grid up out",
-    "bench": "suite",
+    "bench": "suite solver",
     "Estimate": "v X occupied iterations history",
 }
 

@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 from scenarios.errors import InputError
 from scenarios.frame import FRAME_REVISION, Frame, make_frame
 from scenarios.observation import Observation
-from solvers.custom.solver import describe_exception
 from solvers.estimate import Estimate, checked
 from solvers.metrics import Counts, count_errors, decide_occupied, score_history
 from solvers.registry import SOLVERS
@@ -22,9 +21,9 @@ from sweep.analysis.cubes import Layers, draw_scenes, judged
 from sweep.analysis.select import Filter, Row, narrow, parse_filters, shown, varying
 from sweep.analysis.style import PAGE, look, new_figure, picture_format, save, styled
 from sweep.analysis.traces import draw_trace
-from sweep.execution.trial import Context, prepare, repeatable
+from sweep.execution.trial import Context, failure, prepare, repeatable
 from sweep.files.frames import write_frame
-from sweep.messages import RunError, notify
+from sweep.messages import notify
 from sweep.spec.grid import Job
 from sweep.spec.parameters import PARAMETERS
 from sweep.storage.copies import stored_library, stored_solver
@@ -129,14 +128,12 @@ def rebuild(run: Stored, row: Row, trial: int) -> tuple[Frame, Context, Job]:
 
 
 def recompute(frame: Frame, context: Context, job: Job) -> Estimate:
-    own = context.custom.get(job.solver)
     try:
         with repeatable():
             call = prepare(context, job, frame, replace(job.parts()[1], trace=True))
             return checked(call(), frame.observation)
     except Exception as error:
-        cause = describe_exception(error, own.sources if own else None)
-        raise RunError(f"{job.solver} fails in trial {frame.trial}: {cause}") from error
+        raise failure(context, job, f"in trial {frame.trial}", error) from error
 
 
 def _matches(row: Row, counts: Counts) -> bool:

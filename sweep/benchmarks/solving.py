@@ -11,9 +11,9 @@ from scenarios.scenario import Scenario
 from solvers.gabp import plain
 from solvers.registry import SOLVERS
 from solvers.settings import Settings
-from sweep.execution.trial import Context, prepare, repeatable
+from sweep.execution.trial import Context, failure, prepare, repeatable
 from sweep.messages import notify, values_text
-from sweep.spec.grid import Job, expand
+from sweep.spec.grid import expand
 from sweep.spec.spec import load_spec
 
 Row = dict[str, Any]
@@ -34,13 +34,15 @@ def _timed(call: Callable[[], object]) -> float:
 
 
 def _times(solver: str, values: Row, frames: int) -> list[float]:
-    job = Job.at(solver, values)
+    spec = load_spec([{"solver": [solver]}, values])
+    context, (job,) = Context.of(spec), expand(spec)
     scenario, settings = job.parts()
-    with repeatable():
-        calls = (
-            prepare(Context(0), job, make_frame(scenario, 0, t), settings) for t in range(frames)
-        )
-        return [_timed(call) for call in calls]
+    calls = (prepare(context, job, make_frame(scenario, 0, t), settings) for t in range(frames))
+    try:
+        with repeatable():
+            return [_timed(call) for call in calls]
+    except Exception as error:
+        raise failure(context, job, "on a benchmark's frame", error) from error
 
 
 def _edge_updates(solver: str, s: Scenario, iterations: int) -> int:
@@ -70,25 +72,26 @@ def kernels() -> Iterator[Row]:
         yield {"case": name, "solver": "turbo-ep", "seconds": fmean(_times("turbo-ep", case, 20))}
 
 
-def solvers() -> Iterator[Row]:
+def solvers(*own: str) -> Iterator[Row]:
     """Mean time a frame over Bi-ISAC's, at the reference settings."""
     for job in expand(load_spec(["reference", "solver=bi-isac"])):
         changed = {n: v for n, v in job.values.items() if v != getattr(Scenario, n)}
         row: Row = {"case": values_text(changed) or "default"}
         notify(f"Timing {row['case']}")
         row["bi-isac seconds"] = unit = median(_times("bi-isac", job.values, 7))
-        for solver, frames in {"al-isac": 7, "scma-irs-mpa": 30, "turbo-ep": 100}.items():
+        others = {"al-isac": 7, "scma-irs-mpa": 30, "turbo-ep": 100} | dict.fromkeys(own, 7)
+        for solver, frames in others.items():
             row[f"{solver} ratio"] = fmean(_times(solver, job.values, frames)) / unit
         yield row
 
 
-def scaling() -> Iterator[Row]:
+def scaling(*own: str) -> Iterator[Row]:
     """Time over that at the default size, with the same number of occupied voxels."""
     larger: dict[str, Row] = {
         "10x voxels": {"grid": "16x16x20", "occupancy": 0.0015},
         "10x slots": {"slots": 1000},
     }
-    for solver in SOLVERS:
+    for solver in (*SOLVERS, *own):
         notify(f"Timing {solver}")
         seconds = median(_times(solver, {}, 9))
         ratios = {name: median(_times(solver, v, 3)) / seconds for name, v in larger.items()}

@@ -39,6 +39,9 @@ Serial = Annotated[
 Redo = Annotated[
     list[str] | None, Option(metavar="SOLVER", help="Recompute this solver's results.")
 ]
+OwnSolvers = Annotated[
+    list[str] | None, Option(metavar="FILE.py:NAME", help="Your own solver, beside the others.")
+]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 Metrics = Annotated[str, Option(help="Any of ber, ser, voer and mse, with commas.")]
 Formats = Annotated[Format, Option(case_sensitive=False, help="csv and json hold every column.")]

@@ -12,6 +12,7 @@ from sweep.cli.options import (
     Format,
     Formats,
     Out,
+    OwnSolvers,
     Quiet,
     Redo,
     Seed,
@@ -175,6 +176,7 @@ def reproduce(
         ),
     ] = None,
     out: Annotated[Path, Option(help="The folder for runs and figures.")] = Path("runs/paper"),
+    solver: OwnSolvers = None,
     quick: Annotated[bool, Option("--quick", help="10 trials a point, not 100.")] = False,
     trials: Trials = None,
     seed: Seed = None,
@@ -188,7 +190,8 @@ def reproduce(
     from sweep.paper.reproduce import claim_cells
 
     table = sweep.reproduce(
-        *studies or (), out=out, quick=quick, cpus=cpus, address=address, serial=serial,
+        *studies or (), out=out, solver=solver or (), quick=quick,
+        cpus=cpus, address=address, serial=serial,
         progress=not quiet, **given(trials=trials, seed=seed),
     )  # fmt: skip
     emit(table, format, lambda: claim_cells(table))

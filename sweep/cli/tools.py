@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import sweep
 from scenarios.errors import InputError
-from sweep.cli.options import Format, Formats, all_cells, emit, number
+from sweep.cli.options import Format, Formats, OwnSolvers, all_cells, emit, number
 
 
 def solve(
@@ -77,8 +77,9 @@ def parameters() -> None:
 
 def bench(
     suite: Annotated[str, Argument(help="kernels, solvers, scaling or driver.")] = "kernels",
+    solver: OwnSolvers = None,
     format: Formats = Format.table,
 ) -> None:
     """Measure speeds on this machine, which should be idle."""
-    table = sweep.bench(suite)
+    table = sweep.bench(suite, solver=solver or ())
     emit(table, format, lambda: all_cells(table))

@@ -10,14 +10,12 @@ import numpy as np
 import pyarrow as pa
 
 from scenarios.errors import InputError, unknown
-from solvers.custom.solver import describe_exception
 from solvers.estimate import Estimate, checked
 from solvers.metrics import count_errors, decide_occupied
 from solvers.registry import SOLVERS, Sizes
 from sweep.execution.machine import usable_memory
-from sweep.execution.trial import bind_custom, repeatable
+from sweep.execution.trial import Context, bind_custom, failure, repeatable
 from sweep.files.frames import FORMATS, FrameFile, read_frame, write_arrays
-from sweep.messages import RunError
 from sweep.spec.grid import Job, expand, refuse_too_large
 from sweep.spec.parameters import SETTINGS, Controls
 from sweep.spec.spec import Spec, load_spec
@@ -96,14 +94,13 @@ def _bind(spec: Spec, job: Job, path: Path, frame: FrameFile) -> Callable[[], ob
 
 
 def _solve(spec: Spec, job: Job, path: Path, target: Path) -> dict[str, Any]:
-    frame, own = read_frame(path), spec.custom.get(job.solver)
+    frame = read_frame(path)
     obs, call = frame.observation, _bind(spec, job, path, frame)
     try:
         with repeatable():
             estimate = checked(call(), obs)
     except Exception as error:
-        cause = describe_exception(error, own.sources if own else None)
-        raise RunError(f"{job.solver} fails on {path}: {cause}") from error
+        raise failure(Context.of(spec), job, f"on {path}", error) from error
     row = {"file": str(path), "estimate": str(target)}
     occupied = decide_occupied(obs, estimate)
     X = obs.constellation.nearest(estimate.X)

@@ -15,9 +15,11 @@ from scenarios.frame import Frame, Inputs, make_frame
 from scenarios.observation import Observation
 from scenarios.randomness import stream
 from scenarios.scenario import Scenario
-from solvers.custom.solver import CustomSolver
+from solvers.custom.solver import CustomSolver, describe_exception
+from solvers.estimate import BadEstimate
 from solvers.registry import SOLVERS
 from solvers.settings import Settings
+from sweep.messages import RunError
 from sweep.spec.grid import Job
 from sweep.spec.parameters import PARAMETERS
 from sweep.spec.spec import Spec
@@ -59,6 +61,18 @@ def bind_custom(
 ) -> Callable[[], object]:
     options = {n: values[n] if n in values else PARAMETERS[n].default for n in solver.options}
     return solver.bind(observation, options)
+
+
+def describe_fault(context: Context, job: Job, error: BaseException) -> str:
+    if isinstance(error, BadEstimate):
+        return str(error)
+    own = context.custom.get(job.solver)
+    return describe_exception(error, own.sources if own else None).encode(errors="replace").decode()
+
+
+def failure(context: Context, job: Job, where: str, error: Exception) -> RunError:
+    """For the commands in which a solver's fault ends the command."""
+    return RunError(f"{job.solver} fails {where}: {describe_fault(context, job, error)}")
 
 
 @cache

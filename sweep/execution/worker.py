@@ -20,11 +20,10 @@ import scenarios
 import solvers
 from scenarios.frame import make_frame
 from scenarios.scenario import Scenario
-from solvers.custom.solver import describe_exception
-from solvers.estimate import BadEstimate, checked
+from solvers.estimate import checked
 from solvers.metrics import count_errors, score_history
 from solvers.settings import Settings
-from sweep.execution.trial import Context, prepare, repeatable
+from sweep.execution.trial import Context, describe_fault, prepare, repeatable
 from sweep.spec.grid import Job
 from sweep.storage.columns import MEASURES
 
@@ -77,8 +76,11 @@ def run_batch(context: Context, batch: Batch, expendable: bool = False) -> Resul
                     results.traces[row] = trace
             except BdbQuit:
                 raise KeyboardInterrupt from None
-            except (Exception, SystemExit, _TimeUp) as error:
-                measures, results.errors[row] = FAILED, _describe(error, context, job)
+            except _TimeUp:
+                late = f"The solver exceeded trial_timeout={context.timeout:g} s"
+                measures, results.errors[row] = FAILED, late
+            except (Exception, SystemExit) as error:
+                measures, results.errors[row] = FAILED, describe_fault(context, job, error)
             rows.append(measures)
             if time.perf_counter() - started > LONGEST_BATCH:
                 break
@@ -105,16 +107,6 @@ def _run_trial(
     # A frame takes far less time than this; more is an import, a compilation or a mixture's fit.
     warm_up = started - began if started - began > 0.1 + seconds else 0.0
     return (*count_errors(*scored), iterations, seconds), trace, warm_up
-
-
-def _describe(error: BaseException, context: Context, job: Job) -> str:
-    if isinstance(error, _TimeUp):
-        return f"The solver exceeded trial_timeout={context.timeout:g} s"
-    if isinstance(error, BadEstimate):
-        return str(error)
-    own = context.custom.get(job.solver)
-    text = describe_exception(error, own.sources if own else None)
-    return text.encode(errors="replace").decode()
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from scenarios.angles import fit_mixture, grid_angles
 from sweep.analysis.layout import panel_grid
-from sweep.analysis.style import LABELS, PAGE, Look, look, new_figure, styled
+from sweep.analysis.style import LABELS, PAGE, Look, look, new_figure, plain, styled
 from sweep.analysis.traces import draw_trace
 from sweep.paper.claims import Jobs
 from sweep.paper.theory import SIDES, fit_gap, relative_complexity
@@ -58,16 +58,20 @@ def complexity_figure(run: Stored) -> Figure:
 def convergence_figure(run: Stored) -> Figure:
     """Means over trials. A trial that has stopped keeps its last value."""
     trials, jobs = run.trials(pc.field("status") == "ok"), Jobs(run)
+    solvers = list(run.manifest.solvers)
     with styled():
         figure, grid = panel_grid(6, 3, 0.35)
         panels = [(metric, row) for metric in ("mse", "ser") for row in jobs.of("bi-isac")]
         for axes, (metric, row) in zip(grid, panels, strict=False):
-            for solver in run.manifest.solvers:
-                own = (pc.field("point") == row["point"]) & (pc.field("solver") == solver)
-                traces = trials.filter(own)[f"trace_{metric}"].to_pylist()
+            for solver in solvers:
+                own = pc.field("solver") == solver
+                for name in ("damping_v", "damping_x"):
+                    own &= pc.field(name) == row[name]
+                if not (traces := trials.filter(own)[f"trace_{metric}"].drop_null().to_pylist()):
+                    continue  # a user's solver that keeps no history
                 length = max(row["iterations"], *map(len, traces))
                 padded = np.array([t + t[-1:] * (length - len(t)) for t in traces], float)
-                draw_trace(axes, metric, padded.mean(0), look(solver), solver)
+                draw_trace(axes, metric, padded.mean(0), look(solver, solvers), plain(solver))
             axes.set_title(f"damping_v={row['damping_v']:g}, damping_x={row['damping_x']:g}")
         figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure

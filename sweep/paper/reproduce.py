@@ -10,6 +10,7 @@ import pyarrow as pa
 from matplotlib.figure import Figure
 
 from scenarios.errors import InputError, unknown
+from solvers.registry import SOLVERS
 from sweep.analysis.style import save
 from sweep.analysis.tables import Cells, csv_text, markdown
 from sweep.commands.launch import run_sweep
@@ -22,6 +23,7 @@ from sweep.paper.studies import STUDIES
 from sweep.paper.theory import angle_claims, formula_claims
 from sweep.spec.grid import check
 from sweep.spec.spec import load_spec
+from sweep.spec.values import split_items
 from sweep.storage.atomic import write_bytes
 from sweep.storage.run import Stored
 
@@ -36,6 +38,7 @@ _SCHEMA |= dict.fromkeys((f"transmit_{name}" for name in Verdict._fields), pa.in
 def reproduce(
     *studies: str,
     out: str | os.PathLike[str] = "runs/paper",
+    solver: str | Sequence[str] = (),
     quick: bool = False,
     trials: int | None = None,
     seed: int = 0,
@@ -47,6 +50,7 @@ def reproduce(
     """Run the named studies, or all, each into a run folder in `out`. Returns a row per claim.
 
     A study with a claim that does not hold is run again with snr_reference=transmit.
+    `solver` names your own solvers, to run and draw beside each study's.
     """
     names = [name.lower().removeprefix("paper-") for name in studies] or NAMES
     for name in set(names) - set(NAMES):
@@ -55,12 +59,13 @@ def reproduce(
         raise InputError(f"--quick means --trials {QUICK_TRIALS}. Give one of the two.")
     trials = QUICK_TRIALS if quick else trials
     controls = {"seed": seed} | ({} if trials is None else {"trials": trials})
-    load_spec([controls])
+    own = split_items(solver) if solver else []
+    load_spec([controls, {"solver": own} if own else {}])
     placement, folder = Placement(cpus=cpus, address=address, serial=serial), Path(out).expanduser()
     _claim_folder(folder)
     rows: list[dict[str, Any]] = []
     with placement.executor() as executor:
-        run = partial(_run, executor, placement, controls, progress)
+        run = partial(_run, executor, placement, controls, own, progress)
         for name in dict.fromkeys(names):
             rows += (_row(name, *verdicts) for verdicts in _study(name, folder, run))
     table = pa.Table.from_pylist(rows, pa.schema(_SCHEMA))
@@ -83,18 +88,22 @@ def _run(
     executor: Executor,
     placement: Placement,
     controls: dict[str, Any],
+    own: list[str],
     progress: bool,
     path: Path,
     sources: Sequence[str],
 ) -> Stored:
     spec = load_spec([*sources, controls])
+    if own:
+        spec = load_spec([*sources, controls, {"solver": [*spec.axes["solver"], *own]}])
     check(spec, placement.memory)
     run_sweep(path, spec, executor, progress=progress)
     run = Stored(path)
-    if failed := sum(run.summary["failed"].to_pylist()):
+    if failed := sum(r["failed"] for r in run.summary.to_pylist() if r["solver"] in SOLVERS):
         raise RunError(
             f"{failed:,} trials failed in {path}, which would bias its verdicts. Retry them: "
-            f"isac-sweep launch {' '.join(sources)} --out {path} --retry-failed"
+            f"isac-sweep launch {' '.join(sources)} --seed {spec.controls.seed} "
+            f"--trials {spec.controls.trials} --out {path} --retry-failed"
         )
     return run
 

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import pytest
-from helpers import SMALL
+from helpers import SMALL, toy
 
 import sweep
 from sweep.benchmarks import solving
@@ -35,4 +35,6 @@ def test_bench_derives_its_rates_from_its_times(monkeypatch, cli):
     assert len({row["case"] for row in rows}) == 5
     assert bi["edge_updates_per_s"] == 101 * (614_400 + 12 * 4 * 90) / 2
     assert bi["speedup"] == pytest.approx(101 / 11)
+    own = sweep.bench("scaling", solver=toy("direct")).to_pylist()[-1]
+    assert own == {"solver": toy("direct"), "seconds": 2, "10x voxels": 1, "10x slots": 1}
     assert "kernels, solvers" in cli("bench", "fast").err

@@ -29,9 +29,13 @@ def test_every_study_runs_on_small_frames(monkeypatch):
         reproduce, "save", lambda figure, path: saved.setdefault(path, figure) and path
     )
     saved = {}
-    table = sweep.reproduce(out="paper", trials=2, serial=True, progress=False)
+    table = sweep.reproduce(
+        out="paper", solver=toy("direct"), trials=2, serial=True, progress=False
+    )
     assert set(table["study"].to_pylist()) == set(reproduce.NAMES)
     assert {Path(f"paper/{name}.pdf") for name in reproduce.NAMES} <= set(saved)
+    legend = saved[Path("paper/pilots.pdf")].legends[0]
+    assert "toys.py:direct" in [text.get_text() for text in legend.get_texts()]
     assert all(figure.axes[0].lines for figure in saved.values())
     assert all(r["supporting"] + r["contradicting"] + r["undecided"] for r in table.to_pylist())
 
