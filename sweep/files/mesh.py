@@ -12,6 +12,7 @@ from sweep.files.limits import read_bytes, reading
 from sweep.files.text import decode
 
 MAX_BYTES = 16 * 2**20
+MAX_LINES = 600_000  # of a text mesh
 MAX_SAMPLES = 50_000_000
 
 
@@ -27,6 +28,8 @@ def read_mesh(path: Path) -> np.ndarray:
     with reading(path, f"valid {kind.upper()} file"):
         if _is_text(data, kind):
             data = decode(data).encode()
+            if data.count(b"\n") > MAX_LINES:
+                raise InputError(f"It has over {MAX_LINES:,} lines. Simplify the mesh.")
         _refuse_truncated(data, kind)
         # From memory, so that no material or texture file is opened.
         mesh = trimesh.load(

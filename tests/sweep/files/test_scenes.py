@@ -130,6 +130,12 @@ def test_a_text_mesh_as_windows_saves_it(name, kind, encoding):
     assert sweep.scene(name).size == (8, 4, 2)
 
 
+def test_a_mesh_of_too_many_lines():
+    Path("a.obj").write_bytes(b"v 0 0 0\n" * 700_000)
+    with pytest.raises(sweep.InputError, match="over 600,000 lines"):
+        sweep.scene("a.obj")
+
+
 def test_a_ball_has_about_the_volume_of_a_ball():
     trimesh.creation.icosphere(3).export("ball.stl")
     assert np.pi / 6 < sweep.scene("ball.stl", grid=32).fitted.mean() < 1.2 * np.pi / 6
