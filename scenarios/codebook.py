@@ -6,7 +6,6 @@ from itertools import combinations, count
 
 import numpy as np
 
-CODEWORDS = 4
 MOST_USERS_PER_RESOURCE = 3
 
 # The codebook of the 1st 5G Algorithm Innovation Competition. A row is (p, q, −q, −p).

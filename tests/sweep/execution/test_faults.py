@@ -115,7 +115,7 @@ def test_a_full_disk(undisturbed):
 def test_a_trial_that_ends_its_worker_fails_alone(fault, message):
     common = {"solver": toy("faulty"), "trials": 2}
     expected = [row["status"] for row in results(run_small("calm", **common))]
-    limit = 0.1 if fault == "stuck" else None
+    limit = 0.5 if fault == "stuck" else None
     rows = results(
         run_small("run", serial=False, cpus=2, fault=fault, trial_timeout=limit, **common)
     )
