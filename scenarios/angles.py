@@ -30,6 +30,12 @@ def grid_angles(shape: Shape) -> np.ndarray:
     return scattering_angle(np.roll(corners, 1, 0), corners, np.roll(corners, 2, 0)).ravel()
 
 
+def grid_shares(shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+    """0.5°, 1.5° … 179.5°, and the share of the grid's angles above each."""
+    angles, degrees = np.sort(grid_angles(shape)), np.arange(0.5, 180)
+    return degrees, 1 - np.searchsorted(angles, degrees, side="right") / len(angles)
+
+
 @dataclass(frozen=True)
 class BetaMixture:
     """angle / 180° follows weight·Beta(a1, b1) + (1 − weight)·Beta(a2, b2)."""
@@ -55,9 +61,7 @@ def fit_mixture(shape: Shape) -> BetaMixture:
     """The mixture whose tail shares are nearest, in least squares, to those of the grid."""
     from scipy.optimize import least_squares  # slow to import, and unblocked runs never fit
 
-    angles = np.sort(grid_angles(shape))
-    degrees = np.arange(0.5, 180)
-    shares = 1 - np.searchsorted(angles, degrees, side="right") / len(angles)
+    degrees, shares = grid_shares(shape)
     fit = least_squares(
         lambda values: BetaMixture(*values).share_above(degrees) - shares,
         x0=[0.6, 3, 7, 1.5, 2.3],

@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+# The types that a parameter can have, by name.
+KINDS = {kind.__name__: kind for kind in (bool, int, float, str)}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Parameter:

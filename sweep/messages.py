@@ -25,6 +25,11 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
 
 
+def one_line(error: BaseException) -> str:
+    """Another library's message, to be quoted in one of ours."""
+    return " ".join(str(error).split())
+
+
 def notify(text: str, style: str | None = None) -> None:
     console().print(printable(text), style=style, soft_wrap=True)
 

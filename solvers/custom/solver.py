@@ -11,10 +11,8 @@ from typing import Any
 
 from scenarios.errors import InputError, unknown
 from scenarios.observation import Observation
-from scenarios.parameter import Parameter
+from scenarios.parameter import KINDS, Parameter
 from solvers.custom.sources import Sources, from_file, from_module
-
-_KINDS = {kind.__name__: kind for kind in (bool, int, float, str)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +88,8 @@ def _options(function: Callable[..., object], label: str) -> dict[str, Parameter
     options = {}
     for argument in list(signature.parameters.values())[1:]:
         hint = getattr(argument.annotation, "__name__", str(argument.annotation))
-        kind = _KINDS.get(hint.removesuffix(" | None"))
-        kind = kind or next((k for k in _KINDS.values() if isinstance(argument.default, k)), None)
+        kind = KINDS.get(hint.removesuffix(" | None"))
+        kind = kind or next((k for k in KINDS.values() if isinstance(argument.default, k)), None)
         if kind and argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY):
             default = None if argument.default is None else kind(argument.default)
             options[argument.name] = Parameter(name=argument.name, kind=kind, default=default)

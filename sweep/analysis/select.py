@@ -8,7 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scenarios.errors import InputError, unknown
-from scenarios.parameter import Parameter
+from scenarios.parameter import KINDS, Parameter
+from sweep.files.library import FROM_FILES
 from sweep.messages import value_text
 from sweep.spec.parameters import METRICS, PARAMETERS, SOLVER, find, fold
 from sweep.spec.spec import find_solver
@@ -18,14 +19,12 @@ from sweep.storage.run import Stored
 Filter = str | Mapping[str, Any]
 Row = dict[str, Any]
 Axis = tuple[str, ...]  # a column, then those that change in step with it
-_KINDS = {kind.__name__: kind for kind in (bool, int, float, str)}
-_FROM_FILES = ("occupancy", "variance_h", "variance_a", "variance_b")
 
 
 def columns_of(run: Stored) -> dict[str, Parameter]:
     """The columns that can be filtered on or plotted against."""
     options = run.manifest.options.items()
-    own = {name: Parameter(name=name, kind=_KINDS[kind], default=None) for name, kind in options}
+    own = {name: Parameter(name=name, kind=KINDS[kind], default=None) for name, kind in options}
     return {"solver": SOLVER} | PARAMETERS | own
 
 
@@ -113,14 +112,14 @@ def axes_of(
         return len(keys) == len({(*(row[other] for other in by), row[name]) for row in rows})
 
     axes: list[Axis] = [(name,) for name in chosen]
-    for name in sorted((n for n in names if n not in chosen), key=lambda n: n in _FROM_FILES):
+    for name in sorted((n for n in names if n not in chosen), key=lambda n: n in FROM_FILES):
         partners = (
             i for i, axis in enumerate(axes) if axis[0] != "solver" and decided(name, axis[:1])
         )
         if (partner := next(partners, None)) is not None:
             axes[partner] += (name,)
         elif not (
-            run.manifest.files and name in _FROM_FILES and decided(name, [a[0] for a in axes])
+            run.manifest.files and name in FROM_FILES and decided(name, [a[0] for a in axes])
         ):
             axes.append((name,))
     return axes

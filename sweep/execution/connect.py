@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 
 from scenarios.errors import InputError
 from sweep.execution.embedded import find_cluster, joined_ray
+from sweep.messages import one_line
 
 PATIENCE = 5.0  # seconds
 # Ray speaks gRPC, whose servers answer HTTP/2's greeting with a settings frame.
@@ -77,7 +78,7 @@ def cluster(address: str) -> Iterator[None]:
 
 
 def _advice(error: Exception) -> str:
-    text = " ".join(str(error).split())
+    text = one_line(error)
     if "version mismatch" in text.lower():
         return (
             f"The cluster must have Ray {version('ray')} and Python {platform.python_version()}, "

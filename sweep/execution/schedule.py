@@ -2,7 +2,7 @@
 
 import heapq
 from collections import Counter, defaultdict, deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
@@ -28,7 +28,7 @@ class Course:
     tally: Tally
     memory: int  # bytes
     modelled: float  # seconds a trial
-    controls: Controls = field(default_factory=Controls)
+    controls: Controls
     checkpoint: int = 0  # no trial beyond it starts before those below it are judged
     handed_out: int = 0  # every trial below this is done or under way
     reason: str | None = None

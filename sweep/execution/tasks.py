@@ -15,7 +15,7 @@ from sweep.execution.executor import Lost
 from sweep.execution.machine import usable_cpus
 from sweep.execution.trial import Context
 from sweep.execution.worker import Batch, Results, code_digest, run_batch
-from sweep.messages import RunError, notify, size_text
+from sweep.messages import RunError, notify, one_line, size_text
 
 SECONDS_PER_CPU = 60  # of work, for each CPU that the autoscaler is asked for
 MOST_REQUESTED = 2000
@@ -89,7 +89,7 @@ class RayExecutor:
             try:
                 self._stack.enter_context(embedded_ray(cpus))
             except Exception as error:  # Ray raises many types here
-                cause = " ".join(str(error).split())[:400]
+                cause = one_line(error)[:400]
                 raise RunError(
                     f"Ray did not start: {cause} To do without it, use --serial."
                 ) from None
@@ -127,7 +127,7 @@ class RayExecutor:
             ready = ray.wait(pending, num_returns=len(pending), timeout=0)[0]
             return [(self._pending.pop(task), self._outcome(task)) for task in ready]
         except (ray.exceptions.RayError, ConnectionError) as error:
-            cause = " ".join(str(error).split())[:300]
+            cause = one_line(error)[:300]
             raise RunError(f"Ray failed: {cause} Run the same command again to continue.") from None
 
     def _outcome(self, task: Any) -> Results | Lost:

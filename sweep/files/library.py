@@ -13,6 +13,7 @@ from sweep.files.channels import read_channels
 from sweep.files.scene import SceneFile, read_scene
 
 _VARIANCES = ("variance_h", "variance_a", "variance_b")
+FROM_FILES = ("occupancy", *_VARIANCES)  # the parameters that `completed` can decide
 
 
 def content_id(path: Path) -> str:

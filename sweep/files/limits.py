@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from scenarios.errors import InputError
+from sweep.messages import one_line
 
 MAX_FILE_BYTES = 2**31
 MAX_ELEMENTS = 2**26  # in the arrays read from a frame or channel file, together
@@ -70,7 +71,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
     except PermissionError:
         raise InputError(f"Cannot read {path}: permission denied. Make it readable.") from None
     except Exception as error:
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        cause = one_line(error)[:200] or type(error).__name__
         raise InputError(
             f"{path} is truncated, damaged or not a {kind} ({cause}). Copy or export it again."
         ) from None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scenarios.angles import fit_mixture, grid_angles
+from scenarios.angles import fit_mixture, grid_shares
 from sweep.paper.claims import Verdict
 
 SIDES = (4, 8, 16, 32)
@@ -20,8 +20,7 @@ def break_even(users: int) -> float:
 
 
 def fit_gap(side: int) -> float:
-    angles, degrees = np.sort(grid_angles((side, side, side))), np.arange(0.5, 180)
-    shares = 1 - np.searchsorted(angles, degrees) / len(angles)
+    degrees, shares = grid_shares((side, side, side))
     return float(abs(fit_mixture((side, side, side)).share_above(degrees) - shares).max())
 
 

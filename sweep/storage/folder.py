@@ -19,7 +19,7 @@ from sweep.storage.copies import keep_copies
 from sweep.storage.manifest import Manifest, describe_solver, read_manifest
 from sweep.storage.parts import MOST_LOOSE, Damaged, Parts, write_parquet
 from sweep.storage.rows import Rows, gather
-from sweep.storage.run import Stored, read_part
+from sweep.storage.run import Stored, last_summary, read_part
 from sweep.storage.status import LOCK, folder_lock
 from sweep.storage.summary import Reasons, reasons_of, summarise
 
@@ -116,9 +116,7 @@ class Folder:
         if self._parts.paths():
             self._parts.recover()
             self._parts.rewrite(self._parts.paths(), trial_schema(self.manifest.options), dropped)
-        if (
-            last := Stored(self.path).last_summary() if self.manifest.solvers else None
-        ) is not None:
+        if (last := last_summary(self.path)) is not None:
             kept = [solver not in solvers for solver in last["solver"].to_pylist()]
             write_parquet(last.filter(pa.array(kept, pa.bool_())), self.path / "summary.parquet")
 
@@ -156,7 +154,7 @@ class Folder:
 
     def write_summary(self, known: pa.Table, reasons: Reasons) -> None:
         """For all jobs in the folder, and for those `known` even if they have no trials."""
-        if (last := Stored(self.path).last_summary()) is not None:
+        if (last := last_summary(self.path)) is not None:
             earlier = last.filter(
                 pa.array([key not in reasons for key in job_keys(last)], pa.bool_())
             )

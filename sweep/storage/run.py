@@ -55,26 +55,14 @@ class Stored:
                     notify(f"{path} is damaged and left out. Launch again to recompute its trials.")
                 self._damaged.add(path)
 
-    def last_summary(self) -> pa.Table | None:
-        """As the latest launch left it; it alone knows why each job stopped."""
-        try:
-            table = read_parquet(self.path / "summary.parquet")
-        except (OSError, Damaged):
-            return None
-        return (
-            table
-            if {"point", "solver", "trials", "stop_reason"} <= set(table.column_names)
-            else None
-        )
-
     @cached_property
     def rows(self) -> Rows:
-        last = self.last_summary()
+        last = last_summary(self.path)
         return self.scan(lambda tables: gather(tables, self.manifest.options, last))
 
     @cached_property
     def summary(self) -> pa.Table:
-        if (last := self.last_summary()) is None:
+        if (last := last_summary(self.path)) is None:
             return summarise(self.rows, {})
         with suppress(FileNotFoundError):  # a launch is merging files
             columns = [*job_schema(self.manifest.options).names, *SUMMARY_COLUMNS]
@@ -91,6 +79,16 @@ class Stored:
             )
         )
         return table.take(job_order(table, "trial"))
+
+
+def last_summary(folder: Path) -> pa.Table | None:
+    """As the latest launch left it; it alone knows why each job stopped."""
+    try:
+        table = read_parquet(folder / "summary.parquet")
+    except (OSError, Damaged):
+        return None
+    usable = {"point", "solver", "trials", "stop_reason"} <= set(table.column_names)
+    return table if usable else None
 
 
 def read_part(path: Path) -> pa.Table:
@@ -141,4 +139,4 @@ def open_run(path: Location) -> Run:
 
 
 def stored(run: Location) -> Stored:
-    return run._stored if isinstance(run, Run) else Stored(Path(run).expanduser())
+    return (run if isinstance(run, Run) else Run(run))._stored
