@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from pkgutil import resolve_name
 
 import numpy as np
 
-from scenarios.channels import file, gaussian, room
-from scenarios.channels.propagation import Propagate, Propagation
+from scenarios.channels.channel import Propagate, TrueChannel
 from scenarios.constellation import Constellation
 from scenarios.inputs import Inputs
 from scenarios.observation import Observation, observe
@@ -19,13 +19,14 @@ from scenarios.scenes import GENERATORS
 # Raise this when the same scenario, seed and trial give another frame.
 FRAME_REVISION = 1
 FIXED_OCCUPANCY = 0.015  # at which snr_reference=fixed is the received SNR
-WORLDS: dict[str, Propagate] = {
-    "gaussian": gaussian.propagate,
-    "file": file.propagate,
-    "room": room.propagate,
-}
 
 _constellation = cache(Constellation)  # each keeps its tables
+
+
+@cache
+def _propagate(module: str) -> Propagate:
+    function: Propagate = resolve_name(f"scenarios.channels.{module}:propagate")
+    return function
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,7 +51,7 @@ def make_frame(scenario: Scenario, seed: int, trial: int, inputs: Inputs | None 
     """Draw a frame. Each part has its own stream, so it changes only with its own parameters."""
     inputs, constellation = inputs or Inputs(), _constellation(scenario.modulation)
     v, prior = _scene(scenario, seed, trial, inputs)
-    world = WORLDS[scenario.world](scenario, seed, trial, inputs, v)
+    world = _propagate(scenario.world.module)(scenario, seed, trial, inputs, v)
     N0 = _noise_variance(scenario, world, prior)
 
     def streams(name: str) -> list[np.random.Generator]:
@@ -106,7 +107,7 @@ def _symbols(
     return X.T
 
 
-def _noise_variance(scenario: Scenario, world: Propagation, prior: VoxelPrior) -> float:
+def _noise_variance(scenario: Scenario, world: TrueChannel, prior: VoxelPrior) -> float:
     """The scene enters by its count of voxels alone, and never by where they fell."""
     occupancy = FIXED_OCCUPANCY if scenario.snr_reference == "fixed" else prior.occupancy
     scattered = occupied_count(occupancy, scenario.voxels) * prior.occupied_power

@@ -1,10 +1,23 @@
 """Declaring a sweepable parameter: one declaration drives validation, help, schema and docs."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 # The types that a parameter can have, by name.
 KINDS = {kind.__name__: kind for kind in (bool, int, float, str)}
+
+
+class Condition(NamedTuple):
+    """Under which a parameter has an effect or a metric a value. Elsewhere its column is null."""
+
+    parameter: str
+    holds: Callable[[Any], bool]  # for a value of that parameter
+    text: str  # such as "with channels=room"
+
+
+def applies(only: Condition | None, row: Mapping[str, Any]) -> bool:
+    return only is None or (row[only.parameter] is not None and only.holds(row[only.parameter]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,10 +33,7 @@ class Parameter:
     choices: tuple[Any, ...] = ()
     aliases: tuple[str, ...] = ()
     unit: str = ""  # "dB", "deg", "s", "Hz", or "%" for a fraction that may be typed as one
-    worlds: tuple[str, ...] = ()  # those in which it applies, as `world_of` names them; (): all
-
-    def applies(self, world: str) -> bool:
-        return not self.worlds or world in self.worlds
+    only: Condition | None = None  # None: it always applies
 
 
 def declare(default: Any, help: str, *, kind: type | None = None, **rules: Any) -> Any:

@@ -7,18 +7,12 @@ from typing import NamedTuple
 
 from scenarios.errors import InputError
 from scenarios.parameter import declare
+from scenarios.worlds import WITH_GEOMETRY, WITHOUT_GEOMETRY, World, world_of
 
 MAX_VOXELS = 64**3
 ROOM_SIDES = (0.01, 1000.0)  # metres
-BUILT_IN_CHANNELS = ("gaussian", "room")
-_ROOM, _NO_ROOM = ("room",), ("gaussian", "file")
 
 Shape = tuple[int, int, int]
-
-
-def world_of(channels: str) -> str:
-    """gaussian, room or file."""
-    return channels if channels in BUILT_IN_CHANNELS else "file"
 
 
 def occupied_count(occupancy: float, voxels: int) -> int:
@@ -105,10 +99,10 @@ class Scenario:
     )
     baseline_energy: str = declare(
         "paper", "The baseline's energy: 1 on each resource, or equal per bit",
-        choices=("paper", "equal"), worlds=_NO_ROOM,
+        choices=("paper", "equal"), only=WITHOUT_GEOMETRY,
     )  # fmt: skip
     blockage: str = declare(
-        "beta", "Source of scattering angles", choices=("beta", "geometric"), worlds=_NO_ROOM
+        "beta", "Source of scattering angles", choices=("beta", "geometric"), only=WITHOUT_GEOMETRY
     )
     critical_angle_deg: float = declare(
         180.0,
@@ -120,34 +114,37 @@ class Scenario:
     )
     channels: str = declare("gaussian", "gaussian, room, or a file of realisations of H, A and B")
     variance_h: float = declare(
-        1.0, "Variance of the direct paths, H", low=0, high=1e30, worlds=_NO_ROOM
+        1.0, "Variance of the direct paths, H", low=0, high=1e30, only=WITHOUT_GEOMETRY
     )
     variance_a: float = declare(
-        1.0, "Variance of the voxel-to-AP paths, A", low=0, high=1e30, worlds=_NO_ROOM
+        1.0, "Variance of the voxel-to-AP paths, A", low=0, high=1e30, only=WITHOUT_GEOMETRY
     )
     variance_b: float = declare(
-        1.0, "Variance of the user-to-voxel paths, B", low=0, high=1e30, worlds=_NO_ROOM
+        1.0, "Variance of the user-to-voxel paths, B", low=0, high=1e30, only=WITHOUT_GEOMETRY
     )
-    room_m: str = declare("4x4x4", "The room's sides in metres: 4 or 5x4x3", worlds=_ROOM)
+    room_m: str = declare("4x4x4", "The room's sides in metres: 4 or 5x4x3", only=WITH_GEOMETRY)
     carrier_hz: float = declare(
-        28e9, "Centre frequency, such as 28GHz", low=1e8, high=1e13, unit="Hz", worlds=_ROOM
+        28e9, "Centre frequency, such as 28GHz", low=1e8, high=1e13, unit="Hz", only=WITH_GEOMETRY
     )
     bandwidth_hz: float = declare(
-        400e6, "Subcarriers times their spacing", low=1e4, high=1e12, unit="Hz", worlds=_ROOM
+        400e6, "Subcarriers times their spacing", low=1e4, high=1e12, unit="Hz", only=WITH_GEOMETRY
     )
     reflectivity: float = declare(
-        1.0, "A voxel's cross-section over its face's area", low=1e-6, high=1e4, worlds=_ROOM
+        1.0, "A voxel's cross-section over its face's area", low=1e-6, high=1e4, only=WITH_GEOMETRY
     )
     layout: str | None = declare(
-        None, "A file of positions of APs and users; none: by the walls", kind=str, worlds=_ROOM
+        None,
+        "A file of positions of APs and users; none: by the walls",
+        kind=str,
+        only=WITH_GEOMETRY,
     )
     scatterers: str = declare(
         "anywhere", "Where in its voxel a scatterer is", choices=("anywhere", "centre"),
-        worlds=_ROOM,
+        only=WITH_GEOMETRY,
     )  # fmt: skip
     occlusion: str = declare(
         "hidden", "Whether voxels block paths, and whether solvers are told",
-        choices=("hidden", "known", "none"), worlds=_ROOM,
+        choices=("hidden", "known", "none"), only=WITH_GEOMETRY,
     )  # fmt: skip
     assumed_occupancy: float | None = declare(
         None, "Occupancy that solvers assume; none: the true one", kind=float, low=0, high=1,
@@ -158,7 +155,7 @@ class Scenario:
     )
     channel_error: float = declare(
         0.0, "Error variance in the known H, A and B, relative to theirs", low=0, high=10, unit="%",
-        worlds=_NO_ROOM,
+        only=WITHOUT_GEOMETRY,
     )  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -173,7 +170,7 @@ class Scenario:
                 f"{self.pilot_ratio:g} gives {self.pilot_slots} for users={self.users}. "
                 "Raise pilot_ratio or slots."
             )
-        if self.world == "room":
+        if self.world.geometry:
             self._check_room()
         else:
             self._check_matrices()
@@ -199,7 +196,7 @@ class Scenario:
             )
 
     @property
-    def world(self) -> str:
+    def world(self) -> World:
         return world_of(self.channels)
 
     @property
@@ -208,7 +205,7 @@ class Scenario:
 
     @property
     def scene_key(self) -> SceneKey:
-        room = self.room if self.world == "room" else None
+        room = self.room if self.world.geometry else None
         return SceneKey(self.scene, self.grid, self.scene_up, self.scene_fill, room)
 
     @property

@@ -14,7 +14,7 @@ def stride(count: int) -> int:
     return (-(-count // WIDTH) | 1) * WIDTH
 
 
-class Layout:
+class Packing:
     """How V voxels lie in a real vector of `size` entries."""
 
     def __init__(self, prior: VoxelPrior, voxels: int) -> None:
@@ -63,28 +63,28 @@ class Layout:
         return self.prior.denoise(own, precision[self.real])
 
 
-layout_of = lru_cache(4)(Layout)
+packing_of = lru_cache(4)(Packing)
 
 
 class Planes:
-    """The paths (M, U, V) in units of `unit`, as `Layout.split` gives them."""
+    """The paths (M, U, V) in units of `unit`, as `Packing.split` gives them."""
 
-    def __init__(self, planes: np.ndarray, unit: float, layout: Layout) -> None:
-        self.planes, self.unit, self.layout = planes, unit, layout
+    def __init__(self, planes: np.ndarray, unit: float, packing: Packing) -> None:
+        self.planes, self.unit, self.packing = planes, unit, packing
         M, U = self.shape = planes.shape[1:3]
-        self.F = padded_empty(2 * M * U + 2 * M * U % 4, layout.size)
+        self.F = padded_empty(2 * M * U + 2 * M * U % 4, packing.size)
         self.F[2 * M * U :] = 0
 
     def project(self, scene: np.ndarray) -> np.ndarray:
         """(2, 2·M·U): the mean and the variance of a packed scene's sum along each row."""
-        rows = self.planes.reshape(-1, self.layout.size)
+        rows = self.planes.reshape(-1, self.packing.size)
         sums = np.empty((2, len(rows)), np.float32)
         project(rows, scene, sums)
         return sums
 
     def scatter(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """paths @ mean and |paths|² @ variance, both (M, U)."""
-        sums = self.project(self.layout.pack(mean, variance))
+        sums = self.project(self.packing.pack(mean, variance))
         (re, im), spread = sums.reshape(2, 2, *self.shape).astype(float)
         return self.unit * (re + 1j * im), self.unit**2 * (spread[0] + spread[1])
 
@@ -94,7 +94,7 @@ class Planes:
         Rows of zeros make their number a multiple of four. The weights are complex64. The next
         call overwrites the result.
         """
-        (M, U, _), size, planes = within.shape, self.layout.size, self.planes
+        (M, U, _), size, planes = within.shape, self.packing.size, self.planes
         if across is not None:
             planes = padded_empty(2, 1, M, U * size)
             mix(across[None], self.planes.reshape(planes.shape), planes)

@@ -3,20 +3,29 @@
 from dataclasses import replace
 
 from solvers.gabp.entry import AL_ISAC, BI_ISAC
-from solvers.room import entry as room
+from solvers.matching.entry import BACKPROJECTION, OMP
+from solvers.released.entry import EARLIER
 from solvers.sbl.entry import TURBO_SBL
 from solvers.scma.entry import BASELINE
+from solvers.solver import Solver
 from solvers.turbo.entry import GENIE, TURBO_EP
+from solvers.turbo_room import entry as room
 
 SOLVERS = {
     "al-isac": AL_ISAC,
     "bi-isac": BI_ISAC,
     "scma-irs-mpa": BASELINE,
-    "turbo-ep": replace(TURBO_EP, in_room=room.TURBO_EP),
-    "genie": replace(GENIE, in_room=room.GENIE),
+    "turbo-ep": replace(TURBO_EP, with_geometry=room.TURBO_EP),
+    "genie": replace(GENIE, with_geometry=room.GENIE),
     "turbo-sbl": TURBO_SBL,
-    "backprojection": room.BACKPROJECTION,
-    "omp": room.OMP,
+    "backprojection": BACKPROJECTION,
+    "omp": OMP,
 }
 # For a sweep that names none. Programs rely on this list, so it does not grow.
 DEFAULT_SOLVERS = ("al-isac", "bi-isac", "scma-irs-mpa", "turbo-ep", "genie")
+
+
+def find_revision(name: str, geometry: bool, revision: int | None = None) -> Solver | None:
+    """By default the newest. None if this version does not hold it."""
+    newest = SOLVERS[name].form(geometry)
+    return newest if revision in (None, newest.revision) else EARLIER.get((name, revision))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from scenarios.parameter import declare
+from scenarios.worlds import WITH_GEOMETRY
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +31,7 @@ class Settings:
     )  # fmt: skip
     feedback: str = declare(
         "both", "In a room: whether data help the image, the image helps detection, or both",
-        choices=("both", "data", "image", "none"), worlds=("room",),
+        choices=("both", "data", "image", "none"), only=WITH_GEOMETRY,
     )  # fmt: skip
     rounds: int = declare(1, "AL-ISAC's rounds of detecting, then sensing", low=1, high=100)
     trace: bool = declare(False, "Record the MSE and SER of every iteration")

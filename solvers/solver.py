@@ -1,7 +1,7 @@
 """How a built-in solver declares itself. A declaration imports no kernel, since that is slow."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
@@ -25,7 +25,7 @@ class Sizes(NamedTuple):
     T: int
     K: int
     aps: int  # 1 where only the antennas are known
-    room: bool
+    geometry: bool
     occupied: int  # voxels that the prior expects
     values: int  # that a voxel's denoiser weighs: 1 for a binary one
     iterations: int
@@ -38,8 +38,8 @@ class Sizes(NamedTuple):
         values = {"binary": 1, "complex": 2}.get(scenario.voxel_prior, scenario.voxel_levels + 1)
         return cls(
             scenario.receivers, scenario.users, scenario.voxels, scenario.slots,
-            scenario.subcarriers, scenario.aps, scenario.world == "room", scenario.occupied, values,
-            *_of_settings(settings),
+            scenario.subcarriers, scenario.aps, scenario.world.geometry, scenario.occupied,
+            values, *_of_settings(settings),
         )  # fmt: skip
 
     @classmethod
@@ -55,14 +55,14 @@ class Sizes(NamedTuple):
         """With the paths of one subcarrier. A room keeps no A and B of the others."""
         M, U, V, T, K = self[:5]
         history = self.trace * self.iterations * (1 + 2 * self.rounds) * (V + K * U * T)
-        channels = (6 - 4 * self.room) * M * U * V + (2 - 2 * self.room) * K * (M + U) * V
+        channels = (6 - 4 * self.geometry) * M * U * V + (2 - 2 * self.geometry) * K * (M + U) * V
         return 16 * (channels + 8 * K * (M + 4 * U) * T + history)
 
     @property
     def frame_seconds(self) -> float:
         M, U, V, T, K = self[:5]
-        drawn = self.room * (3 * V + K * self.occupied) + (1 - self.room) * K * V
-        return 2e-4 + 5e-3 * self.room + 2e-8 * ((M + U) * drawn + K * M * T)
+        drawn = self.geometry * (3 * V + K * self.occupied) + (1 - self.geometry) * K * V
+        return 2e-4 + 5e-3 * self.geometry + 2e-8 * ((M + U) * drawn + K * M * T)
 
 
 def _of_settings(settings: Settings) -> tuple[int, int, bool, bool]:
@@ -71,33 +71,24 @@ def _of_settings(settings: Settings) -> tuple[int, int, bool, bool]:
 
 @dataclass(frozen=True, kw_only=True)
 class Solver:
-    # "module:name", by revision. When the same frame and settings are to give another estimate,
-    # add a revision and keep the released ones: a run folder goes on with the one that began it.
-    revisions: Mapping[int, str]
+    function: str  # "module:name"
+    # Raise it when the same frame and settings are to give another estimate, and keep the old
+    # function in `solvers.released`: a run folder goes on with the revision that began it.
+    revision: int = 1
     memory: Callable[[Sizes], int]  # bytes, beside the frame's
     seconds: Callable[[Sizes], float]  # a rough model; `plan` scales it by measurement
-    view: Callable[[Frame], Any] | None = None  # its input, if that is not the observation
-    older_views: Mapping[int, Callable[[Frame], Any]] = field(default_factory=dict)  # by revision
+    view: Callable[[Frame], Any] = lambda frame: frame.observation  # its input
     refusal: Callable[[Scenario], str | None] = lambda scenario: None
-    in_room: "Solver | None" = None  # the form that serves a room, if that is another one
+    with_geometry: "Solver | None" = None  # the form for a world that has one, if that is another
 
-    @property
-    def revision(self) -> int:
-        return max(self.revisions)
+    def form(self, geometry: bool) -> "Solver":
+        return self.with_geometry if geometry and self.with_geometry else self
 
-    def form(self, room: bool) -> "Solver":
-        return self.in_room if room and self.in_room else self
-
-    def shown(self, frame: Frame, revision: int | None = None) -> Any:
-        view = self.older_views.get(revision or self.revision, self.view)
-        return view(frame) if view else frame.observation
-
-    def load(self, revision: int | None = None) -> Callable[[Any, Settings], Estimate]:
-        name = self.revisions[revision or self.revision]
-        function: Callable[[Any, Settings], Estimate] = resolve_name(name)
+    def load(self) -> Callable[[Any, Settings], Estimate]:
+        function: Callable[[Any, Settings], Estimate] = resolve_name(self.function)
         return function
 
 
-def rooms_only(scenario: Scenario) -> str | None:
+def needs_geometry(scenario: Scenario) -> str | None:
     """The refusal of a solver that images by delays and angles."""
-    return None if scenario.world == "room" else "a world without places: it needs channels=room"
+    return None if scenario.world.geometry else "a world without places: it needs channels=room"

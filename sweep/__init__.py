@@ -15,8 +15,9 @@ if TYPE_CHECKING:
     from sweep.analysis.plot import plot
     from sweep.analysis.replay import replay
     from sweep.analysis.report import report
+    from sweep.analysis.run import Run, open_run
     from sweep.analysis.summary import status, summary
-    from sweep.commands.bench import bench
+    from sweep.benchmarks.bench import bench
     from sweep.commands.image import Image, image
     from sweep.commands.launch import launch
     from sweep.commands.plan import plan
@@ -25,20 +26,19 @@ if TYPE_CHECKING:
     from sweep.commands.threshold import threshold
     from sweep.messages import RunError
     from sweep.paper.reproduce import reproduce
-    from sweep.storage.run import Run, open_run
 
 _HOMES = {
     "Estimate": "solvers.estimate",
     "Image": "sweep.commands.image",
     "InputError": "scenarios.errors",
     "Observation": "scenarios.observation",
-    "Run": "sweep.storage.run",
+    "Run": "sweep.analysis.run",
     "RunError": "sweep.messages",
-    "bench": "sweep.commands.bench",
+    "bench": "sweep.benchmarks.bench",
     "compare": "sweep.analysis.compare",
     "image": "sweep.commands.image",
     "launch": "sweep.commands.launch",
-    "open_run": "sweep.storage.run",
+    "open_run": "sweep.analysis.run",
     "plan": "sweep.commands.plan",
     "plot": "sweep.analysis.plot",
     "replay": "sweep.analysis.replay",

@@ -10,7 +10,6 @@ import importlib
 import os
 import runpy
 import sys
-from typing import Any
 
 
 def import_packages(*first: str) -> None:
@@ -25,35 +24,9 @@ def import_packages(*first: str) -> None:
         sys.path[:] = before
 
 
-def main() -> None:
-    # The BLAS of macOS takes its number of threads from here alone, when NumPy is imported.
-    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
-    import_packages(os.path.dirname(os.path.dirname(__file__)))
-    from sweep import cli
-
-    cli.main()
-
-
 def command(module: str) -> list[str]:
     """As `python -m module`, for one of ours."""
     return [sys.executable, "-P", os.path.abspath(__file__), module]
-
-
-class _Packages:
-    """Imports them when a worker loads `task`, which is before it loads the task's arguments."""
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return import_packages, ()
-
-
-def task(shared: object, batch: bytes, _: object = _Packages()) -> bytes:
-    from sweep.execution.remote import serve
-
-    return serve(shared, batch)
-
-
-def placeholder() -> None:
-    """Stands in Ray's queue for a CPU that a run could use."""
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from helpers import run_small, toy
 from hypothesis import settings
 
 from sweep.cli import main
-from sweep.execution.trial import repeatable
+from sweep.trials.trial import repeatable
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=80)
 settings.load_profile("seeded")

@@ -10,7 +10,7 @@ from helpers import ROOT, finish, run_small
 
 import sweep
 from sweep.analysis.tables import markdown
-from sweep.spec.reference import control_cells, parameter_cells
+from sweep.parameters.reference import control_cells, parameter_cells
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

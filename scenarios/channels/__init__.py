@@ -1,1 +1,1 @@
-"""The kinds of channel. Each module has one function, `propagate`, typed in `propagation`."""
+"""The kinds of channel. Each module has one function, `propagate`, typed in `channel`."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from scenarios.channels.channel import TrueChannel
 from scenarios.channels.matrices import Matrices, through
-from scenarios.channels.propagation import Propagation
 from scenarios.inputs import Inputs
 from scenarios.randomness import stream
 from scenarios.scenario import Scenario
@@ -11,7 +11,7 @@ from scenarios.scenario import Scenario
 
 def propagate(
     scenario: Scenario, seed: int, trial: int, inputs: Inputs, v: np.ndarray
-) -> Propagation:
+) -> TrueChannel:
     """A realisation for each subcarrier, with replacement, so that trials stay independent."""
     channels, rng = inputs.channels[scenario.channels], stream(seed, trial, "realisation")
     stacks = (channels.H, channels.A, channels.B)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.blockage import draw_visible
-from scenarios.channels.propagation import Propagation
+from scenarios.channels.channel import TrueChannel
 from scenarios.observation import Knowledge
 from scenarios.randomness import complex_normal, stream, subcarrier_name
 from scenarios.scenario import Scenario
@@ -44,7 +44,7 @@ def through(
     seed: int,
     trial: int,
     v: np.ndarray,
-) -> Propagation:
+) -> TrueChannel:
     """The scene `v`, seen through each subcarrier's matrices and one blockage for all."""
     visible = np.repeat(draw_visible(scenario, seed, trial), scenario.antennas, axis=0)
     on = np.flatnonzero(v)
@@ -60,4 +60,4 @@ def through(
         known = Knowledge.of_matrices(
             [(x.H + e.H, x.A + e.A, x.B + e.B) for x, e in pairs], visible
         )
-    return Propagation(G, seen, variances[0], variances[1] * variances[2], known, lambda: exact)
+    return TrueChannel(G, seen, variances[0], variances[1] * variances[2], known, lambda: exact)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.angles import scattering_angle
-from scenarios.channels.propagation import Propagation
+from scenarios.channels.channel import TrueChannel
 from scenarios.inputs import Inputs
 from scenarios.observation import Knowledge
 from scenarios.randomness import stream
@@ -17,7 +17,7 @@ from scenarios.scenario import Scenario
 
 def propagate(
     scenario: Scenario, seed: int, trial: int, inputs: Inputs, v: np.ndarray
-) -> Propagation:
+) -> TrueChannel:
     layout = inputs.layouts[scenario.layout] if scenario.layout else None
     geometry = true = furnish(scenario, layout, stream(seed, trial, "users"))
     if scenario.scatterers == "anywhere":
@@ -44,7 +44,7 @@ def propagate(
         known = unhidden(geometry)
     else:
         known = Knowledge(geometry.direct(), geometry.hops, steep[geometry.ap], geometry)
-    return Propagation(G, seen, *geometry.mean_powers(), known, lambda: unhidden(true))
+    return TrueChannel(G, seen, *geometry.mean_powers(), known, lambda: unhidden(true))
 
 
 def _within_critical_angle(geometry: Geometry, degrees: float) -> np.ndarray:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-LIGHT_SPEED = 299_792_458.0  # m/s
+from scenarios.room.paths import LIGHT_SPEED, amplitude, path_gain, phasor, scattering
 
 
 def cell_centres(room: np.ndarray, grid: tuple[int, int, int]) -> np.ndarray:
@@ -22,13 +22,7 @@ def distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 class Geometry:
     """What a receiver knows of a room, in metres and hertz. Antennas are isotropic.
 
-    With λ the wavelength, σ a voxel's cross-section, and distances taken per antenna:
-
-        H = λ / (4π·d0) · exp(−j2π·d0/λ)         user to antenna
-        B = √(σ / 4π) / d1 · exp(−j2π·d1/λ)      user to voxel
-        A = λ / (4π·d2) · exp(−j2π·d2/λ)         voxel to antenna
-
-    A·B is the bistatic radar equation. No distance counts as shorter than a voxel's side.
+    `scenarios.room.paths` has the gains. No distance counts as shorter than a voxel's side.
     """
 
     frequencies: np.ndarray  # (K,)
@@ -68,23 +62,24 @@ class Geometry:
         d0, d1, d2 = (np.maximum(distances(*pair), self.side) for pair in pairs)
         return d0, d1, d2
 
+    @property
+    def wavelengths(self) -> np.ndarray:
+        return LIGHT_SPEED / self.frequencies
+
     def direct(self) -> np.ndarray:
-        """H (K, M, U), with nothing in the way."""
-        wavelength, d0 = LIGHT_SPEED / self.frequencies[:, None, None], self.lengths[0]
-        return wavelength / (4 * np.pi * d0) * np.exp(-2j * np.pi * d0 / wavelength)
+        """H (K, M, U), user to antenna, with nothing in the way."""
+        return path_gain(self.lengths[0], self.wavelengths[:, None, None])
 
     def hops(self, subcarrier: int) -> tuple[np.ndarray, np.ndarray]:
-        """A (M, V) and B (V, U) of one subcarrier."""
-        wavelength, (_, d1, d2) = LIGHT_SPEED / self.frequencies[subcarrier], self.lengths
-        A = wavelength / (4 * np.pi * d2) * np.exp(-2j * np.pi / wavelength * d2)
-        B = np.sqrt(self.cross_section / (4 * np.pi)) / d1 * np.exp(-2j * np.pi / wavelength * d1)
-        return A, B
+        """A (M, V), voxel to antenna, and B (V, U), user to voxel, of one subcarrier."""
+        wavelength, (_, d1, d2) = self.wavelengths[subcarrier], self.lengths
+        B = scattering(d1, self.cross_section) * phasor(d1 / wavelength)
+        return path_gain(d2, wavelength), B
 
     def mean_powers(self) -> tuple[float, float]:
         """The means of |H|² and of |A·B|², over subcarriers, antennas, users and voxels."""
-        d0, d1, d2 = self.lengths
-        aperture = np.mean((LIGHT_SPEED / self.frequencies / (4 * np.pi)) ** 2)
-        spreading = np.mean((1 / d1**2).mean(1) * (1 / d2**2).mean(0)) / (4 * np.pi)
-        return float(aperture * np.mean(1 / d0**2)), float(
-            aperture * self.cross_section * spreading
+        (d0, d1, d2), wavelength = self.lengths, float(np.mean(self.wavelengths**2) ** 0.5)
+        out, back = scattering(d1, self.cross_section) ** 2, amplitude(d2, wavelength) ** 2
+        return float(np.mean(amplitude(d0, wavelength) ** 2)), float(
+            np.mean(out.mean(1) * back.mean(0))
         )

@@ -7,7 +7,8 @@ import numpy as np
 
 from scenarios.errors import InputError
 from scenarios.inputs import Layout
-from scenarios.room.geometry import LIGHT_SPEED, Geometry, cell_centres, distances
+from scenarios.room.geometry import Geometry, cell_centres, distances
+from scenarios.room.paths import LIGHT_SPEED
 from scenarios.scenario import Scenario
 
 AP_HEIGHT = 0.83  # of the room's

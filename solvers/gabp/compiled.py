@@ -7,7 +7,7 @@ import numpy as np
 
 from scenarios.observation import Observation
 from scenarios.priors import DiscretePrior, log_odds
-from solvers.gabp.plain import Belief, Consensus, Module
+from solvers.gabp.plain import Consensus, Likelihood, Module
 from solvers.kernels import symbol_edges as se
 from solvers.kernels.lanes import padded_zeros
 from solvers.kernels.replicas import BINARY, COMPLEX, LEVELS, Rule
@@ -47,9 +47,9 @@ class SymbolEdges:
         for carrier in self._carriers:
             se.update_replicas(*carrier)
 
-    def belief(self) -> Belief:
+    def belief(self) -> Likelihood:
         summed = np.moveaxis(self._belief[..., self._data].astype(float), 2, 0)
-        return Belief(summed[se.X_ETA_RE] + 1j * summed[se.X_ETA_IM], summed[se.X_PRECISION])
+        return Likelihood(summed[se.X_ETA_RE] + 1j * summed[se.X_ETA_IM], summed[se.X_PRECISION])
 
 
 class Compiled(ABC):
@@ -103,7 +103,9 @@ class Compiled(ABC):
         if belief is not None:
             parts = belief[:, :V].astype(float)
             if kind == BINARY:
-                voxels = Belief(parts[0] / 2, np.zeros(V))
+                voxels = Likelihood(parts[0] / 2, np.zeros(V))
             else:
-                voxels = Belief(parts[0] + 1j * parts[2] if kind == COMPLEX else parts[0], parts[1])
+                voxels = Likelihood(
+                    parts[0] + 1j * parts[2] if kind == COMPLEX else parts[0], parts[1]
+                )
         return Consensus(voxels, symbols.belief() if symbols else None)

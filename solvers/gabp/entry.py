@@ -49,7 +49,7 @@ def _module_seconds(s: Sizes, slots: Any, edge: Any) -> Any:
 
 def _set_up_seconds(s: Sizes) -> float:
     """A room computes each subcarrier's hops when they are asked for."""
-    return 1e-3 + s.K * s.M * s.V * (1e-8 + 6e-8 * s.room)
+    return 1e-3 + s.K * s.M * s.V * (1e-8 + 6e-8 * s.geometry)
 
 
 def _al_seconds(s: Sizes) -> float:
@@ -64,12 +64,14 @@ def _bi_seconds(s: Sizes) -> float:
 
 
 AL_ISAC = Solver(
-    revisions={1: "solvers.gabp.schemes:al_isac_1", 2: "solvers.gabp.schemes:al_isac"},
+    function="solvers.gabp.schemes:al_isac",
+    revision=2,
     memory=_memory,
     seconds=_al_seconds,
 )
 BI_ISAC = Solver(
-    revisions={1: "solvers.gabp.schemes:bi_isac_1", 2: "solvers.gabp.schemes:bi_isac"},
+    function="solvers.gabp.schemes:bi_isac",
+    revision=2,
     memory=_memory,
     seconds=_bi_seconds,
 )

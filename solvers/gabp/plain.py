@@ -18,7 +18,7 @@ from scenarios.priors import VoxelPrior
 from solvers.settings import Settings
 
 
-class Belief(NamedTuple):
+class Likelihood(NamedTuple):
     """A Gaussian likelihood in the natural form of `scenarios.priors`."""
 
     eta: np.ndarray
@@ -28,8 +28,8 @@ class Belief(NamedTuple):
 class Consensus(NamedTuple):
     """All messages to each variable, combined; None for what a module does not estimate."""
 
-    voxels: Belief | None
-    symbols: Belief | None  # [c, u, data slot]
+    voxels: Likelihood | None
+    symbols: Likelihood | None  # [c, u, data slot]
 
 
 # A module yields before its first update and after every update, for ever. Until it is resumed,
@@ -42,15 +42,17 @@ def prior_mse(v: np.ndarray, prior: VoxelPrior) -> np.ndarray:
     return abs(v) ** 2 + prior.power - 2 * prior.mean * v.real
 
 
-def _message(gain: np.ndarray, residual: np.ndarray, replica: np.ndarray, nu: np.ndarray) -> Belief:
+def _message(
+    gain: np.ndarray, residual: np.ndarray, replica: np.ndarray, nu: np.ndarray
+) -> Likelihood:
     power = gain.real**2 + gain.imag**2
-    return Belief((gain.conj() * residual + power * replica) / nu, power / nu)
+    return Likelihood((gain.conj() * residual + power * replica) / nu, power / nu)
 
 
-def _combine(message: Belief, axes: tuple[int, ...]) -> tuple[Belief, Belief]:
+def _combine(message: Likelihood, axes: tuple[int, ...]) -> tuple[Likelihood, Likelihood]:
     """The consensus over `axes`, and each edge's extrinsic belief."""
     extrinsic = (part.sum(axes, keepdims=True) - part for part in message)
-    return Belief(*(part.sum(axes) for part in message)), Belief(*extrinsic)
+    return Likelihood(*(part.sum(axes) for part in message)), Likelihood(*extrinsic)
 
 
 def _damp(old: np.ndarray, new: np.ndarray, damping: float) -> np.ndarray:
@@ -64,7 +66,7 @@ class Plain:
         self.paths = np.array([carrier.paths for carrier in band])  # [c, m, u, k]
 
     def _update_voxels(
-        self, v: np.ndarray, psi: np.ndarray, extrinsic: Belief
+        self, v: np.ndarray, psi: np.ndarray, extrinsic: Likelihood
     ) -> tuple[np.ndarray, np.ndarray]:
         mean, variance, _ = self.obs.prior.denoise(*extrinsic)
         if self.settings.voxel_variance == "paper":
@@ -74,7 +76,7 @@ class Plain:
         )
 
     def _update_symbols(
-        self, x: np.ndarray, psi: np.ndarray, extrinsic: Belief
+        self, x: np.ndarray, psi: np.ndarray, extrinsic: Likelihood
     ) -> tuple[np.ndarray, np.ndarray]:
         mean, variance = self.obs.constellation.denoise(*extrinsic)
         return _damp(x, mean, self.settings.damping_x), _damp(
@@ -130,7 +132,7 @@ class Plain:
             nu = np.maximum(variance - own, 0) + prior.power * spread + N0
             to_voxels = _message(D.mT @ x, residual, v, nu)
             nu = np.maximum(variance - per_user, 0) + g_var + N0
-            to_symbols = Belief(*(part[..., P:] for part in _message(g, residual, x, nu)))
+            to_symbols = Likelihood(*(part[..., P:] for part in _message(g, residual, x, nu)))
 
             voxels, extrinsic_v = _combine(to_voxels, (0, 1, 3))
             symbols, extrinsic_x = _combine(to_symbols, (1,))

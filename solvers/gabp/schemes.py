@@ -1,6 +1,5 @@
 """AL-ISAC and Bi-ISAC, over any form of the GaBP modules: `Pruned`, `Dense` or `Plain`."""
 
-from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -85,7 +84,3 @@ def bi_isac(obs: Observation, settings: Settings, auto: Form = Pruned) -> Estima
     state = _Estimator(obs, settings)
     state.run(_modules(obs, settings, auto).bilinear())
     return state.estimate()
-
-
-# Revision 1 prunes only when asked to.
-al_isac_1, bi_isac_1 = partial(al_isac, auto=Dense), partial(bi_isac, auto=Dense)

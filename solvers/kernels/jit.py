@@ -42,7 +42,7 @@ def _compile(function: Callable[..., Any], fastmath: set[str]) -> Any:
 def _sources(path: Path) -> set[Path]:
     """A kernel's file, and those of the kernels it imports: Numba alone watches only the first."""
     names = re.findall(r"^from solvers\.kernels\.(\w+) import", path.read_text("utf-8"), re.M)
-    return {path}.union(*(_sources(path.with_name(f"{name}.py")) for name in names))
+    return {path}.union(*(_sources(Path(__file__).with_name(f"{name}.py")) for name in names))
 
 
 @cache

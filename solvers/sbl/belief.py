@@ -22,7 +22,7 @@ SIGHT_EVERY = 3  # iterations
 _FACES = ndimage.generate_binary_structure(3, 1) - np.pad([[[1.0]]], 1)
 
 
-class Belief:
+class Occupancy:
     """A link's coefficient for a voxel is CN(0, power) if it is occupied and the link sees it.
 
     The links are fitted with the mean of that variance: power · occupied · seen.

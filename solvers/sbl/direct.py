@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.room.geometry import LIGHT_SPEED, Geometry
+from scenarios.room.geometry import Geometry
+from scenarios.room.paths import path_gain
 
 MATCHED = 0.3  # share of a link's power in its direct path, above which that path is there
 NEAREST = 1e-3  # metres
@@ -32,10 +33,10 @@ def _path(
     geometry: Geometry, antennas: np.ndarray, place: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The gains [subcarrier, antenna] from `place`, and their phases' slopes along each axis."""
-    wavenumber = 2 * np.pi / LIGHT_SPEED * geometry.frequencies[:, None]
+    wavelength = geometry.wavelengths[:, None]
     distance = np.maximum(np.linalg.norm(place - antennas, axis=1), NEAREST)
-    slopes = -wavenumber * ((place - antennas).T / distance)[:, None]
-    return np.exp(-1j * wavenumber * distance) / (2 * wavenumber * distance), slopes
+    slopes = -2 * np.pi / wavelength * ((place - antennas).T / distance)[:, None]
+    return path_gain(distance, wavelength), slopes
 
 
 def fit_direct(geometry: Geometry, G: np.ndarray) -> Direct:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.solver import Sizes, Solver, rooms_only
+from solvers.solver import Sizes, Solver, needs_geometry
 
 
 def _bytes(s: Sizes) -> int:
@@ -20,8 +20,8 @@ def _seconds(s: Sizes) -> float:
 
 
 TURBO_SBL = Solver(
-    revisions={1: "solvers.sbl.scheme:turbo_sbl"},
+    function="solvers.sbl.scheme:turbo_sbl",
     memory=_bytes,
     seconds=_seconds,
-    refusal=rooms_only,
+    refusal=needs_geometry,
 )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from solvers.room.receiver import Channel
+from solvers.ofdm.receiver import Channel
 from solvers.sbl.panels import Panel
 
 FLOOR = 1e-4  # of a link's scattered power: noise that stands for the model's own error

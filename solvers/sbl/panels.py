@@ -16,7 +16,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scenarios.room.geometry import LIGHT_SPEED, Geometry
+from scenarios.room.geometry import Geometry
+from scenarios.room.paths import LIGHT_SPEED, amplitude, phase32, phasor, scattering
 
 MOST_ANTENNAS, MOST_TONES, MOST_UNKNOWNS = 64, 96, 1024  # of one panel
 MOST_SQUINT = 0.25  # an array's width, in units of the range resolution c / bandwidth
@@ -78,11 +79,6 @@ def _tones(per_metre: np.ndarray, spread: float) -> np.ndarray:
     return per_metre[0] + step * (np.arange(count) - SPARE_TONES)
 
 
-def _turns(cycles: np.ndarray) -> np.ndarray:
-    """The angle, in single precision, which holds only the fraction of a cycle well."""
-    return (cycles - np.rint(cycles)).astype(np.float32) * np.float32(2 * np.pi)
-
-
 class Panel:
     def __init__(
         self, geometry: Geometry, ap: int, antennas: np.ndarray, subcarriers: np.ndarray
@@ -102,7 +98,8 @@ class Panel:
         shortest = np.minimum((lengths - 3 * jitter).min(1), d0)
         longest = np.maximum((lengths + 3 * jitter).max(1), d0)
         tones = _tones(per_metre, float((longest - shortest).max()))
-        power = geometry.cross_section / (4 * np.pi) ** 3 / (per_metre.mean() * d1 * distance) ** 2
+        power = scattering(d1, geometry.cross_section) * amplitude(distance, 1 / per_metre.mean())
+        power **= 2
         self.unit = float(power.mean())  # that of an entry of a mean column
         self.lags = _lags(tones - tones[0], lengths, jitter, power / self.unit)  # [u, q, v]
         self.delays = [
@@ -133,7 +130,7 @@ class Panel:
 def _steering(d2: np.ndarray, sway: np.ndarray, per_metre: float) -> np.ndarray:
     """E[a·aᴴ], where a[r] = exp(−j2π·d2[r]/λ)/d2[r] and d2[r] moves by sway[r]·N(0, I₃)."""
     distance = d2.mean(1, keepdims=True)
-    angle, sway = _turns((distance - d2) * per_metre), (2 * np.pi * per_metre * sway).astype("f4")
+    angle, sway = phase32((d2 - distance) * per_metre), (2 * np.pi * per_metre * sway).astype("f4")
     size = np.log(distance / d2).astype(np.float32) - (sway**2).sum(2) / 2
     blur = np.exp(sway @ sway.swapaxes(1, 2) + size[:, None] + size[..., None])
     cos, sin = np.cos(angle), np.sin(angle)
@@ -147,7 +144,7 @@ def _lags(
     """The means of cos and of sin(2π·step·length), for a length that jitters normally."""
     lags = np.empty((len(lengths), 2 * len(steps) - 1, lengths.shape[1]), np.float32)
     for u, row in enumerate(lags):
-        angle = _turns(steps[:, None] * lengths[u])
+        angle = -phase32(steps[:, None] * lengths[u])
         size = power[u] * np.exp(np.maximum(-2 * (np.pi * steps[:, None] * jitter[u]) ** 2, -30))
         row[: len(steps)], row[len(steps) :] = size * np.cos(angle), (size * np.sin(angle))[1:]
     return lags
@@ -158,7 +155,7 @@ def _delays(
 ) -> tuple[np.ndarray, np.ndarray]:
     """For paths of these lengths: a basis on the subcarriers, and the map there from the tones."""
     lengths = np.linspace(shortest, longest, 4 * len(tones))
-    measured, even = (np.exp(-2j * np.pi * np.outer(f, lengths)) for f in (per_metre, tones))
+    measured, even = (phasor(np.outer(f, lengths)) for f in (per_metre, tones))
     tilt = (per_metre.mean() / per_metre)[:, None]  # a path's gain is proportional to λ
     basis, strength, _ = np.linalg.svd(tilt * measured, full_matrices=False)
     spread = tilt * np.linalg.lstsq(even.T, measured.T, rcond=1e-5)[0].T

@@ -4,8 +4,8 @@ import numpy as np
 
 from scenarios.observation import Observation
 from solvers.estimate import Estimate
-from solvers.room import receiver
-from solvers.sbl.belief import Belief
+from solvers.ofdm import receiver
+from solvers.sbl.belief import Occupancy
 from solvers.sbl.links import Links
 from solvers.sbl.panels import panels
 from solvers.settings import Settings
@@ -20,7 +20,7 @@ def turbo_sbl(obs: Observation, settings: Settings) -> Estimate:
         raise ValueError("turbo-sbl needs a room: the places of the antennas, users and voxels")
     image_helps, data_help = (settings.feedback in ("both", x) for x in ("image", "data"))
     links = Links(panels(geometry), obs.subcarriers.H)
-    belief = Belief(geometry, links, obs.occupancy, obs.prior.occupied_power, _clear(obs))
+    belief = Occupancy(geometry, links, obs.occupancy, obs.prior.occupied_power, _clear(obs))
     # A scatterer's place in its voxel hides the phase of a complex coefficient, whose mean is 0.
     level = obs.prior.mean / obs.occupancy if obs.occupancy else 0.0
     measured = receiver.from_pilots(obs)

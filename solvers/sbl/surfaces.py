@@ -7,7 +7,7 @@ from scipy import ndimage
 from scipy.special import gammaincc
 
 from scenarios.room.geometry import Geometry
-from solvers.room.receiver import Channel
+from solvers.ofdm.receiver import Channel
 from solvers.sbl.direct import Direct
 from solvers.sbl.links import Links
 from solvers.sbl.panels import panels

@@ -7,7 +7,7 @@ from scenarios.scma import ScmaObservation, combinations
 from solvers.kernels.flooding import flood
 from solvers.kernels.gamp import iterate
 from solvers.kernels.lanes import WIDTH, padded_zeros
-from solvers.planes import Planes, layout_of
+from solvers.planes import Planes, packing_of
 from solvers.scma.gamp import DAMPING, SETTLED
 
 MPA_ITERATIONS = 6
@@ -41,14 +41,14 @@ class Decoder:
         return tiled.transpose(1, 0, 3, 2).reshape(self.count, -1, 4)[:, :slots]
 
 
-class Receiver:
+class ScmaReceiver:
     def __init__(self, obs: ScmaObservation) -> None:
         R, N, L, V = obs.paths.shape
         power = max(np.vdot(x, x).real / x.size for x in (obs.H, obs.paths))
         unit = max(obs.N0, QUIETEST * power) ** 0.5
-        self.obs, self.layout = obs, layout_of(obs.prior, V)
-        planes = self.layout.split(obs.paths.reshape(R * N, L, V) * (1 / unit))
-        self.paths = Planes(planes, unit, self.layout)
+        self.obs, self.packing = obs, packing_of(obs.prior, V)
+        planes = self.packing.split(obs.paths.reshape(R * N, L, V) * (1 / unit))
+        self.paths = Planes(planes, unit, self.packing)
         self.decoder = Decoder(obs.users, obs.codewords, MPA_ITERATIONS)
         words = obs.codewords
         self.moments = np.stack([words.real, words.imag, abs(words) ** 2], 3)
@@ -71,7 +71,7 @@ class Receiver:
 
         Soft signals follow the noise in their slots, which would inflate the channel by G·diag(d).
         """
-        obs, (_, N, L), layout = self.obs, G.shape, self.layout
+        obs, (_, N, L), packing = self.obs, G.shape, self.packing
         moments = beliefs[obs.users] @ self.moments
         soft = moments[..., :2].view(complex)[..., 0]
         doubt = (moments[..., 2] - (soft * soft.conj()).real).sum(2)
@@ -84,8 +84,8 @@ class Receiver:
         y = (Y @ adjoint - obs.H @ gram - G * doubt[:, None]) @ whitener
         within = (2**0.5 * seen * root).astype(np.complex64)  # real rows have half the noise
         F = self.paths.rows(within.swapaxes(1, 2).repeat(N, 0))
-        rows, voxels = np.zeros((2, 2, len(F)), np.float32), padded_zeros(4, 2, layout.size)
+        rows, voxels = np.zeros((2, 2, len(F)), np.float32), padded_zeros(4, 2, packing.size)
         count, left = 2 * N * np.count_nonzero(seen), np.zeros(len(F))
         left[: 2 * y.size] = 2**0.5 * np.array([y.real, y.imag]).ravel()
-        iterate(left, F, count, layout.table, steps, DAMPING, SETTLED, rows, voxels)
-        return layout.posterior(voxels[0])
+        iterate(left, F, count, packing.table, steps, DAMPING, SETTLED, rows, voxels)
+        return packing.posterior(voxels[0])

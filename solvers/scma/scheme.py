@@ -1,12 +1,14 @@
 """Decoding and sensing in turn, packet by packet, over a sliding window."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from scenarios.priors import Posterior
 from scenarios.scma import ScmaObservation
 from solvers.estimate import Estimate
-from solvers.scma.receiver import Receiver
-from solvers.scma.serial import SerialReceiver
+from solvers.scma.receiver import ScmaReceiver
 from solvers.settings import Settings
 
 PACKETS = 8  # in a frame
@@ -16,17 +18,10 @@ MOMENTUM = 0.2  # weight of the scene before the packet
 SETTLED = 0.05
 
 
-def scma_irs_mpa(obs: ScmaObservation, settings: Settings) -> Estimate:
-    return _receive(obs, settings, Receiver(obs))
-
-
-def with_serial_mpa(obs: ScmaObservation, settings: Settings) -> Estimate:
-    return _receive(obs, settings, SerialReceiver(obs))
-
-
-def _receive(
-    obs: ScmaObservation, settings: Settings, receiver: Receiver | SerialReceiver
+def scma_irs_mpa(
+    obs: ScmaObservation, settings: Settings, form: Callable[[ScmaObservation], Any] = ScmaReceiver
 ) -> Estimate:
+    receiver = form(obs)
     P, T = obs.pilots.shape[2], obs.Y.shape[2]
     Yp, Yd = obs.Y[..., :P], obs.Y[..., P:]
     beliefs = np.zeros((obs.users.max() + 1, T - P, 4))

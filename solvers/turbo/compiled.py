@@ -12,7 +12,7 @@ from solvers.kernels.evidence import add_detection, add_subspace, diagonalise, s
 from solvers.kernels.lanes import WIDTH, padded_zeros
 from solvers.kernels.products import denoise, gather, moved, project
 from solvers.kernels.propagation import CHUNK, blend_gram, cavities, honesty, move_sites
-from solvers.planes import Layout, Planes, layout_of, stride
+from solvers.planes import Packing, Planes, packing_of, stride
 from solvers.turbo.detect import Detection
 from solvers.turbo.evidence import (
     BLIND_WEIGHT,
@@ -27,28 +27,28 @@ from solvers.turbo.sense import SETTLED, WIDEST_SITE, Sites, beyond_noise
 FEW_ROWS = 128  # up to which a step costs less than reducing them to the number of voxels
 
 
-class Block:
-    """Real equations with unit noise, whose columns follow `layout`."""
+class PackedBlock:
+    """Real equations with unit noise, whose columns follow `packing`."""
 
     def __init__(
-        self, y: np.ndarray, F: np.ndarray, layout: Layout, count: int, beyond: float = 0.0
+        self, y: np.ndarray, F: np.ndarray, packing: Packing, count: int, beyond: float = 0.0
     ) -> None:
-        if len(F) > max(unknowns := len(layout.entries), FEW_ROWS):
-            both = np.column_stack([F[:, layout.entries], y.astype(np.float32)])
+        if len(F) > max(unknowns := len(packing.entries), FEW_ROWS):
+            both = np.column_stack([F[:, packing.entries], y.astype(np.float32)])
             R = qr(both, mode="raw", overwrite_a=True, check_finite=False)[1]  # spares forming Q
-            F = padded_zeros(unknowns + -unknowns % 4, layout.size)
-            F[:unknowns, layout.entries], y = R[:-1, :-1], np.zeros(len(F))
+            F = padded_zeros(unknowns + -unknowns % 4, packing.size)
+            F[:unknowns, packing.entries], y = R[:-1, :-1], np.zeros(len(F))
             y[:unknowns], beyond = R[:-1, -1], beyond + float(R[-1, -1]) ** 2
-        self.y, self.F, self.layout, self.count, self.beyond = y, F, layout, count, beyond
-        self._rows, sums = np.ones((2, len(F)), np.float32), np.empty((2, layout.size), np.float32)
+        self.y, self.F, self.packing, self.count, self.beyond = y, F, packing, count, beyond
+        self._rows, sums = np.ones((2, len(F)), np.float32), np.empty((2, packing.size), np.float32)
         gather(F, self._rows, sums)
         self.norms = sums[1]
 
-    def like(self, y: np.ndarray, F: np.ndarray, count: int, beyond: float) -> "Block":
-        return Block(y, F, self.layout, count, beyond)
+    def like(self, y: np.ndarray, F: np.ndarray, count: int, beyond: float) -> "PackedBlock":
+        return PackedBlock(y, F, self.packing, count, beyond)
 
     def residual(self, v: np.ndarray) -> float:
-        return self.packed_residual(self.layout.pack(v))
+        return self.packed_residual(self.packing.pack(v))
 
     def packed_residual(self, scene: np.ndarray) -> float:
         project(self.F, scene, self._rows)
@@ -63,14 +63,14 @@ def _kinds(M: int, first: int, end: int) -> np.ndarray:
     return kind
 
 
-class Carrier(Planes):
+class PackedCarrier(Planes):
     def __init__(self, obs: Observation) -> None:
         self.obs, self.H, unit = obs, np.array(obs.H, complex, order="C"), obs.N0**0.5
         self.Yd = obs.Y[:, obs.Xp.shape[1] :].astype(complex, copy=False)
-        layout = layout_of(obs.prior, len(obs.B))
+        packing = packing_of(obs.prior, len(obs.B))
         size = np.vdot(obs.B, obs.B).real ** 0.5 or 1.0  # either hop alone may be beyond float32
-        planes = layout.product(obs.A * (size / unit), obs.B * (1 / size), obs.visible)
-        super().__init__(planes, unit, layout)
+        planes = packing.product(obs.A * (size / unit), obs.B * (1 / size), obs.visible)
+        super().__init__(planes, unit, packing)
 
     @cached_property
     def pilots(self) -> np.ndarray:
@@ -95,19 +95,19 @@ class Carrier(Planes):
         basis = work[:, 3 * U :].conj().T
         return Evidence(basis, out[M:].reshape(2, U, U), _kinds(M, U, M), out[:M])
 
-    def hear(self, evidence: Evidence) -> Block:
+    def hear(self, evidence: Evidence) -> PackedBlock:
         (M, U), kinds = self.shape, len(evidence.J)
         W, y = np.zeros((M, U, U), np.complex64), np.zeros(len(self.F))
         strength, directions = np.empty((kinds, U)), np.zeros((kinds, U, U), complex)
         diagonalise(evidence.J.astype(complex), strength, directions)
         count = whiten(strength, directions, evidence.kind, evidence.C, UNSEEN, self.unit, W, y)
         across = np.conjugate(evidence.basis.T, dtype=np.complex64, order="C")
-        self.block = Block(y, self.rows(W, across), self.layout, count)
+        self.block = PackedBlock(y, self.rows(W, across), self.packing, count)
         self.evidence, self._strength = evidence, strength
         return self.block
 
     def channel(self, v: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        scene, H, evidence = self.layout.pack(v, variance), self.H, self.evidence
+        scene, H, evidence = self.packing.pack(v, variance), self.H, self.evidence
         if (misfit := beyond_noise(self.block.packed_residual(scene), self.block.count)) > 0:
             scattered, spread = self.scatter(v, variance)
             return evidence.channel(H, H + scattered, spread, misfit)
@@ -116,15 +116,15 @@ class Carrier(Planes):
         return G, extra
 
 
-class Propagation:
+class PackedEP:
     def __init__(self, prior: VoxelPrior, start: Sites, blocks: int) -> None:
-        self.layout = layout_of(prior, len(start.mean))
-        self.sites = self.layout.pack(*start)[None].repeat(blocks, 0)
+        self.packing = packing_of(prior, len(start.mean))
+        self.sites = self.packing.pack(*start)[None].repeat(blocks, 0)
 
-    def solve(self, blocks: Sequence[Block], steps: int, damping: float) -> Posterior:
+    def solve(self, blocks: Sequence[PackedBlock], steps: int, damping: float) -> Posterior:
         """Sites move linearly, so each block's Σ follows them by adding the wanted variances."""
-        layout, N = self.layout, max(len(block.F) for block in blocks)
-        parts, table, widest = layout.parts, layout.table, WIDEST_SITE / layout.parts
+        packing, N = self.packing, max(len(block.F) for block in blocks)
+        parts, table, widest = packing.parts, packing.table, WIDEST_SITE / packing.parts
         square = padded_zeros(CHUNK + N + N * len(blocks), stride(N))
         chunk, L, tiles = square[:CHUNK], square[CHUNK : CHUNK + N], padded_zeros(3, N, WIDTH)
         grams = square[CHUNK + N :].reshape(len(blocks), N, -1)
@@ -145,4 +145,4 @@ class Propagation:
             if step and not moved(scene, last, parts, SETTLED):
                 break
             scene, last, keep = last, scene, damping
-        return layout.posterior(joint)
+        return packing.posterior(joint)

@@ -19,12 +19,14 @@ def _equation_seconds(s: Sizes) -> float:
 
 
 TURBO_EP = Solver(
-    revisions={1: "solvers.turbo.scheme:in_numpy", 2: "solvers.turbo.scheme:turbo_ep"},
+    function="solvers.turbo.scheme:turbo_ep",
+    revision=2,
     memory=_equation_bytes,
     seconds=_equation_seconds,
 )
 GENIE = Solver(
-    revisions={1: "solvers.turbo.genie:in_numpy", 2: "solvers.turbo.genie:genie"},
+    function="solvers.turbo.genie:genie",
+    revision=2,
     memory=_equation_bytes,
     seconds=lambda s: 0.55 * _equation_seconds(s),
     view=lambda frame: (frame.exact, frame.v, frame.X),

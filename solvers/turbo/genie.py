@@ -14,15 +14,7 @@ MOST_ENUMERATED = 65_536
 Truth = tuple[Observation, np.ndarray, np.ndarray]  # with the true v and X
 
 
-def genie(truth: Truth, settings: Settings) -> Estimate:
-    return _with_truth(truth, settings, float32=True)
-
-
-def in_numpy(truth: Truth, settings: Settings) -> Estimate:
-    return _with_truth(truth, settings, float32=False)
-
-
-def _with_truth(truth: Truth, settings: Settings, float32: bool) -> Estimate:
+def genie(truth: Truth, settings: Settings, float32: bool = True) -> Estimate:
     """Detect with the true scene, and sense with the true data."""
     obs, scene, X = truth
     forms, noise, data, evidence = receivers(obs, float32), np.full(len(obs.Y), obs.N0), [], []

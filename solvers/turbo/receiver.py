@@ -1,8 +1,7 @@
 """A frame's subcarriers, in the form of the algebra that serves each attempt."""
 
 from collections.abc import Iterator, Sequence
-from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,17 +19,25 @@ ALIKE = 0.4  # overlap of two subcarriers' equations, from which a restart joins
 MOST_JOINED = 1024  # complex equations in a block
 
 
+class Form(NamedTuple):
+    carrier: Any
+    ep: Any
+
+
+FLOAT64, FLOAT32 = Form(sense.Carrier, sense.EP), Form(compiled.PackedCarrier, compiled.PackedEP)
+
+
 class Receiver:
-    """`form` is the module `sense` or `compiled`. Each of `groups` becomes one block of EP.
+    """Each of `groups` becomes one block of EP.
 
     `float32` is for `detect`, which judges its digits itself.
     """
 
     def __init__(
-        self, band: list[Observation], form: ModuleType, groups: list[list[int]], float32: bool
+        self, band: list[Observation], form: Form, groups: list[list[int]], float32: bool
     ) -> None:
         self.band, self.form, self.groups, self.float32 = band, form, groups, float32
-        self.prior, self.carriers = band[0].prior, [form.Carrier(obs) for obs in band]
+        self.prior, self.carriers = band[0].prior, [form.carrier(obs) for obs in band]
 
     def hear(self, evidence: Sequence[Evidence]) -> list[Any]:
         """Give each subcarrier its evidence, and return the blocks."""
@@ -39,7 +46,7 @@ class Receiver:
 
     def propagation(self, jitter: float, seed: int) -> Any:
         start = sense.prior_sites(self.prior, len(self.band[0].B), jitter, seed)
-        return self.form.Propagation(self.prior, start, len(self.groups))
+        return self.form.ep(self.prior, start, len(self.groups))
 
     def channels(self, v: np.ndarray) -> list[np.ndarray]:
         """Each subcarrier's G, for a known scene."""
@@ -56,9 +63,9 @@ def receivers(obs: Observation, float32: bool) -> Iterator[Receiver]:
     gain = max(np.vdot(c.A, c.A).real * np.vdot(c.B, c.B).real for c in band) / (M * U * V**2)
     power = gain * max(obs.prior.power * V, 1) * T / obs.N0 if float32 else np.inf
     limit = RESOLVED if isinstance(obs.prior, ComplexPrior) else DECIDED
-    form, groups = compiled if power < limit else sense, [[k] for k in range(len(band))]
+    form, groups = FLOAT32 if power < limit else FLOAT64, [[k] for k in range(len(band))]
     yield (receiver := Receiver(band, form, groups, float32))
-    form, groups = compiled if power < RESOLVED else sense, alike(band)
+    form, groups = FLOAT32 if power < RESOLVED else FLOAT64, alike(band)
     if (form, groups) != (receiver.form, receiver.groups):
         receiver = Receiver(band, form, groups, float32)
     while True:

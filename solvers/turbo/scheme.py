@@ -47,12 +47,8 @@ class _Attempt(NamedTuple):
     fits: bool
 
 
-def turbo_ep(obs: Observation, settings: Settings) -> Estimate:
-    return _best_attempt(receivers(obs, float32=True), settings)
-
-
-def in_numpy(obs: Observation, settings: Settings) -> Estimate:
-    return _best_attempt(receivers(obs, float32=False), settings)
+def turbo_ep(obs: Observation, settings: Settings, float32: bool = True) -> Estimate:
+    return _best_attempt(receivers(obs, float32), settings)
 
 
 def _best_attempt(forms: Iterator[Receiver], settings: Settings) -> Estimate:

@@ -114,7 +114,7 @@ class Carrier:
         return self.evidence.channel(H, H + scattered, spread, misfit)
 
 
-class Propagation:
+class EP:
     """EP's sites, which carry over from one set of equations to the next."""
 
     def __init__(self, prior: VoxelPrior, start: Sites, blocks: int) -> None:

@@ -9,13 +9,14 @@ import pyarrow.compute as pc
 
 from scenarios.errors import InputError
 from sweep.analysis.notebook import displayable
+from sweep.analysis.run import Location, stored
 from sweep.analysis.select import Filter, chosen_metrics, narrow, varying
 from sweep.spec.spec import find_solver
 from sweep.stats.intervals import Moments, difference_interval
 from sweep.stats.metrics import Metric
 from sweep.storage.columns import applicable, job_keys, job_schema
 from sweep.storage.rows import Rows, nullable
-from sweep.storage.run import Location, Stored, stored
+from sweep.storage.stored import Stored
 from sweep.storage.summary import extents, limits_of
 
 

@@ -13,15 +13,15 @@ from matplotlib.ticker import FixedLocator, NullLocator
 
 from scenarios.errors import InputError
 from scenarios.scenario import Scenario
-from sweep.analysis.layout import (
-    Layout,
+from sweep.analysis.marks import SERIES, Curve, Mark, Series, draw_marks
+from sweep.analysis.panels import (
+    Panels,
     axis_label,
     is_numeric,
     negligible,
     panel_grid,
     panel_title,
 )
-from sweep.analysis.marks import SERIES, Curve, Mark, Series, draw_marks
 from sweep.analysis.select import Row, columns_of, hertz, in_order, shown
 from sweep.analysis.style import look, plain, styled
 from sweep.analysis.uncertainty import explanation, reading
@@ -31,7 +31,7 @@ _EMPTY: dict[str, Any] = {"color": "#777777", "linestyle": ":", "linewidth": 1}
 
 
 def draw_curves(
-    layout: Layout, metrics: Sequence[str], cautious: bool = False
+    layout: Panels, metrics: Sequence[str], cautious: bool = False
 ) -> tuple[Figure, list[Mark]]:
     panels = layout.split(layout.rows, layout.others)
     labels = list(layout.split(layout.rows, layout.chosen[1:]))
@@ -62,7 +62,7 @@ def draw_curves(
 
 def _panel(
     axes: Axes,
-    layout: Layout,
+    layout: Panels,
     rows: list[Row],
     metric: Metric,
     series: dict[str, Series],
@@ -81,11 +81,11 @@ def _panel(
     return draw_marks(axes, curves, joined)
 
 
-def _solvers(layout: Layout) -> list[str]:
+def _solvers(layout: Panels) -> list[str]:
     return list(dict.fromkeys(row["solver"] for row in layout.rows))
 
 
-def _x_axis(axes: Axes, layout: Layout) -> tuple[Callable[[Row], float], bool]:
+def _x_axis(axes: Axes, layout: Panels) -> tuple[Callable[[Row], float], bool]:
     """Where each row goes, and whether the axis is a scale along which points can be joined."""
     name = layout.chosen[0][0]
     values: list[Any] = in_order(row[name] for row in layout.rows)
@@ -166,7 +166,7 @@ def _all_empty(axes: Axes, rates: dict[float, float]) -> None:
 
 
 def _legend(
-    figure: Figure, layout: Layout, marks: list[Mark], series: dict[str, Series], across: int
+    figure: Figure, layout: Panels, marks: list[Mark], series: dict[str, Series], across: int
 ) -> None:
     known = list(layout.run.manifest.solvers)
     entries = {plain(s): Line2D([], [], **look(s, known)._asdict()) for s in _solvers(layout)}

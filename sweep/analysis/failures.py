@@ -5,7 +5,7 @@ from collections import Counter
 import pyarrow.compute as pc
 
 from sweep.analysis.tables import Cells
-from sweep.storage.run import Stored
+from sweep.storage.stored import Stored
 
 
 def failure_cells(run: Stored, most: int) -> Cells:

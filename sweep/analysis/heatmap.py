@@ -8,7 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from sweep.analysis.layout import Layout, axis_label, negligible, panel_grid, panel_title
+from sweep.analysis.panels import Panels, axis_label, negligible, panel_grid, panel_title
 from sweep.analysis.select import Row, in_order, shown
 from sweep.analysis.style import plain, styled
 from sweep.analysis.uncertainty import Reading, marking, reading
@@ -18,7 +18,7 @@ MOST_TICKS = 9
 MOST_ANNOTATED = 7  # columns of cells
 
 
-def draw_heatmap(layout: Layout, metric: Metric, cautious: bool = False) -> Figure:
+def draw_heatmap(layout: Panels, metric: Metric, cautious: bool = False) -> Figure:
     by = [*layout.others, ("solver",)]
     rows = [row for row in layout.rows if row[metric.name] is not None]
     panels = layout.split(rows, by)
@@ -45,7 +45,7 @@ def draw_heatmap(layout: Layout, metric: Metric, cautious: bool = False) -> Figu
 
 def _panel(
     axes: Axes,
-    layout: Layout,
+    layout: Panels,
     rows: list[Row],
     metric: Metric,
     scale: ScalarMappable,

@@ -13,7 +13,7 @@ from sweep.analysis.tables import beside, point_cells
 from sweep.analysis.uncertainty import explanation, reading
 from sweep.messages import notify, printable
 from sweep.stats.metrics import Metric
-from sweep.storage.run import Stored
+from sweep.storage.stored import Stored
 
 # Brackets and stars are braced, since after \\ they would be its arguments.
 _ESCAPES = str.maketrans(

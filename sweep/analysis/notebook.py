@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from sweep.analysis.tables import Cells, html_table, summary_cells, summary_notes
 from sweep.messages import printable, value_text
-from sweep.storage.run import Stored
+from sweep.storage.stored import Stored
 
 MOST_ROWS = 60
 _ours: WeakValueDictionary[int, pa.Table] = WeakValueDictionary()  # by id

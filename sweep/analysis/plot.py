@@ -10,13 +10,14 @@ from matplotlib.figure import Figure
 from scenarios.errors import InputError
 from sweep.analysis.curves import draw_curves
 from sweep.analysis.heatmap import draw_heatmap
-from sweep.analysis.layout import lay_out
+from sweep.analysis.panels import lay_out
+from sweep.analysis.run import Location, stored
 from sweep.analysis.select import Filter, chosen_metrics, narrow
 from sweep.analysis.style import entitle, picture_format, save
 from sweep.messages import notify
 from sweep.stats.metrics import SECONDS
 from sweep.storage.columns import worlds_of
-from sweep.storage.run import Location, Stored, stored
+from sweep.storage.stored import Stored
 
 MOST_OBVIOUS = 5000  # rows of a summary
 
@@ -60,7 +61,7 @@ def draw(
 ) -> tuple[Figure, Path]:
     """The figure, and its place in the run folder if no other is given."""
     table = narrow(run, filters)
-    if y is None and (heatmap or worlds_of(table) != {"room"}):
+    if y is None and (heatmap or not all(world.geometry for world in worlds_of(table))):
         y = "ber"
     chosen = chosen_metrics(run, table, y, [SECONDS])
     metrics = [metric.name for metric in chosen]

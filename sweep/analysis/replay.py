@@ -19,6 +19,7 @@ from solvers.metrics import SCORED, decide_occupied, score, score_history
 from solvers.registry import SOLVERS
 from sweep.analysis.cubes import Layers, judged
 from sweep.analysis.picture import draw_scenes
+from sweep.analysis.run import Location, stored
 from sweep.analysis.select import Filter, Row, columns_of, narrow, parse_filters, shown, varying
 from sweep.analysis.style import (
     PAGE,
@@ -31,15 +32,15 @@ from sweep.analysis.style import (
     styled,
 )
 from sweep.analysis.traces import draw_trace
-from sweep.execution.trial import Context, failure, prepare, repeatable
 from sweep.files.frames import write_frame
 from sweep.messages import notify
+from sweep.parameters.declared import MAX_TRIALS, PARAMETERS
 from sweep.spec.grid import Job
-from sweep.spec.parameters import MAX_TRIALS, PARAMETERS
 from sweep.stats.metrics import METRICS
 from sweep.storage.columns import untaken
 from sweep.storage.copies import stored_library, stored_solver
-from sweep.storage.run import Location, Stored, stored
+from sweep.storage.stored import Stored
+from sweep.trials.trial import Context, failure, prepare, repeatable
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -11,22 +11,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scenarios.errors import InputError
+from scenarios.worlds import world_of
 from sweep.analysis.curves import draw_curves
 from sweep.analysis.failures import failure_cells
-from sweep.analysis.layout import Layout, lay_out
 from sweep.analysis.marks import Mark
+from sweep.analysis.panels import Panels, lay_out
 from sweep.analysis.replay import rebuild, recompute, scene_layers
+from sweep.analysis.run import Location, stored
 from sweep.analysis.select import Row, chosen_metrics, columns_of, has, narrow, shown, varying
 from sweep.analysis.style import render, styled
 from sweep.analysis.tables import html_table, summary_cells, summary_notes
 from sweep.analysis.uncertainty import interval_text
 from sweep.analysis.view import view_markup
+from sweep.files.atomic import write_bytes
 from sweep.messages import RunError, value_text
 from sweep.stats.metrics import METRICS, Metric
-from sweep.storage.atomic import write_bytes
-from sweep.storage.columns import metrics_beside, worlds_of
-from sweep.storage.run import Location, Stored, stored
+from sweep.storage.columns import metrics_beside, rows_with
 from sweep.storage.status import read_status
+from sweep.storage.stored import Stored
 
 MOST_ROWS = 2000
 LONGEST_REPLAY = 30.0  # seconds
@@ -74,7 +76,7 @@ def _curves(run: Stored, table: pa.Table) -> str:
         return f"<p>For curves, use <code>isac-sweep plot</code>. {escape(str(error))}</p>"
 
 
-def _figure(layout: Layout, metric: Metric) -> str:
+def _figure(layout: Panels, metric: Metric) -> str:
     figure, marks = draw_curves(layout, [metric.name])
     image = base64.b64encode(render(figure, "svg")).decode()
     with styled():
@@ -87,7 +89,7 @@ def _figure(layout: Layout, metric: Metric) -> str:
     )
 
 
-def _spot(layout: Layout, mark: Mark) -> str:
+def _spot(layout: Panels, mark: Mark) -> str:
     figure, row = mark.axes.get_figure(root=True), mark.row
     assert figure is not None
     x, y = figure.transFigure.inverted().transform(
@@ -131,7 +133,7 @@ def _scene(run: Stored, table: pa.Table) -> str:
 
 def _imaging_loss(row: Row) -> float:
     """In a room, finding nothing can have the best VOER."""
-    metric = METRICS["f_score" if row["channels"] == "room" else "voer"]
+    metric = METRICS["f_score" if world_of(row["channels"]).geometry else "voer"]
     return float(metric.loss(row[metric.name]))
 
 
@@ -159,8 +161,8 @@ def _specification(run: Stored) -> str:
             len(values) > 40
         )
 
-    given, worlds = dict(run.manifest.specification), worlds_of(run.summary)
-    foreign = {name for name, p in columns_of(run).items() if not any(map(p.applies, worlds))}
+    given = dict(run.manifest.specification)
+    foreign = {name for name, p in columns_of(run).items() if rows_with(run.summary, p) is False}
     entries = given.pop("axes", {}) | {
         name: v for name, v in given.items() if v not in (None, [], "")
     }

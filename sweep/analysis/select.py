@@ -8,17 +8,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scenarios.errors import InputError, unknown
-from scenarios.parameter import KINDS, Parameter
-from scenarios.scenario import world_of
+from scenarios.parameter import KINDS, Parameter, applies
 from sweep.files.library import FROM_FILES
 from sweep.messages import value_text
-from sweep.spec.items import split_items
-from sweep.spec.parameters import PARAMETERS, SOLVER, find, fold
+from sweep.parameters.declared import PARAMETERS, SOLVER, find, fold
+from sweep.parameters.items import split_items
+from sweep.parameters.values import parse_values
 from sweep.spec.spec import find_solver
-from sweep.spec.values import parse_values
 from sweep.stats.metrics import Metric, shown_in
-from sweep.storage.columns import applies, metrics_beside, parameter_columns, worlds_of
-from sweep.storage.run import Stored
+from sweep.storage.columns import metrics_beside, parameter_columns, rows_with, worlds_of
+from sweep.storage.stored import Stored
 
 Filter = str | Mapping[str, Any]
 Row = dict[str, Any]
@@ -49,7 +48,7 @@ def chosen_metrics(
         return [metric for metric in shown_in(worlds) if metric.name in held]
     chosen = metrics_named(names, held | {metric.name: metric for metric in more})
     for metric in chosen:
-        if worlds.isdisjoint(metric.worlds):
+        if not any(map(metric.measured, worlds)):
             raise InputError(metric.elsewhere)
         if pc.count(table["ber"]).as_py() and not pc.count(table[metric.name]).as_py():
             raise InputError(
@@ -106,7 +105,7 @@ def narrow(run: Stored, filters: Iterable[Filter] = ()) -> pa.Table:
                 run.summary[parameter.name], _having(run, run.summary, parameter.name)
             )
         held = pc.unique(having).to_pylist()
-        if not held and parameter.worlds:
+        if not held and parameter.only:
             raise InputError(f"{parameter.name} does not apply to this run. Leave it out.")
         if not (wanted := _matching(run, parameter, raw, held)):
             choices = ", ".join(
@@ -126,7 +125,7 @@ def _having(run: Stored, table: pa.Table, name: str) -> pa.ChunkedArray | pa.Arr
     """The rows whose solver has this option, or whose world has this parameter."""
     if name in run.manifest.options:
         return pc.is_valid(table[name])
-    rows = applies(table, columns_of(run)[name])
+    rows = rows_with(table, columns_of(run)[name])
     return pa.repeat(rows, len(table)) if isinstance(rows, bool) else rows
 
 
@@ -134,7 +133,7 @@ def has(run: Stored, row: Row, name: str) -> bool:
     """Whether the row's solver has this option, or its world this parameter."""
     if name in run.manifest.options:
         return row[name] is not None
-    return name == "solver" or PARAMETERS[name].applies(world_of(row["channels"]))
+    return name == "solver" or applies(PARAMETERS[name].only, row)
 
 
 def _matching(run: Stored, parameter: Parameter, raw: Any, held: list[Any]) -> list[Any]:

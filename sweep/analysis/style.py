@@ -14,9 +14,9 @@ from matplotlib.font_manager import FontProperties
 
 from scenarios.errors import InputError
 from sweep.analysis.fonts import find_glyphs
+from sweep.files.atomic import write_bytes
 from sweep.messages import printable
 from sweep.stats.metrics import QUANTITIES
-from sweep.storage.atomic import write_bytes
 
 COLUMN, PAGE = 3.5, 7.16  # inches: one and two columns of an IEEE journal
 SCREEN_DPI = 140

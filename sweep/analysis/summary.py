@@ -6,9 +6,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sweep.analysis.notebook import displayable
+from sweep.analysis.run import Location, stored
 from sweep.analysis.select import Filter, narrow
 from sweep.storage.columns import applicable
-from sweep.storage.run import Location, stored
 from sweep.storage.status import read_status
 
 

@@ -14,7 +14,7 @@ from sweep.analysis.uncertainty import interval_name, interval_text, marking
 from sweep.messages import printable
 from sweep.stats.metrics import METRICS
 from sweep.storage.columns import worlds_of
-from sweep.storage.run import Stored
+from sweep.storage.stored import Stored
 
 Cells = list[list[str]]  # the first row is the heading
 SUPPORT = (
@@ -105,6 +105,6 @@ def summary_notes(table: pa.Table, cells: Cells) -> list[str]:
         notes.append(SUPPORT)
     for metric in (METRICS[name] for name in METRICS if name in names):
         lacking = table.filter(pc.and_(table["ber"].is_valid(), table[metric.name].is_null()))
-        if not worlds_of(lacking).isdisjoint(metric.worlds):
+        if any(map(metric.measured, worlds_of(lacking))):
             notes.append(f"-: some trials were stored without {metric.name}; --redo adds it.")
     return notes

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import psutil
 
+from sweep.analysis.run import open_run
+from sweep.cluster.executor import RayExecutor
 from sweep.commands.launch import run_sweep
-from sweep.execution.tasks import RayExecutor
-from sweep.execution.trial import Context
-from sweep.execution.worker import Batch, Results
 from sweep.spec.spec import load_spec
 from sweep.storage.columns import MEASURES
 from sweep.storage.parts import Parts
-from sweep.storage.run import open_run
+from sweep.trials.trial import Context
+from sweep.trials.worker import Batch, Results
 
 # A trial's pretended seconds set the size of batches, as real ones would. Then: the sweep.
 CASES = {

@@ -11,12 +11,12 @@ from scenarios.scenario import Scenario
 from solvers.gabp.plain import Plain
 from solvers.registry import DEFAULT_SOLVERS, SOLVERS
 from solvers.settings import Settings
-from sweep.execution.trial import Context, failure, prepare, repeatable
-from sweep.execution.worker import Batch, Piece, run_batch, split
 from sweep.messages import RunError, notify, values_text
+from sweep.parameters.items import split_items
 from sweep.spec.grid import expand
-from sweep.spec.items import split_items
 from sweep.spec.spec import load_spec
+from sweep.trials.trial import Context, failure, prepare, repeatable
+from sweep.trials.worker import Batch, Piece, run_batch, split
 
 Row = dict[str, Any]
 CASES: tuple[Row, ...] = (

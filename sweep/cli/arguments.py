@@ -62,6 +62,6 @@ def _continues(assignment: str, word: str) -> bool:
 
 def _is_parameter(flag: str, options: dict[str, bool]) -> bool:
     """Or a solver's option, for all that is known here. A misspelt option is Click's to answer."""
-    from sweep.spec.parameters import NAMES, match
+    from sweep.parameters.declared import NAMES, match
 
     return bool(match(flag[2:], NAMES)) or not get_close_matches(flag, options, cutoff=0.85)

@@ -33,9 +33,9 @@ def status(run: RunFolder, format: Formats = Format.table) -> None:
     import pyarrow as pa
 
     from sweep.analysis.failures import failure_cells
+    from sweep.analysis.run import stored
     from sweep.analysis.summary import status as status_of
-    from sweep.execution.progress import progress_text
-    from sweep.storage.run import stored
+    from sweep.display.progress import progress_text
 
     opened = sweep.open_run(run)
     state = status_of(opened)
@@ -63,10 +63,10 @@ def summary(
 ) -> None:
     """Print each point's error rates and scores, with 95% intervals."""
     from sweep.analysis.latex import latex_table
+    from sweep.analysis.run import stored
     from sweep.analysis.select import chosen_metrics, narrow
     from sweep.analysis.tables import csv_text, json_pieces, summary_cells, summary_notes
     from sweep.storage.columns import applicable
-    from sweep.storage.run import stored
 
     folder = stored(run)
     table = applicable(narrow(folder, filters or ()))
@@ -104,8 +104,8 @@ def plot(
 ) -> None:
     """Draw a metric against an axis. Other axes get panels."""
     from sweep.analysis.plot import draw
+    from sweep.analysis.run import stored
     from sweep.analysis.style import save
-    from sweep.storage.run import stored
 
     figure, usual = draw(stored(run), filters or (), x, y, series, heatmap, title, cautious)
     print(save(figure, out or usual))
@@ -120,8 +120,8 @@ def compare(
     format: Formats = Format.table,
 ) -> None:
     """Compare two solvers, trial by trial, at each point."""
+    from sweep.analysis.run import stored
     from sweep.analysis.tables import beside, point_cells
-    from sweep.storage.run import stored
 
     table = sweep.compare(run, first, second, *filters or (), metrics=metrics)
     rows = table.select(["solver", *table.column_names[table.column_names.index("versus") :]])

@@ -61,8 +61,8 @@ def launch(
     \b
     isac-sweep launch snr_db=-5:5:15 solver=bi-isac --trials 200 --out runs/a
     """
+    from sweep.analysis.run import stored
     from sweep.analysis.tables import summary_cells, summary_notes
-    from sweep.storage.run import stored
 
     run = sweep.launch(
         *sources or (), given(trials=trials, seed=seed), out=out, cpus=cpus, address=address,
@@ -142,7 +142,7 @@ def threshold(
     import os
 
     from sweep.analysis.tables import beside, point_cells
-    from sweep.storage.run import Stored
+    from sweep.storage.stored import Stored
 
     table = sweep.threshold(
         *sources or (), given(trials=trials, seed=seed), target=target, resolution=resolution,

@@ -22,7 +22,7 @@ def solve(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace earlier estimates.")] = False,
 ) -> None:
     """Estimate the scene and the data of frames in files."""
-    from sweep.spec.parameters import fold
+    from sweep.parameters.declared import fold
 
     typed = [item for item in files if "=" in item and not os.path.exists(item)]
     settings = dict(item.partition("=")[::2] for item in typed)
@@ -76,7 +76,7 @@ def scene(
 
 def parameters() -> None:
     """List the parameters, the controls and the presets."""
-    from sweep.spec.reference import control_cells, parameter_cells
+    from sweep.parameters.reference import control_cells, parameter_cells
     from sweep.spec.sources import presets
 
     for cells in (parameter_cells, control_cells):

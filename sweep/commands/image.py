@@ -11,15 +11,15 @@ from scenarios.room.geometry import Geometry
 from scenarios.scenario import Shape, grid_shape
 from solvers.sbl.direct import fit_direct
 from solvers.sbl.panels import table_bytes
-from sweep.execution.machine import usable_memory
+from sweep.files.atomic import write_bytes
 from sweep.files.frames import FORMATS, write_arrays
 from sweep.files.limits import shape_text
 from sweep.imaging import checks
 from sweep.imaging.measurement import read_measurement
 from sweep.messages import notify, size_text
-from sweep.spec.parameters import PARAMETERS
-from sweep.spec.values import parse_values
-from sweep.storage.atomic import write_bytes
+from sweep.parameters.declared import PARAMETERS
+from sweep.parameters.values import parse_values
+from sweep.trials.machine import usable_memory
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,9 +53,9 @@ def image(
             f"Imaging {path} on {shape_text(geometry.grid)} voxels needs {size_text(needed)}, "
             f"and {size_text(usable_memory())} is usable. Use a coarser --grid."
         )
-    findings: list[checks.Finding] = []
+    findings: list[checks.Doubt] = []
 
-    def report(finding: checks.Finding | None) -> None:
+    def report(finding: checks.Doubt | None) -> None:
         if finding and finding.fatal and check:
             raise InputError(f"{path}: {finding.text} (--no-check images it all the same.)")
         if finding:

@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.errors import InputError
-from sweep.execution.executor import Executor
-from sweep.execution.placement import Placement
-from sweep.execution.session import open_session
+from sweep.analysis.run import Run, stored
+from sweep.cluster.placement import Placement
 from sweep.messages import notify
+from sweep.parameters.items import listed, split_items
+from sweep.session.session import open_session
 from sweep.spec.grid import Job, check, expand
-from sweep.spec.items import listed, split_items
 from sweep.spec.sources import Source
 from sweep.spec.spec import Spec, find_solver, load_sweep
-from sweep.storage.run import Run, stored
+from sweep.trials.executor import Executor
 
 
 def launch(

@@ -6,14 +6,14 @@ from itertools import chain
 from typing import Any
 
 from solvers.solver import Sizes
-from sweep.execution.machine import usable_cpus, usable_memory, whole_cpus
-from sweep.execution.probe import measure_pace
-from sweep.execution.trial import Context
 from sweep.messages import notify
 from sweep.spec.grid import Job, check, count_points, factors, modelled_seconds
 from sweep.spec.sources import Source
 from sweep.spec.spec import Spec, load_sweep
 from sweep.stats.stopping import most_trials, next_checkpoint
+from sweep.trials.machine import usable_cpus, usable_memory, whole_cpus
+from sweep.trials.probe import measure_pace
+from sweep.trials.trial import Context
 
 START_SECONDS = 8.0  # Ray, its workers and the plots
 MOST_MEASURED = 10_000  # points; a larger grid gets an answer at once, from the model alone

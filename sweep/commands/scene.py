@@ -13,8 +13,8 @@ from sweep.files.limits import shape_text
 from sweep.files.scenes.content import AXES, Content, Mesh, Points, Voxels
 from sweep.files.scenes.formats import read_scene
 from sweep.messages import notify
-from sweep.spec.parameters import PARAMETERS
-from sweep.spec.values import parse_values
+from sweep.parameters.declared import PARAMETERS
+from sweep.parameters.values import parse_values
 
 FINEST_DRAWN = 64  # voxels a side
 

@@ -16,16 +16,16 @@ from scenarios.scenario import Scenario
 from solvers.estimate import Estimate, checked
 from solvers.metrics import count_errors, decide_occupied
 from solvers.registry import SOLVERS
-from solvers.solver import Sizes
+from solvers.solver import Sizes, Solver
 from sweep.analysis.notebook import displayable
-from sweep.execution.machine import usable_memory
-from sweep.execution.trial import Context, bind_custom, failure, repeatable
 from sweep.files.frames import FORMATS, FrameFile, read_frame, write_arrays
 from sweep.files.misfit import misfit
 from sweep.messages import notify
+from sweep.parameters.declared import SETTINGS, Controls
 from sweep.spec.grid import Job, expand, refusal, refuse_too_large
-from sweep.spec.parameters import SETTINGS, Controls
 from sweep.spec.spec import Spec, load_spec
+from sweep.trials.machine import usable_memory
+from sweep.trials.trial import Context, bind_custom, failure, repeatable
 
 _SCHEMA = dict.fromkeys(("file", "estimate"), pa.string())
 _SCHEMA |= dict.fromkeys(("occupied", "false_positives", "false_negatives"), pa.int64())
@@ -93,7 +93,7 @@ def _bind(spec: Spec, job: Job, path: Path, frame: FrameFile) -> Callable[[], ob
     if job.solver in spec.custom:
         return bind_custom(spec.custom[job.solver], job.values, obs)
     solver = SOLVERS[job.solver].form(obs.geometry is not None)
-    return partial(solver.load(), solver.shown(cast(Frame, frame)), settings)
+    return partial(solver.load(), solver.view(cast(Frame, frame)), settings)
 
 
 def _refusal(spec: Spec, solver: str, frame: FrameFile) -> str | None:
@@ -103,7 +103,7 @@ def _refusal(spec: Spec, solver: str, frame: FrameFile) -> str | None:
             return "a room: it needs the scatterers' true places, which no file holds"
         if frame.v is None or frame.X is None:
             return "no v or no X: genie needs the truth"
-    elif solver in SOLVERS and SOLVERS[solver].form(obs.geometry is not None).view:
+    elif solver in SOLVERS and SOLVERS[solver].view is not Solver.view:
         return "the frame of the other solvers: it has an air interface of its own"
     (K, M, T), (V, U) = obs.subcarriers.Y.shape, obs.B.shape
     aps = len(obs.geometry.ap_positions) if obs.geometry else 1

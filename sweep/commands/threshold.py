@@ -13,14 +13,14 @@ from scenarios.errors import InputError
 from scenarios.parameter import Parameter
 from sweep.analysis.notebook import displayable
 from sweep.analysis.select import metrics_named
+from sweep.cluster.placement import Placement
 from sweep.commands.launch import run_folder, solvers_to_redo
-from sweep.execution.placement import Placement
-from sweep.execution.session import Session, open_session
+from sweep.parameters.declared import PARAMETERS, Controls
+from sweep.parameters.values import parse_values
+from sweep.session.session import Session, open_session
 from sweep.spec.grid import Job, check, expand
-from sweep.spec.parameters import PARAMETERS, Controls
 from sweep.spec.sources import Source
 from sweep.spec.spec import Spec, load_spec
-from sweep.spec.values import parse_values
 from sweep.stats.crossing import Asking, Crossing, search
 from sweep.stats.intervals import Interval, rate_interval
 from sweep.stats.metrics import METRICS, Metric
@@ -89,7 +89,7 @@ def threshold(
     searches = [_Search(base, search(lattice.last, loss, fewest, most)) for base in bases]
     if metric.name not in metrics_beside(spec.options):
         raise InputError(f"{metric.name} is an option of a solver here. Rename the option.")
-    if any(base.parts()[0].world not in metric.worlds for base in bases):
+    if not all(metric.measured(base.parts()[0].world) for base in bases):
         raise InputError(metric.elsewhere)
     path, again = run_folder(out, spec, "threshold"), solvers_to_redo(spec, redo)
     with (

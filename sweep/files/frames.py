@@ -14,14 +14,14 @@ from scenarios.priors import DiscretePrior, make_prior
 from scenarios.room.geometry import Geometry
 from scenarios.scenario import Shape, grid_shape
 from sweep.files.arrays import ArrayFile, open_arrays
+from sweep.files.atomic import replacing
 from sweep.files.frame_shapes import count_subcarriers, read_variables
 from sweep.files.limits import MAX_ELEMENTS, shape_text
 from sweep.files.misfit import EIGHTH_TURN, on_the_axes
 from sweep.files.positions import read_geometry
 from sweep.files.variable import Variable
-from sweep.spec.parameters import PARAMETERS
-from sweep.spec.values import parse_values
-from sweep.storage.atomic import replacing
+from sweep.parameters.declared import PARAMETERS
+from sweep.parameters.values import parse_values
 
 FORMATS = ("npz", "mat")
 _GEOMETRY = ("frequencies", "antenna_positions", "ap", "user_positions", "room", "reflectivity")

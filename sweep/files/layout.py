@@ -16,7 +16,7 @@ from sweep.files.arrays import open_arrays
 from sweep.files.limits import read_bytes, reading
 from sweep.files.positions import MOST_NODES, read_aps, read_positions
 from sweep.files.text import decode
-from sweep.spec.parameters import PARAMETERS, fold
+from sweep.parameters.declared import PARAMETERS, fold
 
 MAX_BYTES = 2**20
 _KINDS = dict.fromkeys(("aps", "ap", "ap_positions", "access_point", "access_points"), "aps")

@@ -15,6 +15,7 @@ from scenarios.errors import InputError
 from scenarios.inputs import Inputs
 from scenarios.scenario import Scenario, SceneKey, grid_shape, room_size
 from scenarios.scenes import CROWDED
+from scenarios.worlds import WITH_GEOMETRY
 from sweep.files.channels import read_channels, silences
 from sweep.files.layout import counts_of, read_layout
 from sweep.files.limits import reading
@@ -37,6 +38,10 @@ def content_id(path: Path, companions: Sequence[Path] = ()) -> str:
             digests.append(hashlib.file_digest(file, "sha256").digest())
     whole = hashlib.sha256(b"".join(digests)).digest() if companions else digests[0]
     return f"sha256:{whole.hex()[:12]}"
+
+
+def _placed(values: Mapping[str, Any]) -> bool:
+    return WITH_GEOMETRY.holds(values.get("channels", Scenario.channels))
 
 
 def _key_text(key: SceneKey) -> str:
@@ -125,8 +130,7 @@ class Library:
             self._value(values, name)
             for name in ("scene", "grid", "scene_up", "scene_fill", "room_m")
         )
-        in_room = values.get("channels") == "room"
-        return SceneKey(scene, grid, up, fill, room_size(room) if in_room else None)
+        return SceneKey(scene, grid, up, fill, room_size(room) if _placed(values) else None)
 
     def completed(self, values: dict[str, Any]) -> dict[str, Any]:
         """`values`, with the parameters that its files decide."""
@@ -136,7 +140,7 @@ class Library:
             # Rounded, so that the order of a sum cannot change a point's name.
             variances = zip(_VARIANCES, channels.variances, strict=True)
             values |= {name: float(f"{variance:.6g}") for name, variance in variances}
-        if values.get("channels") == "room" and values.get("layout") in self.inputs.layouts:
+        if _placed(values) and values.get("layout") in self.inputs.layouts:
             values |= counts_of(self.inputs.layouts[values["layout"]])
         return values
 
@@ -174,8 +178,8 @@ class Library:
             yield "Note: with a channel file, the variances come from its realisations."
         for name, channels in self.inputs.channels.items():
             yield from (f"Note: in {self.paths[name].name}, {x}" for x in silences(channels))
-        in_room = "room" in axes.get("channels", ())
-        for name, layout in self.inputs.layouts.items() if in_room else ():
+        placed = any(map(WITH_GEOMETRY.holds, axes.get("channels", ())))
+        for name, layout in self.inputs.layouts.items() if placed else ():
             counts = counts_of(layout).items()
             if changed := [f"{n}={x}" for n, x in counts if set(axes.get(n, [x])) != {x}]:
                 yield f"Note: the layout {self.paths[name].name} sets {' '.join(changed)}."

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.room.geometry import LIGHT_SPEED, Geometry
+from scenarios.room.geometry import Geometry
+from scenarios.room.paths import LIGHT_SPEED
 from solvers.sbl.direct import MATCHED, Direct, stated_paths
 from solvers.sbl.surfaces import Surfaces, find_surfaces
 from sweep.imaging.measurement import LAYOUT, reordering
@@ -28,7 +29,7 @@ CAUSES = (
 )
 
 
-class Finding(NamedTuple):
+class Doubt(NamedTuple):
     text: str
     fatal: bool = True
 
@@ -64,22 +65,22 @@ def _repairs(G: np.ndarray) -> Iterator[tuple[np.ndarray, str]]:
     yield np.fft.fftshift(G, 0), "G's subcarriers are in FFT order. Apply fftshift along them."
 
 
-def check_direct_paths(geometry: Geometry, G: np.ndarray, direct: Direct) -> Finding | None:
+def check_direct_paths(geometry: Geometry, G: np.ndarray, direct: Direct) -> Doubt | None:
     """The geometry predicts them exactly. They may also be blocked, or have been subtracted."""
     match = _match(geometry, G)
     repaired, repair = max((_match(geometry, x).mean(), text) for x, text in _repairs(G))
     shifted = _match(geometry, G, shifted=True).mean()
     if repaired > max(MATCHED, 1.25 * match.mean(), 0.9 * shifted):
-        return Finding(repair)
+        return Doubt(repair)
     if shifted > max(MATCHED, 1.25 * match.mean()):
-        return Finding(
+        return Doubt(
             "The direct paths do not arrive when the positions say. Delays must count from "
             "transmission: remove clock and cable offsets (in Sionna, normalize_delays=False), "
             "and check the positions and the frequencies."
         )
     moved, band = np.median(direct.moved, axis=0), np.ptp(geometry.frequencies)
     if moved.max() > FARTHEST and moved.max() * band > 0.1 * LIGHT_SPEED:  # it can be resolved
-        return Finding(
+        return Doubt(
             f"The direct paths of user {moved.argmax() + 1} (counted from 1) start about "
             f"{moved.max():.1f} m from its position. Check the positions, and its clock."
         )
@@ -90,7 +91,7 @@ def check_direct_paths(geometry: Geometry, G: np.ndarray, direct: Direct) -> Fin
     wrong = (gain > 0.4 * np.median(gain[there])) & (match < 0.5 * np.median(match[there]))
     for kind, shares in (("user", wrong.mean(0)), ("AP", wrong.mean(1))):
         if shares.max() >= 0.5 and wrong.sum() > 1:
-            return Finding(
+            return Doubt(
                 f"The strongest paths of {kind} {shares.argmax() + 1} (counted from 1) are not the "
                 f"direct ones that the positions give. {CAUSES}"
             )
@@ -111,11 +112,11 @@ def noise_level(geometry: Geometry, G: np.ndarray) -> float:
     return float(np.mean(levels))
 
 
-def check_empty(geometry: Geometry, G: np.ndarray) -> Finding:
+def check_empty(geometry: Geometry, G: np.ndarray) -> Doubt:
     """For a channel in which no echo was found."""
     if _match(geometry, G).mean() > MATCHED:
-        return Finding("No echo stands out beside the direct paths, so the image is empty.", False)
-    return Finding(f"The geometry explains nothing in G, which looks like noise. {CAUSES}")
+        return Doubt("No echo stands out beside the direct paths, so the image is empty.", False)
+    return Doubt(f"The geometry explains nothing in G, which looks like noise. {CAUSES}")
 
 
 def find_echoes(geometry: Geometry, G: np.ndarray, direct: Direct) -> Surfaces | None:
@@ -148,31 +149,31 @@ def agreement(geometry: Geometry, direct: Direct) -> float | None:
 
 def check_image(
     geometry: Geometry, direct: Direct, surfaces: Surfaces, agreed: float | None
-) -> Iterator[Finding]:
+) -> Iterator[Doubt]:
     if agreed is not None and agreed < GOOD_AGREEMENT:  # there may be no direct path to show this
         other = agreement(geometry, direct._replace(echoes=direct.echoes.conj()))
         if other and other > max(GOOD_AGREEMENT, agreed + 0.15):
-            yield Finding(CONJUGATED)
+            yield Doubt(CONJUGATED)
     echoes, noise = np.mean(abs(direct.echoes) ** 2), noise_level(geometry, direct.echoes)
     if surfaces.noise > max(1.5 * noise, noise + MOST_UNEXPLAINED * (echoes - noise)):
-        yield Finding(
+        yield Doubt(
             "The geometry does not explain the channel: no scatterers in the room give these "
             f"echoes. {CAUSES} If objects outside the room echo, make it larger."
         )
     halves = f"Images from two halves of the {'APs' if geometry.ap.max() else 'users'}"
     if agreed is None:
-        yield Finding("There is no second view with which to check the image.", False)
+        yield Doubt("There is no second view with which to check the image.", False)
     elif agreed < LEAST_AGREEMENT:
-        yield Finding(
+        yield Doubt(
             f"{halves} disagree (correlation {agreed:.2f}). Either the echoes are too weak or too "
             f"coarsely resolved, or the geometry does not explain the channel. {CAUSES}"
         )
     elif agreed < GOOD_AGREEMENT:
-        yield Finding(f"{halves} agree only roughly ({agreed:.2f}): trust no detail.", False)
+        yield Doubt(f"{halves} agree only roughly ({agreed:.2f}): trust no detail.", False)
     power = surfaces.strength**2
     inside = power[tuple(slice(1, -1) if side > 4 else slice(None) for side in power.shape)]
     if inside.sum() < 0.4 * power.sum():
-        yield Finding(
+        yield Doubt(
             "Most echoes come from the room's boundary. Smooth walls outshine what stands between "
             "them, so the image shows their glints and may miss the furniture.",
             False,

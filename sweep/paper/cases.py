@@ -10,9 +10,9 @@ import numpy as np
 from solvers.solver import Sizes
 from sweep.paper.claims import FAILS, MARGINS, OPEN, RISK, Claim, Verdict
 from sweep.paper.folders import Sweep
-from sweep.paper.readings import Reading
+from sweep.paper.readings import Convention
+from sweep.parameters.declared import MAX_TRIALS
 from sweep.spec.grid import Job, modelled_seconds
-from sweep.spec.parameters import MAX_TRIALS
 from sweep.stats.metrics import METRICS, Extent
 from sweep.stats.sequential import Finding, Outcome, compare_paired
 
@@ -98,11 +98,13 @@ class Route(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Case:
     claim: Claim
-    reading: Reading | None  # None: that of the presets
+    reading: Convention | None  # None: that of the presets
     inequalities: Sequence[Inequality]
 
     @classmethod
-    def of(cls, claim: Claim, reading: Reading | None, terms: Sequence[Sequence[Term]]) -> "Case":
+    def of(
+        cls, claim: Claim, reading: Convention | None, terms: Sequence[Sequence[Term]]
+    ) -> "Case":
         """The inequalities share the risk, so that many of them do not refute by chance."""
         return cls(claim, reading, [Inequality(t, claim.metric, RISK / len(terms)) for t in terms])
 

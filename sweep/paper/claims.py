@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from sweep.parameters.declared import PARAMETERS
 from sweep.spec.grid import Job
-from sweep.spec.parameters import PARAMETERS
 from sweep.stats.sequential import Finding, Margin, Outcome
 
 Terms = list[tuple[float, Job]]  # claimed: the weighted sum of these jobs' values is below zero

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from scenarios.angles import fit_mixture, grid_angles
 from sweep.analysis.curves import draw_curves
-from sweep.analysis.layout import Layout, panel_grid
+from sweep.analysis.panels import Panels, panel_grid
 from sweep.analysis.plot import draw
 from sweep.analysis.style import LABELS, PAGE, Look, look, new_figure, plain, styled
 from sweep.analysis.traces import draw_trace
@@ -43,7 +43,7 @@ def baseline_figure(sweep: Sweep) -> Figure:
             name: None for name, (low, high) in _MOVING.items() if not low <= row["snr_db"] <= high
         }
     scored = [row for row in rows if row["trials"] > row["failed"]]
-    figure, _ = draw_curves(Layout(sweep.run, scored, [("snr_db",)], [("column",)]), list(_MOVING))
+    figure, _ = draw_curves(Panels(sweep.run, scored, [("snr_db",)], [("column",)]), list(_MOVING))
     with styled():
         panels = product(_MOVING.values(), titles.values())
         for axes, ((low, high), title) in zip(figure.axes, panels, strict=True):

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from solvers.registry import SOLVERS
-from sweep.execution.executor import Executor
-from sweep.execution.session import open_session
 from sweep.messages import RunError, notify
-from sweep.paper.readings import Reading
+from sweep.paper.readings import Convention
+from sweep.parameters.declared import Controls
+from sweep.session.session import open_session
 from sweep.spec.grid import Job, expand
-from sweep.spec.parameters import Controls
 from sweep.spec.spec import Spec
 from sweep.storage.columns import job_keys
-from sweep.storage.run import Stored
+from sweep.storage.stored import Stored
+from sweep.trials.executor import Executor
 
 
 @dataclass(eq=False)
@@ -35,7 +35,7 @@ class Sweep:
     def of_study(cls, path: Path, spec: Spec) -> "Sweep":
         return cls(path, spec, expand(spec))
 
-    def under(self, reading: Reading) -> "Sweep":
+    def under(self, reading: Convention) -> "Sweep":
         changed = [job for job in self.jobs if reading.changes(job)]
         jobs, axes = [reading.apply(job) for job in changed], dict(self.spec.axes)
         for name in reading.changes(changed[0]):
@@ -44,7 +44,7 @@ class Sweep:
         path = self.path.with_name(f"{self.path.name}-{reading.name}")
         return Sweep(path, replace(self.spec, axes=axes), jobs)
 
-    def place(self, job: Job, reading: Reading | None) -> tuple["Sweep", Job]:
+    def place(self, job: Job, reading: Convention | None) -> tuple["Sweep", Job]:
         """Where the trials of one of its jobs are, under `reading`."""
         if reading and reading.changes(job):
             return self.others[reading.name], reading.apply(job)

@@ -15,7 +15,7 @@ OWN_CONVENTION = "twice the energy"  # the baseline's, in the preset
 
 
 @dataclass(frozen=True)
-class Reading:
+class Convention:
     name: str  # in the names of its folders and columns
     label: str
     choice: str  # what it is a reading of
@@ -52,30 +52,32 @@ def _spread(job: Job) -> dict[str, Any]:
     return {"aps": 4, "snr_db": round(value_of(job, "snr_db") - 10 * math.log10(2), 2)}
 
 
-EQUAL = Reading(
+EQUAL = Convention(
     "equal", "equal energy", CONVENTION, _is_baseline,
     lambda job: {"baseline_energy": "equal"} if _is_baseline(job) else {}, 100, 1.5,
 )  # fmt: skip
-MATCHED = Reading("matched", "equal means", CONVENTION, _is_baseline, _spread, 30, 1.5)
-RECEIVED = Reading(
+MATCHED = Convention("matched", "equal means", CONVENTION, _is_baseline, _spread, 30, 1.5)
+RECEIVED = Convention(
     "received", "received SNR", "SNR reference", _has_other_scene,
     lambda job: {"snr_reference": "received"} if _has_other_scene(job) else {}, 20, 3,
 )  # fmt: skip
-SPLIT = Reading(
+SPLIT = Convention(
     "12x1", "12×1 antennas", "antennas per AP", _is_blocked,
     lambda job: {"aps": 12, "antennas": 1} if _is_blocked(job) else {}, 20, 3,
 )  # fmt: skip
 READINGS = (EQUAL, MATCHED, RECEIVED, SPLIT)
 
 
-def transmit(shift_db: float) -> Reading:
+def transmit(shift_db: float) -> Convention:
     """N0 = 1/SNR, with the SNRs moved by `shift_db`."""
 
     def changes(job: Job) -> dict[str, Any]:
         moved = {"snr_db": value_of(job, "snr_db") + shift_db} if shift_db else {}
         return {"snr_reference": "transmit"} | moved
 
-    return Reading("transmit", "transmit SNR", "SNR reference", lambda job: True, changes, 10, 50)
+    return Convention(
+        "transmit", "transmit SNR", "SNR reference", lambda job: True, changes, 10, 50
+    )
 
 
 TRANSMIT = transmit(0)

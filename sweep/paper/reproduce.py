@@ -12,13 +12,14 @@ from matplotlib.figure import Figure
 from scenarios.errors import InputError, unknown
 from sweep.analysis.style import save
 from sweep.analysis.tables import csv_text, markdown
+from sweep.cluster.placement import Placement
 from sweep.commands.launch import solvers_to_redo
-from sweep.execution.placement import Placement
+from sweep.files.atomic import write_bytes
 from sweep.messages import notify
 from sweep.paper.figures import angle_figure
 from sweep.paper.folders import Runner, Sweep
-from sweep.paper.inquiry import Inquiry, decide
 from sweep.paper.readings import READINGS, TRANSMIT
+from sweep.paper.running import StudyRun, decide
 from sweep.paper.studies import STUDIES
 from sweep.paper.tables import (
     CLAIMS,
@@ -29,10 +30,9 @@ from sweep.paper.tables import (
     verdict_columns,
 )
 from sweep.paper.theory import angle_claims, formula_claims
+from sweep.parameters.items import listed, split_items
 from sweep.spec.grid import check
-from sweep.spec.items import listed, split_items
 from sweep.spec.spec import Spec, load_spec
-from sweep.storage.atomic import write_bytes
 
 NAMES = ("angles", *STUDIES)
 QUICK_TRIALS = 10
@@ -86,20 +86,20 @@ def reproduce(
     _claim_folder(folder)
     with placement.executor() as executor:
         runner, exactly = Runner(executor, progress, again), given.trials if trials else None
-        inquiries = {
-            name: Inquiry(STUDIES[name], Sweep.of_study(folder / name, spec), runner, exactly)
+        runs = {
+            name: StudyRun(STUDIES[name], Sweep.of_study(folder / name, spec), runner, exactly)
             for name, spec in specs.items()
         }
-        for inquiry in inquiries.values():
-            inquiry.begin()
+        for study_run in runs.values():
+            study_run.begin()
         if trials is None:
-            decide(list(inquiries.values()), runner, started + (given.time_budget or 0))
-    table = _write_tables(folder, "-".join(["", *names]) if studies else "", names, inquiries)
+            decide(list(runs.values()), runner, started + (given.time_budget or 0))
+    table = _write_tables(folder, "-".join(["", *names]) if studies else "", names, runs)
     if "angles" in names:
         _save(angle_figure(), folder / "angles")
-    for inquiry in inquiries.values():
-        for sweep in filter(None, (inquiry.sweep, inquiry.sweep.others.get(TRANSMIT.name))):
-            _save(inquiry.study.figure(sweep), sweep.path)
+    for study_run in runs.values():
+        for sweep in filter(None, (study_run.sweep, study_run.sweep.others.get(TRANSMIT.name))):
+            _save(study_run.study.figure(sweep), sweep.path)
     return table
 
 
@@ -121,14 +121,14 @@ def _claim_folder(folder: Path) -> None:
 
 
 def _write_tables(
-    folder: Path, suffix: str, names: Sequence[str], inquiries: dict[str, Inquiry]
+    folder: Path, suffix: str, names: Sequence[str], runs: dict[str, StudyRun]
 ) -> pa.Table:
     claims: list[dict[str, Any]] = []
     evidence: list[dict[str, Any]] = []
     for name in names:
         for text, verdict in _FACTS.get(name, dict)().items():
             claims.append({"study": name, "claim": text} | verdict_columns(verdict))
-        cases = inquiries[name].cases if name in inquiries else []
+        cases = runs[name].cases if name in runs else []
         claims += claim_rows(name, cases)
         evidence += evidence_rows(name, cases)
     table = pa.Table.from_pylist(claims, CLAIMS)

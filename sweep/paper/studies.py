@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from sweep.paper.claims import SIMILAR, Claim, Jobs, Terms, beats, below, rises_less, value_of
 from sweep.paper.figures import baseline_figure, complexity_figure, convergence_figure, rate_figure
 from sweep.paper.folders import Sweep
-from sweep.paper.readings import BASELINE, TRANSMIT, Reading, transmit
+from sweep.paper.readings import BASELINE, TRANSMIT, Convention, transmit
 from sweep.paper.theory import break_even
 
 AL, BI = "al-isac", "bi-isac"
@@ -22,7 +22,7 @@ class Study:
     claims: Sequence[Claim]
     # The transmit SNR is about 15 dB below the received one. So an SNR axis moves down to where its
     # curves move, while SNRs that the paper names stay. None: no second try.
-    transmit: Reading | None = TRANSMIT
+    transmit: Convention | None = TRANSMIT
 
 
 def _curves(x: str, y: str) -> Callable[[Sweep], Figure]:

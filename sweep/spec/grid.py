@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain, product
@@ -12,14 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scenarios.errors import InputError
-from scenarios.frame import WORLDS
 from scenarios.room.layout import misleading, refuse_impossible
-from scenarios.scenario import Scenario, world_of
-from solvers.registry import SOLVERS
+from scenarios.scenario import Scenario
+from solvers.registry import SOLVERS, find_revision
 from solvers.settings import Settings
-from solvers.solver import Sizes, Solver
+from solvers.solver import Sizes
 from sweep.messages import notify, size_text
-from sweep.spec.parameters import PARAMETERS, SCENARIO, SETTINGS
+from sweep.parameters.declared import PARAMETERS, SCENARIO, SETTINGS, applying
 from sweep.spec.spec import Spec
 
 MAX_JOBS = 1_000_000
@@ -29,7 +28,6 @@ WORKER_BYTES = 300 * 10**6  # Python, Ray and the compiler, before any frame
 _INERT = {"snr_db", "noise_mismatch_db", "channel_error", "assumed_occupancy", "baseline_energy"}
 _INERT |= {"reflectivity", "scatterers", "occlusion"}
 _INERT |= {"damping_v", "damping_x", "voxel_variance", "tolerance"}
-_FOREIGN = {w: {name for name, p in PARAMETERS.items() if not p.applies(w)} for w in WORLDS}
 MOST_NOTES = 5
 
 _settings = lru_cache(1024)(Settings)  # most grids have few, and making one is slow
@@ -46,9 +44,7 @@ class Job:
 
     @classmethod
     def at(cls, solver: str, values: dict[str, Any], options: Collection[str] = ()) -> "Job":
-        foreign = _FOREIGN[world_of(values.get("channels", Scenario.channels))]
-        if not foreign.isdisjoint(values):
-            values = {n: value for n, value in values.items() if n in options or n not in foreign}
+        values = applying(values, options)
         # Defaults are left out, so a parameter added in a later version changes no point's name.
         own = sorted(
             (name, value)
@@ -75,24 +71,25 @@ def _parts(values: dict[str, Any], options: Collection[str]) -> tuple[Scenario, 
     )
 
 
-def memory_needed(solver: str, sizes: Sizes) -> int:
+def memory_needed(solver: str, sizes: Sizes, revision: int | None = None) -> int:
     """Bytes for a worker. What a user's solver needs beyond the frame is not known."""
-    own = _by_world(SOLVERS[solver], sizes, lambda s: s.memory) if solver in SOLVERS else 0
+    own = _modelled(solver, revision, sizes, "memory") if solver in SOLVERS else 0
     needed = WORKER_BYTES + sizes.frame_bytes + own
     return needed if np.ndim(needed) else int(needed)  # Ray takes no NumPy number
 
 
-def modelled_seconds(solver: str, sizes: Sizes) -> float:
-    like = SOLVERS.get(solver, SOLVERS["turbo-ep"])
-    return sizes.frame_seconds + _by_world(like, sizes, lambda s: s.seconds)
+def modelled_seconds(solver: str, sizes: Sizes, revision: int | None = None) -> float:
+    like = solver if solver in SOLVERS else "turbo-ep"
+    return sizes.frame_seconds + _modelled(like, revision, sizes, "seconds")
 
 
-def _by_world(
-    solver: Solver, sizes: Sizes, model: Callable[[Solver], Callable[[Sizes], Any]]
-) -> Any:
-    if np.ndim(sizes.room) == 0:
-        return model(solver.form(sizes.room))(sizes)
-    return np.where(sizes.room, model(solver.form(True))(sizes), model(solver)(sizes))
+def _modelled(solver: str, revision: int | None, sizes: Sizes, cost: str) -> Any:
+    def of_form(geometry: bool) -> Any:
+        return getattr(find_revision(solver, geometry, revision), cost)(sizes)
+
+    if np.ndim(sizes.geometry) == 0:
+        return of_form(sizes.geometry)
+    return np.where(sizes.geometry, of_form(True), of_form(False))
 
 
 Factor = list[tuple[tuple[str, Any], ...]]  # the choices of one axis or zipped group
@@ -188,16 +185,17 @@ def check(spec: Spec, memory: int | None = None) -> dict[str, Cost]:
 
 
 def _left_out(spec: Spec) -> Iterator[str]:
-    channels = spec.axes.get("channels", [Scenario.channels])
-    foreign = set.intersection(*(_FOREIGN[world_of(name)] for name in channels))
-    if names := [name for name in spec.axes if name in foreign and name not in spec.options]:
-        where = "in a room" if "room" in channels else "without channels=room"
-        yield f"Note: {', '.join(names)}: no effect {where}, and left out."
+    idle: dict[str, list[str]] = {}
+    for name, parameter in spec.parameters.items():
+        if name in spec.axes and parameter.only and not spec.meets(parameter.only):
+            idle.setdefault(parameter.only.text, []).append(name)
+    for where, names in idle.items():
+        yield f"Note: {', '.join(names)}: no effect here, but only {where}. Left out."
 
 
 def refusal(spec: Spec, solver: str, scenario: Scenario) -> str | None:
     if solver in SOLVERS:
-        return SOLVERS[solver].form(scenario.world == "room").refusal(scenario)
+        return SOLVERS[solver].form(scenario.world.geometry).refusal(scenario)
     texts = (text for _, text in spec.custom[solver].sources.files.values())
     if scenario.subcarriers > 1 and not any(b"subcarriers" in text for text in texts):
         return f"subcarriers={scenario.subcarriers}: its code never reads obs.subcarriers"
@@ -214,7 +212,7 @@ def _count_sizes(
     for values in _points(spec, relevant):
         scenario, settings = _parts(values, spec.library.options)
         spec.library.check(scenario)
-        if scenario.world == "room":
+        if scenario.world.geometry:
             layout = spec.library.inputs.layouts.get(scenario.layout or "")
             refuse_impossible(scenario, layout)
             notes |= dict.fromkeys(misleading(scenario, layout))

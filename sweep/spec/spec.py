@@ -8,20 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.errors import InputError, unknown
-from scenarios.parameter import Parameter
-from scenarios.scenario import BUILT_IN_CHANNELS
+from scenarios.parameter import Condition, Parameter
 from scenarios.scenes import GENERATORS
-from solvers.custom.functions import label_of
-from solvers.custom.solver import CustomSolver, from_function, load_custom
+from scenarios.worlds import BUILT_IN_CHANNELS, WITH_GEOMETRY
 from solvers.registry import DEFAULT_SOLVERS, SOLVERS
 from sweep.files.library import FILE_PARAMETERS, Library
 from sweep.messages import notify
+from sweep.parameters.declared import ADAPTIVE, CONTROLS, NAMES, PARAMETERS, Controls, fold, match
+from sweep.parameters.items import listed, split_items, split_loosely
+from sweep.parameters.names import SHARED, is_taken, resolve
+from sweep.parameters.values import NOTHING, is_span, parse_values
+from sweep.plugins.functions import label_of
+from sweep.plugins.plugin import CustomSolver, from_function, load_custom
 from sweep.spec.document import Entry
-from sweep.spec.items import listed, split_items, split_loosely
-from sweep.spec.names import SHARED, is_taken, resolve
-from sweep.spec.parameters import ADAPTIVE, CONTROLS, NAMES, PARAMETERS, Controls, fold, match
 from sweep.spec.sources import Source, read_layers
-from sweep.spec.values import NOTHING, is_span, parse_values
 from sweep.stats.metrics import METRICS
 
 DEFAULT_TRIALS = 100
@@ -57,6 +57,12 @@ class Spec:
     def parameters(self) -> dict[str, Parameter]:
         """The built-in ones whose names no option has taken."""
         return _beside(self.options, PARAMETERS)
+
+    def meets(self, condition: Condition) -> bool:
+        """Whether some point does."""
+        name = condition.parameter
+        given = self.axes.get(name) if name in self.parameters else None
+        return any(map(condition.holds, given or [PARAMETERS[name].default]))
 
     def described(self) -> dict[str, Any]:
         """As run.json holds it."""
@@ -121,8 +127,7 @@ def _review_options(spec: Spec, solver: CustomSolver) -> None:
             if name not in spec.axes and (value := PARAMETERS[name].default) != option.default:
                 notify(f"Note: {solver.label} gets {name}={value}, not its own default.")
         elif fold(name) in spec.controls.stop_on or (
-            (fold(name) in PARAMETERS or fold(name) in METRICS)
-            and "room" in spec.axes.get("channels", ())
+            (fold(name) in PARAMETERS or fold(name) in METRICS) and spec.meets(WITH_GEOMETRY)
         ):
             raise InputError(
                 f"{solver.label}: this sweep needs the name '{name}'. Rename that option."
@@ -260,9 +265,11 @@ def _admit(spec: Spec, solver: CustomSolver) -> None:
 def _control(parameter: Parameter, entry: Entry) -> Any:
     if parameter.name == "title":
         return str(entry.raw).strip()
-    values = parse_values(parameter, entry.raw, in_file=bool(entry.where))
     if parameter.name == "stop_on":
-        return tuple(dict.fromkeys(values))
+        return tuple(
+            dict.fromkeys(parse_values(replace(parameter, choices=(*METRICS,)), entry.raw))
+        )
+    values = parse_values(parameter, entry.raw, in_file=bool(entry.where))
     if len(values) > 1:
         raise InputError(f"{parameter.name} cannot be an axis. Give one value.")
     return values[0]

@@ -7,15 +7,15 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from scenarios.scenario import Scenario
+from scenarios.worlds import World
 
 ENDS = ("", "_low", "_high", "_seen_low", "_seen_high")  # of a metric's columns in a summary
-_ALL, _ROOM = ("gaussian", "file", "room"), ("room",)
 
 
 class Extent(NamedTuple):
     """All that a metric's limits depend on. Lengths are in metres."""
 
-    world: str
+    world: World
     symbols: int
     bits: int
     voxels: int
@@ -66,8 +66,8 @@ class Metric:
     value: Callable[[Mapping[str, Any]], Any] | None = None  # by default, the column of its name
     best: float = 0.0
     log: bool = True  # whether it spans decades
-    worlds: tuple[str, ...] = _ALL  # where it is measured
-    shown: tuple[str, ...] = ()  # worlds whose tables and plots have it by default
+    measured: Callable[[World], bool] = lambda world: True
+    shown: Callable[[World], bool] = lambda world: False  # in tables and plots, by default
     judge: str | None = None  # the metric that says whether a trial erred, if not this one
 
     @property
@@ -81,9 +81,7 @@ class Metric:
     @property
     def elsewhere(self) -> str:
         """The refusal in a world that does not have it."""
-        return (
-            f"{self.name} is measured only with channels={self.worlds[0]}. Choose another metric."
-        )
+        return f"{self.name} is measured only with channels=room. Choose another metric."
 
     def of(self, trials: Mapping[str, Any]) -> Any:
         """From arrays of the trials' columns, with NaN for what was not measured."""
@@ -104,6 +102,10 @@ class Metric:
         return f"{value:.{max(3, 1 - math.floor(math.log10(abs(value - self.best))))}f}"
 
 
+def _placed(world: World) -> bool:
+    return world.geometry
+
+
 def _lost_scene(extent: Extent) -> float:
     return min(4 * max(extent.occupancy, 1 / extent.voxels), 1)
 
@@ -111,7 +113,7 @@ def _lost_scene(extent: Extent) -> float:
 _DECLARED = (
     Metric(
         name="ber", label="BER", value=lambda t: t["bit_errors"] / t["bits"],
-        limits=lambda e: Limits(1 / e.bits, 0.5, 1), shown=_ALL,
+        limits=lambda e: Limits(1 / e.bits, 0.5, 1), shown=lambda world: True,
     ),
     Metric(
         name="ser", label="SER", value=lambda t: t["symbol_errors"] / t["symbols"],
@@ -120,7 +122,7 @@ _DECLARED = (
     Metric(
         name="voer", label="VOER",
         value=lambda t: (t["false_positives"] + t["false_negatives"]) / t["voxels"],
-        limits=lambda e: Limits(1 / e.voxels, _lost_scene(e), 1), shown=("gaussian", "file"),
+        limits=lambda e: Limits(1 / e.voxels, _lost_scene(e), 1), shown=lambda w: not w.geometry,
     ),
     Metric(
         name="mse", label="Voxel MSE", value=lambda t: t["voxel_mse"],
@@ -132,16 +134,16 @@ _DECLARED = (
     ),
     Metric(
         name="iou", label="IoU", best=1, log=False,
-        limits=lambda e: Limits(1 / (e.occupied + 1), 1, 1), shown=_ROOM,
+        limits=lambda e: Limits(1 / (e.occupied + 1), 1, 1), shown=_placed,
     ),
     Metric(
         name="f_score", label="F-score", best=1, log=False,
-        limits=lambda e: Limits(1 / (2 * e.occupied + 1), 1, 1), shown=_ROOM,
+        limits=lambda e: Limits(1 / (2 * e.occupied + 1), 1, 1), shown=_placed,
     ),
     Metric(
         name="chamfer_m", label="Chamfer distance (m)", log=False,
         limits=lambda e: Limits(e.cell / (2 * e.occupied + 2), e.diagonal, e.diagonal),
-        worlds=_ROOM, shown=_ROOM,
+        measured=_placed, shown=_placed,
     ),
 )  # fmt: skip
 METRICS = {metric.name: metric for metric in _DECLARED}
@@ -150,5 +152,5 @@ SECONDS = Metric(name="seconds", label="Seconds a trial", limits=lambda e: Limit
 QUANTITIES = METRICS | {SECONDS.name: SECONDS}
 
 
-def shown_in(worlds: Collection[str]) -> list[Metric]:
-    return [metric for metric in _DECLARED if any(world in metric.shown for world in worlds)]
+def shown_in(worlds: Collection[World]) -> list[Metric]:
+    return [metric for metric in _DECLARED if any(map(metric.shown, worlds))]

@@ -2,7 +2,7 @@
 
 import math
 
-from sweep.spec.parameters import Controls
+from sweep.parameters.declared import Controls
 from sweep.stats.metrics import METRICS
 from sweep.stats.tally import Tally
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from scenarios.errors import InputError
 from scenarios.scenario import Scenario
-from sweep.spec.parameters import Controls
+from scenarios.worlds import World
+from sweep.parameters.declared import Controls
 from sweep.stats.intervals import Interval, Moments, metric_intervals
 from sweep.stats.metrics import METRICS, Extent, Metric, shown_in
 
@@ -27,8 +28,8 @@ class _Kept(NamedTuple):
 
 
 @cache
-def _kept(world: str, metrics: tuple[str, ...]) -> _Kept:
-    judged = [name for name in metrics if world in METRICS[name].worlds]
+def _kept(world: World, metrics: tuple[str, ...]) -> _Kept:
+    judged = [name for name in metrics if METRICS[name].measured(world)]
     if not judged:
         raise InputError(METRICS[metrics[0]].elsewhere)
     judges = (METRICS[name].judge or name for name in judged)

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from scenarios.parameter import Parameter
-from scenarios.scenario import world_of
+from scenarios.parameter import Parameter, applies
+from scenarios.worlds import World, world_of
 from solvers.metrics import SCORED
-from sweep.spec.parameters import PARAMETERS
+from sweep.parameters.declared import PARAMETERS
 from sweep.stats.metrics import METRICS, Metric
 
 if TYPE_CHECKING:
@@ -97,34 +97,36 @@ def job_keys(table: pa.Table) -> list[tuple[str, str]]:
     return list(zip(table["point"].to_pylist(), table["solver"].to_pylist(), strict=True))
 
 
-def worlds_of(table: pa.Table) -> set[str]:
-    return {world_of(name) for name in _channels(table)}
+def worlds_of(table: pa.Table) -> set[World]:
+    return {world_of(name) for name in _held(table, "channels")}
 
 
-def applies(table: pa.Table, parameter: Parameter) -> bool | pa.ChunkedArray:
-    """To each row; one answer if it is the same for all."""
-    held = _channels(table) if parameter.worlds else []
-    fitting = [name for name in held if parameter.applies(world_of(name))]
+def rows_with(table: pa.Table, parameter: Parameter) -> bool | pa.ChunkedArray:
+    """Whether it applies to each row; one answer if that is the same for all."""
+    if (only := parameter.only) is None:
+        return True
+    held = _held(table, only.parameter)
+    fitting = [value for value in held if applies(only, {only.parameter: value})]
     if len(fitting) in (0, len(held)):
         return len(fitting) == len(held)
-    return pc.is_in(table["channels"], pa.array(fitting))
+    return pc.is_in(table[only.parameter], pa.array(fitting))
 
 
 def applicable(table: pa.Table) -> pa.Table:
     """Without the parameters that apply to none of its rows."""
     parameters = filter(None, map(_parameter, table.schema))
-    return table.drop_columns([p.name for p in parameters if applies(table, p) is False])
+    return table.drop_columns([p.name for p in parameters if rows_with(table, p) is False])
 
 
-def _channels(table: pa.Table) -> list[str]:
-    if "channels" not in table.column_names:
-        return [PARAMETERS["channels"].default]
-    return list(pc.unique(table["channels"]).to_pylist())
+def _held(table: pa.Table, name: str) -> list[Any]:
+    if name not in table.column_names or is_option(table.field(name)):
+        return [PARAMETERS[name].default]
+    return list(pc.unique(table[name]).to_pylist())
 
 
 def _where_it_applies(table: pa.Table, field: pa.Field, values: Any) -> Any:
-    """With null in the rows whose world has no such parameter."""
-    if (parameter := _parameter(field)) is None or (rows := applies(table, parameter)) is True:
+    """With null in the rows to which the parameter does not apply."""
+    if (parameter := _parameter(field)) is None or (rows := rows_with(table, parameter)) is True:
         return values
     return pa.nulls(len(table), field.type) if rows is False else pc.if_else(rows, values, None)
 

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.errors import InputError
-from solvers.custom.solver import CustomSolver, from_sources
-from solvers.custom.sources import Sources
+from sweep.files.atomic import replacing, write_bytes
 from sweep.files.library import FILE_PARAMETERS, Library
+from sweep.plugins.plugin import CustomSolver, from_sources
+from sweep.plugins.sources import Sources
 from sweep.spec.spec import Spec
-from sweep.storage.atomic import replacing, write_bytes
 from sweep.storage.manifest import Manifest
 
 

@@ -11,20 +11,20 @@ import pyarrow.compute as pc
 
 from scenarios.errors import InputError
 from scenarios.frame import FRAME_REVISION
+from sweep.files.atomic import TEMPORARY, WriteError, writing
 from sweep.messages import notify
 from sweep.spec.grid import Job
 from sweep.spec.spec import Spec
-from sweep.storage.atomic import TEMPORARY, WriteError, writing
-from sweep.storage.claim import CLAIM, RELEASED_LOCK, Claim, claimed
 from sweep.storage.columns import MEASURES, conform, job_keys, job_schema, job_table, trial_schema
 from sweep.storage.copies import keep_copies
+from sweep.storage.lock import LOCK_FILE, RELEASED_LOCK, FolderLock, locked
 from sweep.storage.manifest import Manifest, read_manifest
 from sweep.storage.options import changing_hands
 from sweep.storage.parts import MOST_LOOSE, Damaged, Parts, conformed, read_part, write_parquet
 from sweep.storage.revisions import earlier_revisions, replaced_solvers
 from sweep.storage.rows import Rows, gather
-from sweep.storage.run import last_summary
 from sweep.storage.status import write_status
+from sweep.storage.stored import last_summary
 from sweep.storage.summary import Reasons, reasons_of, summarise
 
 # What a desktop, a notebook or NFS leaves in a folder that its user sees as empty.
@@ -38,11 +38,11 @@ def hold(
     with writing(path):
         _refuse_foreign(path)
         path.mkdir(parents=True, exist_ok=True)
-    with claimed(path) as claim:
+    with locked(path) as lock:
         try:
-            yield Folder(path, claim, spec, redo, retry_failed)
+            yield Folder(path, lock, spec, redo, retry_failed)
         except WriteError:
-            claim.check()  # which may have the better explanation
+            lock.check()  # which may have the better explanation
             raise
 
 
@@ -50,7 +50,7 @@ def _refuse_foreign(path: Path) -> None:
     if path.exists() and not path.is_dir():
         raise InputError(f"{path} is a file. Give --out a new or empty folder.")
     if path.is_dir():
-        ours = (TEMPORARY, CLAIM, RELEASED_LOCK, *_HARMLESS)
+        ours = (TEMPORARY, LOCK_FILE, RELEASED_LOCK, *_HARMLESS)
         others = sorted(p.name for p in path.iterdir() if not p.name.startswith(ours))
         if others and not (path / "run.json").exists():
             raise InputError(
@@ -67,10 +67,10 @@ def _note_once(folder: Path, note: str) -> None:
 
 class Folder:
     def __init__(
-        self, name: Path, claim: Claim, spec: Spec, redo: Collection[str], retry_failed: bool
+        self, name: Path, lock: FolderLock, spec: Spec, redo: Collection[str], retry_failed: bool
     ) -> None:
         # The place is fixed now: a solver may change the working folder, and a link may move.
-        self.name, self.path, self._claim = name, name.resolve(), claim
+        self.name, self.path, self._lock = name, name.resolve(), lock
         self._parts, seed = Parts(self.path), spec.controls.seed
         self.manifest = read_manifest(name) if (name / "run.json").exists() else Manifest(seed)
         self._refuse_other_frames(seed)
@@ -146,7 +146,7 @@ class Folder:
                 yield table
                 del table  # before the next is read
 
-        self._claim.check()
+        self._lock.check()
         rows = gather(tables(), self.manifest.options, known)
         if outdated:
             self._parts.rewrite(outdated, self.schema)
@@ -156,14 +156,14 @@ class Folder:
         return job_table(jobs, self.manifest.options, self.manifest.seed)
 
     def append(self, trials: pa.Table) -> None:
-        self._claim.check()
+        self._lock.check()
         self._loose += not self._parts.add(trials)
         if self._loose > MOST_LOOSE:
             self._parts.rewrite(self._parts.loose(), self.schema)
             self._loose = len(self._parts.loose())
 
     def write_status(self, state: str, progress: dict[str, Any]) -> None:
-        self._claim.check()
+        self._lock.check()
         write_status(self.path, state, progress)
 
     def write_summary(self, known: pa.Table, reasons: Reasons) -> pa.Table:
@@ -174,6 +174,6 @@ class Folder:
             reasons = {**reasons_of(earlier), **reasons}
             del last, earlier
         summary = summarise(self.read(known), reasons).replace_schema_metadata(self._parts.stamp())
-        self._claim.check()
+        self._lock.check()
         write_parquet(summary, self.path / "summary.parquet", self.path)
         return summary

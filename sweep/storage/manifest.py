@@ -12,9 +12,9 @@ from typing import Any
 
 from scenarios.errors import InputError
 from scenarios.frame import FRAME_REVISION
-from solvers.registry import SOLVERS
+from solvers.registry import SOLVERS, find_revision
+from sweep.files.atomic import write_bytes
 from sweep.spec.spec import Spec
-from sweep.storage.atomic import write_bytes
 from sweep.storage.columns import TYPES
 
 FORMAT_VERSION = 2
@@ -38,7 +38,7 @@ class Manifest:
 
     @property
     def revisions(self) -> dict[tuple[str, bool], int]:
-        """Of the built-in solvers that can go on, by name and by whether the world is a room."""
+        """Of the built-in solvers that can go on, by name and by `World.geometry`."""
         return {
             (name, room): self._revision(name, room)
             for name in self.solvers
@@ -49,12 +49,11 @@ class Manifest:
     def can_run(self, solver: str) -> bool:
         """Whether it is built in, and this version holds the revision that wrote its rows."""
         return solver in SOLVERS and all(
-            self._revision(solver, room) in SOLVERS[solver].form(room).revisions
-            for room in (False, True)
+            find_revision(solver, room, self._revision(solver, room)) for room in (False, True)
         )
 
     def _revision(self, solver: str, room: bool) -> int:
-        entry, own_form = self.solvers[solver], SOLVERS[solver].in_room if room else None
+        entry, own_form = self.solvers[solver], SOLVERS[solver].with_geometry if room else None
         return entry.get("room_revision", own_form.revision) if own_form else entry["revision"]
 
     def other_versions(self) -> Iterator[str]:
@@ -100,7 +99,7 @@ def _versions() -> dict[str, str]:
 def describe_solver(spec: Spec, name: str) -> dict[str, Any]:
     if name in SOLVERS:
         solver = SOLVERS[name]
-        in_room = {"room_revision": solver.in_room.revision} if solver.in_room else {}
+        in_room = {"room_revision": solver.with_geometry.revision} if solver.with_geometry else {}
         return {"revision": solver.revision} | in_room
     sources, own = spec.custom[name].sources, spec.custom[name].options
     return {

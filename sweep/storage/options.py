@@ -5,7 +5,8 @@ from pathlib import Path
 import pyarrow as pa
 
 from scenarios.errors import InputError
-from sweep.spec.parameters import PARAMETERS
+from scenarios.worlds import WITH_GEOMETRY
+from sweep.parameters.declared import PARAMETERS
 from sweep.spec.spec import Spec
 from sweep.storage.columns import is_option, trial_schema, untaken
 from sweep.storage.manifest import Manifest
@@ -39,4 +40,5 @@ def changing_hands(path: Path, manifest: Manifest, spec: Spec, before: pa.Schema
 
 def _uses(axes: dict[str, list[object]], name: str) -> bool:
     default = PARAMETERS[name].default
-    return "room" in axes.get("channels", ()) or any(v != default for v in axes.get(name, ()))
+    placed = any(map(WITH_GEOMETRY.holds, axes.get("channels", ())))
+    return placed or any(v != default for v in axes.get(name, ()))

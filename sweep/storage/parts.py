@@ -15,7 +15,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sweep.storage.atomic import replacing, write_bytes, writing
+from sweep.files.atomic import replacing, write_bytes, writing
 from sweep.storage.columns import conform
 
 MOST_LOOSE = 200  # small files, beyond which they are merged

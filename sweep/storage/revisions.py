@@ -4,10 +4,11 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from scenarios.errors import InputError
+from scenarios.worlds import WITH_GEOMETRY
 from solvers.registry import DEFAULT_SOLVERS, SOLVERS
 from sweep.spec.spec import Spec
 from sweep.storage.manifest import Manifest, describe_solver
-from sweep.storage.run import Stored
+from sweep.storage.stored import Stored
 
 
 def replaced_solvers(
@@ -36,7 +37,7 @@ def replaced_solvers(
 
 
 def _wideband(spec: Spec) -> Iterator[str]:
-    if "room" in spec.axes.get("channels", ()):
+    if spec.meets(WITH_GEOMETRY):
         yield "channels=room"
     if "subcarriers" not in spec.options:
         yield from (f"subcarriers={k}" for k in spec.axes.get("subcarriers", ()) if k > 1)

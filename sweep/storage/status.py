@@ -5,8 +5,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-from sweep.storage.atomic import write_bytes
-from sweep.storage.claim import is_claimed
+from sweep.files.atomic import write_bytes
+from sweep.storage.lock import is_locked
 
 
 def write_status(folder: Path, state: str, progress: dict[str, Any]) -> None:
@@ -17,7 +17,7 @@ def write_status(folder: Path, state: str, progress: dict[str, Any]) -> None:
 def read_status(folder: Path) -> dict[str, Any]:
     """As last written, except that a launch that died while running counts as stopped."""
     status = _written(folder)
-    if status.get("state") == "running" and not is_claimed(folder):
+    if status.get("state") == "running" and not is_locked(folder):
         status = _written(folder)  # it may have ended meanwhile
         if status.get("state") == "running":
             status |= {"state": "stopped", "eta_seconds": None, "waiting_for": None}

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from scenarios.errors import InputError
 from scenarios.frame import make_frame
 from scenarios.inputs import Inputs, Layout
-from scenarios.room.geometry import LIGHT_SPEED, Geometry
+from scenarios.room.geometry import Geometry
 from scenarios.room.layout import furnish, misleading, refuse_impossible
 from scenarios.room.occlusion import Shadows
+from scenarios.room.paths import LIGHT_SPEED
 from scenarios.scenario import Scenario
 
 ROOM = Scenario(

@@ -26,7 +26,7 @@ def solve(name, trial=0, settings=None, **changes):
     if reason := solver.refusal(scenario):
         pytest.skip(reason)
     frame = make_frame(scenario, 5, trial)
-    estimate = solver.load()(solver.shown(frame), settings or Settings())
+    estimate = solver.load()(solver.view(frame), settings or Settings())
     return estimate, count_errors(frame.observation, estimate, frame.v, frame.X)
 
 

@@ -11,7 +11,7 @@ import pytest
 from helpers import ROOT, results, run_small, toy
 
 import sweep
-from solvers.custom.functions import sources_of
+from sweep.plugins.functions import sources_of
 
 CELL = """
 import numpy as np
@@ -91,7 +91,7 @@ def test_an_edit_of_anything_that_it_uses_is_noticed(define, edit):
 
 def test_another_session_knows_the_same_cell(define):
     script = (
-        f"{CELL}\nfrom solvers.custom.functions import sources_of\nprint(sources_of(mine).digest)"
+        f"{CELL}\nfrom sweep.plugins.functions import sources_of\nprint(sources_of(mine).digest)"
     )
     seeded = os.environ | {"PYTHONHASHSEED": "7"}
     digest = subprocess.check_output([sys.executable, "-c", script], text=True, env=seeded)

@@ -12,7 +12,7 @@ from solvers.gabp.plain import Plain
 from solvers.gabp.schemes import al_isac, bi_isac
 from solvers.kernels import pruning
 from solvers.metrics import count_errors
-from solvers.registry import SOLVERS
+from solvers.registry import SOLVERS, find_revision
 from solvers.settings import Settings
 from solvers.solver import Sizes
 
@@ -69,12 +69,11 @@ def test_pruning_keeps_the_decisions_and_the_whole_trace(solver, case):
 
 @both
 def test_auto_prunes_from_revision_2(solver):
-    obs, entry = (
-        make_frame(Scenario(), 1, 0).observation,
-        SOLVERS[solver.__name__.replace("_", "-")],
-    )
+    obs, name = make_frame(Scenario(), 1, 0).observation, solver.__name__.replace("_", "-")
     v = {
-        (revision, choice): entry.load(revision)(obs, Settings(iterations=8, edge_pruning=choice)).v
+        (revision, choice): find_revision(name, False, revision)
+        .load()(obs, Settings(iterations=8, edge_pruning=choice))
+        .v
         for revision, choice in product((1, 2), ("auto", "on", "off"))
     }
     assert not np.array_equal(v[2, "on"], v[2, "off"])

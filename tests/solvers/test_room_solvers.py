@@ -9,13 +9,13 @@ from scenarios.priors import DiscretePrior
 from scenarios.scenario import Scenario
 from solvers.estimate import checked
 from solvers.metrics import decide_occupied
+from solvers.ofdm import receiver
+from solvers.ofdm.dictionary import Dictionary
+from solvers.ofdm.equations import Equations
 from solvers.registry import SOLVERS
-from solvers.room import receiver
-from solvers.room.belief import believe
-from solvers.room.cavities import Likelihoods
-from solvers.room.equations import Equations
-from solvers.room.links import Links
 from solvers.settings import Settings
+from solvers.turbo_room.belief import believe
+from solvers.turbo_room.cavities import Likelihoods
 
 ROOM = Scenario(
     channels="room", room_m="2", grid="8", subcarriers=8, aps=3, antennas=9, users=3, slots=40,
@@ -34,9 +34,7 @@ EXTREMES += [{"reflectivity": 1e4}, {"reflectivity": 1e-6}, {"subcarriers": 40, 
 def solve(name, trial=0, settings=None, **changes):
     """The estimate, its IoU over the voxels that can be seen, and its SER."""
     frame, solver = make_frame(replace(ROOM, **changes), 7, trial), SOLVERS[name].form(True)
-    estimate = checked(
-        solver.load()(solver.shown(frame), settings or Settings()), frame.observation
-    )
+    estimate = checked(solver.load()(solver.view(frame), settings or Settings()), frame.observation)
     found = decide_occupied(frame.observation, estimate) & (frame.seen | (frame.v == 0))
     iou = (found & frame.seen).sum() / max((found | frame.seen).sum(), 1)
     return estimate, iou, np.mean(~np.isclose(estimate.X, frame.X))
@@ -86,7 +84,7 @@ def test_data_sharpen_the_image_and_the_image_the_data():
 
 def test_link_columns_are_the_paths():
     obs = make_frame(replace(ROOM, critical_angle_deg=90), 0, 0).observation
-    links, voxels = Links(obs.geometry, obs.visible), np.array([0, 77, 300])
+    links, voxels = Dictionary(obs.geometry, obs.visible), np.array([0, 77, 300])
     paths = np.array([one.paths for one in obs.subcarriers])
     columns = links.columns(voxels)
     for i, voxel in enumerate(voxels):
@@ -102,7 +100,7 @@ def test_channel_estimates_state_their_own_errors(case):
     frame = make_frame(replace(ROOM, subcarriers=40, scene="random", **IDEAL | case), 0, 0)
     obs = frame.observation
     measured = receiver.from_pilots(obs)
-    equations = Equations(obs, Links(obs.geometry), measured)
+    equations = Equations(obs, Dictionary(obs.geometry), measured)
     doubt = equations.spread(np.full_like(equations.links.size, obs.occupancy))
     imaged = equations.channel(np.zeros_like(equations.y), doubt)
     errors = [abs(x.G - frame.G) ** 2 for x in (measured, receiver.shrunk(obs, measured), imaged)]

@@ -6,8 +6,8 @@ import pytest
 from scenarios.frame import make_frame
 from scenarios.room.geometry import Geometry
 from scenarios.scenario import Scenario
-from solvers.room import receiver
-from solvers.sbl.belief import Belief
+from solvers.ofdm import receiver
+from solvers.sbl.belief import Occupancy
 from solvers.sbl.direct import fit_direct
 from solvers.sbl.links import Links
 from solvers.sbl.panels import MOST_ANTENNAS, panels
@@ -98,7 +98,7 @@ def test_the_image_sharpens_the_channel_and_states_its_error(snr_db, most):
     obs = frame.observation
     links, measured = Links(panels(obs.geometry), obs.subcarriers.H), receiver.from_pilots(obs)
     links.measure(measured)
-    belief = Belief(obs.geometry, links, obs.occupancy, 1.0, np.ones((3, 3, 512), bool))
+    belief = Occupancy(obs.geometry, links, obs.occupancy, 1.0, np.ones((3, 3, 512), bool))
     for _ in range(6):
         belief.focus()
     imaged, plain = links.channel(), receiver.shrunk(obs, measured)

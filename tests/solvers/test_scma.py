@@ -8,9 +8,9 @@ from scenarios.priors import DiscretePrior
 from scenarios.randomness import complex_normal
 from scenarios.scenario import Scenario
 from scenarios.scma import place_users, transmit
+from solvers.released.serial_mpa import SerialReceiver
 from solvers.scma.gamp import gamp
-from solvers.scma.receiver import Decoder, Receiver
-from solvers.scma.serial import SerialReceiver
+from solvers.scma.receiver import Decoder, ScmaReceiver
 
 
 def mpa_ber(eb_n0_db, draws, slots, fading):
@@ -61,10 +61,10 @@ def test_compiled_sensing_agrees_with_numpy(case, slots):
     P, plain = obs.pilots.shape[2], SerialReceiver(obs)
     prior = obs.prior.denoise(*np.zeros((2, 125)))
     beliefs, G = plain.decode(obs.Y[..., P : P + slots + 1], prior)
-    assert Receiver(obs).decode(obs.Y[..., P:], prior)[1] == pytest.approx(G, abs=1e-4)
+    assert ScmaReceiver(obs).decode(obs.Y[..., P:], prior)[1] == pytest.approx(G, abs=1e-4)
     heard = obs.Y[..., : P + slots], beliefs[:, :slots], G, 8
     expected = np.array(plain.sense(*heard))
-    assert np.array(Receiver(obs).sense(*heard)) == pytest.approx(expected, abs=2e-3)
+    assert np.array(ScmaReceiver(obs).sense(*heard)) == pytest.approx(expected, abs=2e-3)
 
 
 def test_both_draws_of_the_irs_give_the_same_distribution():

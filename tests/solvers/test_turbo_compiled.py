@@ -8,12 +8,13 @@ from scenarios.frame import make_frame
 from scenarios.inputs import ChannelSet, Inputs
 from scenarios.randomness import complex_normal
 from scenarios.scenario import Scenario
+from solvers.released import revision_1
 from solvers.settings import Settings
 from solvers.turbo import compiled, genie, sense
 from solvers.turbo.detect import detect
 from solvers.turbo.evidence import from_symbols
 from solvers.turbo.receiver import alike, joined, receivers
-from solvers.turbo.scheme import in_numpy, turbo_ep
+from solvers.turbo.scheme import turbo_ep
 
 CASES = [
     {"snr_db": -2},
@@ -44,7 +45,7 @@ def test_steps_of_ep_agree(case):
         (sense, next(receivers(obs, False))),
         (compiled, next(receivers(obs, True))),
     ]:
-        assert receiver.form is form
+        assert receiver.form.ep.__module__ == form.__name__
         blocks = receiver.hear([carrier.from_subspace() for carrier in receiver.carriers])
         v, variance, occupied = receiver.propagation(1.0, seed=0).solve(blocks, 3, 0.5)
         G, extra = receiver.carriers[-1].channel(v, variance)
@@ -60,7 +61,7 @@ def test_evidence_agrees_in_any_basis(antennas):
     frame = frame_of(0, aps=1, antennas=antennas, snr_db=3)
     obs, G, results = frame.observation, 0.9 * frame.G[0], []
     data = detect(obs.Y[:, 10:], G, np.full(antennas, obs.N0), obs.constellation, 256)
-    for carrier in sense.Carrier(obs), compiled.Carrier(obs):
+    for carrier in sense.Carrier(obs), compiled.PackedCarrier(obs):
         for e in carrier.from_subspace(), carrier.from_detection(G, 2 * obs.N0, data):
             curvature = np.einsum("mi,iuv,ni->munv", e.basis, e.J[e.kind], e.basis.conj())
             results.append(np.append(e.basis @ e.C, curvature))
@@ -72,8 +73,8 @@ def test_whole_frames_agree(case):
     for frame in (frame_of(trial, **case) for trial in range(3)):
         truth = frame.exact, frame.v, frame.X
         for shown, *forms in [
-            (frame.observation, in_numpy, turbo_ep),
-            (truth, genie.in_numpy, genie.genie),
+            (frame.observation, revision_1.turbo_ep, turbo_ep),
+            (truth, revision_1.genie, genie.genie),
         ]:
             plain, quick = (form(shown, Settings(iterations=6)) for form in forms)
             assert quick.v == pytest.approx(plain.v, abs=0.01)
@@ -116,7 +117,9 @@ def test_high_snr_costs_no_accuracy(snr_db):
     frame = frame_of(0, snr_db=snr_db, occupancy=0.1)
     assert wrong_voxels(frame, turbo_ep(frame.exact, Settings())) == 0
     frame = frame_of(0, snr_db=snr_db, voxel_prior="complex")
-    plain, quick = (abs(s(frame.exact, Settings()).v - frame.v).max() for s in (in_numpy, turbo_ep))
+    plain, quick = (
+        abs(s(frame.exact, Settings()).v - frame.v).max() for s in (revision_1.turbo_ep, turbo_ep)
+    )
     assert quick < 1.1 * plain
 
 
@@ -141,9 +144,7 @@ def test_separate_blocks_come_close_to_one_of_all_subcarriers():
     sent = np.concatenate([obs.subcarriers.Xp, frame.X], 2)
     blocks = receiver.hear([from_symbols(*pair) for pair in zip(receiver.band, sent, strict=True)])
     apart, joint, alone = (
-        sense.Propagation(obs.prior, sense.prior_sites(obs.prior, 216, 0, 0), len(b))
-        .solve(b, 40, 0.5)
-        .mean
+        sense.EP(obs.prior, sense.prior_sites(obs.prior, 216, 0, 0), len(b)).solve(b, 40, 0.5).mean
         for b in (blocks, [joined(blocks)], blocks[:1])
     )
     assert (joint * (1 - joint)).sum() > 0.5, "the frame must leave doubt"

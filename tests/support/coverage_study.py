@@ -7,7 +7,7 @@ import numpy as np
 import sweep
 from scenarios.scenario import Scenario
 from sweep.analysis.uncertainty import reading
-from sweep.spec.parameters import Controls
+from sweep.parameters.declared import Controls
 from sweep.stats.intervals import Moments, metric_intervals
 from sweep.stats.metrics import METRICS, Extent, Limits
 from sweep.stats.stopping import next_checkpoint, stop_reason

@@ -15,7 +15,7 @@ AXES = {"x": [1, 2, 0], "y": [2, 0, 1], "z": [0, 1, 2]}
 LARGEST = 1e100  # coordinate
 
 
-class Fit(NamedTuple):
+class Fitted(NamedTuple):
     voxels: np.ndarray  # boolean, [x, y, z]
     guess: str = ""  # for a note, after the file's name: what the user may want otherwise
 
@@ -32,7 +32,7 @@ class Content(ABC):
         """(3,) in voxels, or in the file's own unit."""
 
     @abstractmethod
-    def _stretched(self, axes: list[int], shape: Shape, fill: str) -> Fit:
+    def _stretched(self, axes: list[int], shape: Shape, fill: str) -> Fitted:
         """Turned by `axes`, and made to span `shape`."""
 
     def _cells(self, extent: np.ndarray, grid: np.ndarray) -> np.ndarray:
@@ -41,7 +41,7 @@ class Content(ABC):
 
     def fit(
         self, grid: Shape, up: str, fill: str = "auto", room: tuple[float, ...] | None = None
-    ) -> Fit:
+    ) -> Fitted:
         """As large as fits, centred on the floor, with its proportions kept.
 
         They are kept in metres if the grid spans a `room`; otherwise cells are cubes.
@@ -62,7 +62,7 @@ class Voxels(Content):
     def extent(self) -> np.ndarray:
         return np.array(self.cells.shape)
 
-    def _stretched(self, axes: list[int], shape: Shape, fill: str) -> Fit:
+    def _stretched(self, axes: list[int], shape: Shape, fill: str) -> Fitted:
         """A coarser cell is occupied if any voxel in it is, so that thin parts survive."""
         voxels = self.cells.transpose(axes)
         for axis, (old, new) in enumerate(zip(voxels.shape, shape, strict=True)):
@@ -71,7 +71,7 @@ class Voxels(Content):
                 voxels = np.logical_or.reduceat(voxels, firsts, axis)
             else:
                 voxels = voxels.take((2 * np.arange(new) + 1) * old // (2 * new), axis)
-        return Fit(_filled(voxels, fill))
+        return Fitted(_filled(voxels, fill))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,7 @@ class Points(Content):
         scale = ((grid - 1)[limiting] / extent[limiting]).min() if limiting.any() else 0
         return np.asarray((extent * scale + 1.5).clip(max=grid).astype(int))
 
-    def _stretched(self, axes: list[int], shape: Shape, fill: str) -> Fit:
+    def _stretched(self, axes: list[int], shape: Shape, fill: str) -> Fitted:
         voxels, last = np.zeros(shape, bool), np.array(shape) - 1
         scale = last / np.where(self.extent > 0, self.extent, 1)[axes]
         for first in range(0, len(self.points), 2**20):
@@ -104,7 +104,7 @@ class Points(Content):
             for sides in np.ndindex(*np.where((places == 0).any(0), 2, 1)):
                 above = np.where(places == 0, sides, places > 0)
                 voxels[tuple(np.where(above, steps, last - steps).T)] = True
-        return Fit(_filled(voxels, fill))
+        return Fitted(_filled(voxels, fill))
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,14 +125,14 @@ class Mesh(Content):
     def extent(self) -> np.ndarray:
         return _sides(self.bounds)
 
-    def _stretched(self, axes: list[int], shape: Shape, fill: str) -> Fit:
+    def _stretched(self, axes: list[int], shape: Shape, fill: str) -> Fitted:
         from sweep.files.scenes.solids import voxelise  # Numba is slow to import
 
         back = np.argsort(axes)
         voxels, guess = voxelise(
             self.vertices, self.faces, self.bounds, np.take(shape, back), fill, self.is_site
         )
-        return Fit(voxels.transpose(axes), guess)
+        return Fitted(voxels.transpose(axes), guess)
 
 
 def _sides(bounds: np.ndarray) -> np.ndarray:

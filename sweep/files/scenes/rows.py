@@ -10,7 +10,7 @@ import numpy as np
 from sweep.messages import notify
 
 
-class Rows(NamedTuple):
+class NumberRows(NamedTuple):
     """Row i is values[starts[i] : starts[i + 1]]. Blank lines are no rows."""
 
     values: np.ndarray
@@ -20,10 +20,10 @@ class Rows(NamedTuple):
     def lengths(self) -> np.ndarray:
         return np.diff(self.starts)
 
-    def part(self, first: int, count: int) -> "Rows":
+    def part(self, first: int, count: int) -> "NumberRows":
         if not 0 <= count < len(self.starts) - first:
             raise ValueError("it holds fewer lines than it declares")
-        return Rows(self.values, self.starts[first : first + count + 1])
+        return NumberRows(self.values, self.starts[first : first + count + 1])
 
     def columns(self, indices: Iterable[int] = (0, 1, 2)) -> np.ndarray:
         indices = list(indices)
@@ -32,7 +32,7 @@ class Rows(NamedTuple):
         return np.column_stack([self.values[self.starts[:-1] + index] for index in indices])
 
 
-def parse_rows(blocks: Iterable[bytes]) -> Rows:
+def parse_rows(blocks: Iterable[bytes]) -> NumberRows:
     """What follows a # on a line is a comment."""
     values, lengths = [np.zeros(0)], [np.zeros(1, int)]
     for block in blocks:
@@ -46,7 +46,7 @@ def parse_rows(blocks: Iterable[bytes]) -> Rows:
         firsts = np.flatnonzero((letters[:-1] <= 32) & (letters[1:] > 32))
         counts = np.diff(np.searchsorted(firsts, np.flatnonzero(letters == 10)), prepend=0)
         lengths.append(counts[counts > 0])
-    return Rows(np.concatenate(values), np.cumsum(np.concatenate(lengths)))
+    return NumberRows(np.concatenate(values), np.cumsum(np.concatenate(lengths)))
 
 
 def whole(values: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from scenarios.errors import InputError
-from solvers.kernels.raster import UNIT, cross_lines, lines_tested, touch_cells
+from sweep.files.scenes.raster import UNIT, cross_lines, lines_tested, touch_cells
 
 LATTICE = 32  # centres a side, at least, where MOST_CENTRES allows
 MOST_CENTRES = 2**19

@@ -7,7 +7,7 @@ from helpers import SMALL, toy
 import sweep
 from solvers.gabp.plain import Plain
 from sweep.benchmarks import solving
-from sweep.execution.worker import Results
+from sweep.trials.worker import Results
 
 
 def test_plan_counts_without_writing(cli, tmp_path):

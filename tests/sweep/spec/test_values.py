@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from scenarios.errors import InputError
-from sweep.spec.parameters import NAMES, PARAMETERS
-from sweep.spec.values import parse_values
+from sweep.parameters.declared import NAMES, PARAMETERS
+from sweep.parameters.values import parse_values
 
 
 @pytest.mark.parametrize(

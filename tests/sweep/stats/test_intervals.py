@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binomtest
 
-from sweep.spec.parameters import Controls
+from sweep.parameters.declared import Controls
 from sweep.stats.intervals import TELLING, Moments, difference_interval, rate_interval
 from sweep.stats.metrics import METRICS
 

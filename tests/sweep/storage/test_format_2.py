@@ -37,7 +37,7 @@ def test_it_opens_whole(name):
         old = pq.read_table(FIXTURES / name / file)
         rows = table.select(old.column_names).to_pylist()
         assert len(rows) == len(old)
-        assert all(pytest.approx(row, rel=1e-12) in rows for row in old.to_pylist())
+        assert all(row in rows for row in old.to_pylist())
 
 
 @pytest.mark.parametrize("name", SWEEPS)

@@ -11,8 +11,8 @@ from helpers import ROOT, run_small
 
 import sweep
 from solvers.registry import DEFAULT_SOLVERS, SOLVERS
-from sweep.execution.trial import warmed
 from sweep.storage.manifest import FORMAT_VERSION
+from sweep.trials.trial import warmed
 
 FIXTURES = ROOT / "tests/fixtures"
 # format-1-solvers/run is this sweep with 3 trials, and six-trials.parquet has its rows with 6.
@@ -34,8 +34,9 @@ def newer_turbo(monkeypatch):
     """A further revision, whose rows cannot be mistaken for those of another."""
     monkeypatch.setattr(sweep, "all_occupied", all_occupied, raising=False)
     solver = SOLVERS["turbo-ep"]
-    revisions = {**solver.revisions, 99: "sweep:all_occupied"}
-    monkeypatch.setitem(SOLVERS, "turbo-ep", replace(solver, revisions=revisions))
+    monkeypatch.setitem(
+        SOLVERS, "turbo-ep", replace(solver, revision=99, function="sweep:all_occupied")
+    )
     warmed.cache_clear()
     yield
     warmed.cache_clear()

@@ -9,7 +9,7 @@ from helpers import results, run_small, toy
 
 import sweep
 from solvers.registry import SOLVERS
-from sweep.execution import recorder
+from sweep.session import recorder
 from sweep.storage import folder, parts
 
 QUICK = {"solver": toy("direct"), "snr_db": [0, 5], "trials": 30}
@@ -61,9 +61,7 @@ def test_another_seed_or_revision_is_never_mixed_in(monkeypatch):
     before = files("run")
     with pytest.raises(sweep.InputError, match="seed 0, not 1"):
         run_small("run", solver="genie", trials=3, seed=1)
-    monkeypatch.setitem(
-        SOLVERS, "genie", replace(SOLVERS["genie"], revisions={99: "solvers.turbo.genie:genie"})
-    )
+    monkeypatch.setitem(SOLVERS, "genie", replace(SOLVERS["genie"], revision=99))
     with pytest.raises(sweep.InputError, match="--redo genie"):
         run_small("run", solver="genie", trials=3)
     monkeypatch.setattr(folder, "FRAME_REVISION", 99)
@@ -99,7 +97,7 @@ def test_a_damaged_part_is_named_and_recomputed(damage, capsys):
 def test_small_files_are_merged(monkeypatch):
     monkeypatch.setattr(recorder, "WRITE_SECONDS", 0)
     monkeypatch.setattr(folder, "MOST_LOOSE", 3)
-    monkeypatch.setattr("sweep.execution.schedule.MOST_IN_BATCH", 9)
+    monkeypatch.setattr("sweep.trials.schedule.MOST_IN_BATCH", 9)
     monkeypatch.setattr(parts, "FULL_BYTES", 30_000)
     run = run_small("run", **QUICK | {"trials": 200, "snr_db": 0})
     assert run.trials["trial"].to_pylist() == list(range(200))

@@ -1,0 +1,1 @@
+"""The imaging baselines, back-projection and OMP. docs/imaging.md describes them."""

@@ -1,0 +1,50 @@
+"""The message passing algorithm (MPA) of revision 1 of the baseline, on log-probabilities."""
+
+import numpy as np
+
+from solvers.kernels.jit import kernel
+
+LOWEST = -100.0  # log-probability; it keeps a message finite
+
+
+@kernel
+def pass_messages(
+    likelihood: np.ndarray, users: np.ndarray, iterations: int, belief: np.ndarray
+) -> None:
+    """Add each user's log-posterior, up to a constant, to belief[slot, user, label].
+
+    likelihood[slot, r, c] is for the labels whose base-4 digits, lowest first, make up c; users[r]
+    names the user of each digit, or −1. Resources take turns.
+    """
+    (R, L), combinations = users.shape, likelihood.shape[2]
+    sent, received = np.empty((R, L, 4)), np.empty((L, 4))
+    joint, mass = np.empty(combinations), np.empty((L, 4))
+    for slot in range(len(likelihood)):
+        sent[:] = 0.0
+        for _ in range(iterations):
+            for r in range(R):
+                for i in range(L):
+                    best = -np.inf
+                    for a in range(4):
+                        received[i, a] = 0.0
+                        if users[r, i] >= 0:
+                            received[i, a] = belief[slot, users[r, i], a] - sent[r, i, a]
+                        best = max(best, received[i, a])
+                    for a in range(4):
+                        received[i, a], mass[i, a] = max(received[i, a] - best, LOWEST), 1e-300
+                best = -np.inf
+                for c in range(combinations):
+                    joint[c] = likelihood[slot, r, c]
+                    for i in range(L):
+                        joint[c] += received[i, c >> 2 * i & 3]
+                    best = max(best, joint[c])
+                for c in range(combinations):
+                    weight = np.exp(max(joint[c] - best, -600.0))
+                    for i in range(L):
+                        mass[i, c >> 2 * i & 3] += weight
+                for i in range(L):
+                    if users[r, i] >= 0:
+                        for a in range(4):
+                            message = np.log(mass[i, a]) - received[i, a]
+                            belief[slot, users[r, i], a] += message - sent[r, i, a]
+                            sent[r, i, a] = message

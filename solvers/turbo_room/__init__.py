@@ -1,0 +1,1 @@
+"""turbo-ep and the genie where the world has a geometry. docs/imaging.md describes them."""

@@ -1,1 +1,0 @@
-"""Running trials: in batches, on Ray or in this process."""

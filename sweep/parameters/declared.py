@@ -1,0 +1,97 @@
+"""Every name that a specification can hold."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from scenarios.errors import unknown
+from scenarios.parameter import Parameter, declare, parameters_of
+from scenarios.scenario import Scenario
+from solvers.settings import Settings
+
+MAX_TRIALS = 10_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Controls:
+    """What holds for a whole launch, and so cannot be an axis."""
+
+    seed: int = declare(0, "Seed of all randomness", low=0, high=2**63 - 1)
+    trials: int | None = declare(
+        None, "Exactly this many trials a point; 100 without a stopping rule",
+        kind=int, low=1, high=MAX_TRIALS,
+    )  # fmt: skip
+    min_trials: int = declare(30, "Fewest trials, with a stopping rule", low=1, high=MAX_TRIALS)
+    max_trials: int = declare(10_000, "Most trials, with a stopping rule", low=1, high=MAX_TRIALS)
+    target_errors: int | None = declare(
+        None, "Stop after this many erroneous trials", kind=int, low=1, high=MAX_TRIALS
+    )
+    target_width: float | None = declare(
+        None, "Stop once the interval is this narrow, relative to the rate",
+        kind=float, low=1e-4, high=4, unit="%",
+    )  # fmt: skip
+    error_floor: float | None = declare(
+        None, "Stop once the upper bound is below this", kind=float, low=1e-12, high=1, unit="%"
+    )
+    stop_on: tuple[str, ...] = declare(
+        ("ber",), "Metrics that must each meet a stopping rule", kind=str
+    )
+    time_budget: float | None = declare(
+        None, "Stop the launch after this long", kind=float, low=0.001, high=1e8, unit="s"
+    )
+    budget_share: str = declare(
+        "time", "What a time budget gives each point and solver equally", choices=("time", "trials")
+    )
+    skip_beyond_floor: bool = declare(
+        False, "Skip the higher SNRs of a curve that has reached error_floor"
+    )
+    trial_timeout: float | None = declare(
+        None, "A trial that takes longer fails", kind=float, low=0.001, high=1e6, unit="s"
+    )
+    title: str = declare("", "Heading of the report")
+
+
+SCENARIO, SETTINGS, CONTROLS = (parameters_of(cls) for cls in (Scenario, Settings, Controls))
+SOLVER = Parameter(
+    name="solver", kind=str, default="all built-in", aliases=("solvers",),
+    help="al-isac, bi-isac, scma-irs-mpa, turbo-ep, genie, FILE.py:NAME or MODULE:NAME",
+)  # fmt: skip
+ZIP = Parameter(name="zip", kind=str, default=None, help="Axes that advance together")
+# Those that make up a point. With the solver and its options, they make up a job.
+PARAMETERS = SCENARIO | SETTINGS
+_CONDITIONS = {name: p.only for name, p in PARAMETERS.items() if p.only}
+NAMES = {"solver": SOLVER} | PARAMETERS | CONTROLS | {"zip": ZIP}
+ADAPTIVE = ("min_trials", "max_trials", "target_errors", "target_width", "error_floor", "stop_on")
+
+
+def fold(name: str) -> str:
+    """The form in which names are compared: letter case, `-`, `_` and spaces do not count."""
+    plain = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"[\s_\-‐‑–−]+", "_", plain).strip("_")
+
+
+def match(name: str, parameters: Mapping[str, Parameter]) -> Parameter | None:
+    if name in parameters:
+        return parameters[name]
+    folded = fold(name)
+    return next((p for p in parameters.values() if folded in map(fold, (p.name, *p.aliases))), None)
+
+
+def find(name: str, parameters: Mapping[str, Parameter], what: str = "parameter") -> Parameter:
+    if parameter := match(name, parameters):
+        return parameter
+    raise unknown(what, name.strip(), parameters)
+
+
+def applying(values: dict[str, Any], options: Collection[str] = ()) -> dict[str, Any]:
+    """Without the parameters that have no effect beside the others. `options` are none of them."""
+    for name, only in _CONDITIONS.items():
+        if name in values and name not in options:
+            given = only.parameter in values and only.parameter not in options
+            if not only.holds(
+                values[only.parameter] if given else PARAMETERS[only.parameter].default
+            ):
+                values = {other: value for other, value in values.items() if other != name}
+    return values

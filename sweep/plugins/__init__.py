@@ -1,0 +1,1 @@
+"""Users' own solvers, worlds and metrics: their source, and their options."""
