@@ -3,7 +3,8 @@
 import csv
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from sweep.files.text import decode
 from sweep.parameters.declared import PARAMETERS, fold
 
 MAX_BYTES = 2**20
+INLINE = ".inline"  # ends the name of a file that holds, as JSON, a layout from a specification
 _KINDS = dict.fromkeys(("aps", "ap", "ap_positions", "access_point", "access_points"), "aps")
 _KINDS |= dict.fromkeys(("users", "user", "user_positions", "ue", "ues"), "users")
 _COLUMNS = ["kind", "x", "y", "z"]
@@ -26,13 +28,22 @@ _COLUMNS = ["kind", "x", "y", "z"]
 
 def read_layout(path: Path) -> Layout:
     if path.suffix.lower() not in _READERS:
-        raise InputError(f"{path}: {unknown('layout format', path.suffix, _READERS)}")
-    layout = _READERS[path.suffix.lower()](path)
+        formats = [suffix for suffix in _READERS if suffix != INLINE]
+        raise InputError(f"{path}: {unknown('layout format', path.suffix, formats)}")
+    return _checked(_READERS[path.suffix.lower()](path), str(path))
+
+
+def layout_from(positions: Mapping[Any, Any]) -> Layout:
+    """From what a YAML file would hold, as text, numbers or arrays."""
+    return _checked(_from_nodes(_node(positions, count(), 0)), "It")
+
+
+def _checked(layout: Layout, source: str) -> Layout:
     if not (counts := counts_of(layout)):
-        raise InputError(f"{path} holds no positions. Give those of aps, of users, or of both.")
-    for name, count in counts.items():
-        if count > (most := PARAMETERS[name].high or math.inf):
-            raise InputError(f"{path} has {count:,} {name}; the limit is {most:,}. Use fewer.")
+        raise InputError(f"{source} holds no positions. Give those of aps, of users, or of both.")
+    for name, number in counts.items():
+        if number > (most := PARAMETERS[name].high or math.inf):
+            raise InputError(f"{source} has {number:,} {name}; the limit is {most:,}. Use fewer.")
     return layout
 
 
@@ -76,15 +87,35 @@ def _from_document(path: Path) -> Layout:
         root = yaml.compose(text, yaml.BaseLoader)
         if not isinstance(root, yaml.MappingNode):
             raise InputError("Expected `aps:` and `users:`, each with a list of [x, y, z].")
-        places: dict[str, np.ndarray] = {}
-        for key, value in root.value:
-            kind, where = _KINDS.get(fold(_word(key))), f"line {key.start_mark.line + 1}: "
-            if kind is None:
-                raise InputError(f"{where}{unknown('name', _word(key)[:40], Layout._fields)}")
-            if kind in places:
-                raise InputError(f"{where}{kind} is given twice. Keep one list.")
-            places[kind] = _listed(value, kind)
-        return Layout(**places)
+        return _from_nodes(root)
+
+
+def _node(value: Any, counter: Iterator[int], depth: int) -> yaml.Node:
+    """As a file's parser would give it, so that one reader serves both."""
+    if next(counter) > 16 * MOST_NODES or depth > 5:
+        raise InputError(f"Expected lists of [x, y, z], with up to {MOST_NODES:,} positions.")
+    value = np.asarray(value).tolist() if hasattr(value, "__array__") else value
+    if isinstance(value, Mapping):
+        pairs = [tuple(_node(x, counter, depth + 1) for x in pair) for pair in value.items()]
+        return yaml.MappingNode("", pairs)
+    if isinstance(value, list | tuple):
+        return yaml.SequenceNode("", [_node(item, counter, depth + 1) for item in value])
+    return yaml.ScalarNode("", str(value))
+
+
+def _from_nodes(root: yaml.Node) -> Layout:
+    places: dict[str, np.ndarray] = {}
+    for key, value in root.value:
+        if (kind := _KINDS.get(fold(_word(key)))) is None:
+            raise InputError(f"{_line(key)}{unknown('name', _word(key)[:40], Layout._fields)}")
+        if kind in places:
+            raise InputError(f"{_line(key)}{kind} is given twice. Keep one list.")
+        places[kind] = _listed(value, kind)
+    return Layout(**places)
+
+
+def _line(node: Any) -> str:
+    return f"line {node.start_mark.line + 1}: " if node.start_mark else ""
 
 
 def _word(node: Any) -> str:
@@ -112,19 +143,17 @@ def _written(node: Any) -> list[float]:
         named = {_word(key).lower(): value for key, value in node.value[:4]}
         parts = [named[axis] for axis in "xyz"] if set(named) == set("xyz") else []
     texts = [_word(part) or "…" for part in parts[:9]]
-    return _position(texts, node.start_mark.line + 1)
+    return _position(texts, _line(node))
 
 
-def _position(texts: list[str], line: int) -> list[float]:
+def _position(texts: list[str], where: str) -> list[float]:
     try:
         position = [float(text.replace("−", "-").strip().removesuffix("m")) for text in texts]
     except ValueError:
         position = []
     if len(position) != 3 or not all(map(math.isfinite, position)):
         found = f"'{', '.join(texts)[:60]}' is not a position" if texts else "expected a position"
-        raise InputError(
-            f"line {line}: {found}. Give x, y and z in metres, with a point for decimals."
-        )
+        raise InputError(f"{where}{found}. Give x, y and z in metres, with a point for decimals.")
     return position
 
 
@@ -151,7 +180,7 @@ def _from_table(path: Path) -> Layout:
                 texts = [row[axis] for axis in "xyz" if axis in row]
                 texts += filter(None, cells[len(columns) :])
                 decimal = [text.replace(",", ".") for text in texts]
-                places.setdefault(kind, []).append(_position(decimal, number))
+                places.setdefault(kind, []).append(_position(decimal, f"line {number}: "))
         return Layout(**{kind: np.array(rows) for kind, rows in places.items()})
 
 
@@ -167,7 +196,7 @@ def _heading(cell: str) -> str:
 
 
 _READERS: dict[str, Callable[[Path], Layout]] = (
-    dict.fromkeys((".yaml", ".yml", ".json"), _from_document)
+    dict.fromkeys((".yaml", ".yml", ".json", INLINE), _from_document)
     | dict.fromkeys((".csv", ".tsv", ".txt"), _from_table)
     | dict.fromkeys((".npz", ".mat"), _from_arrays)
 )

@@ -15,16 +15,19 @@ from scenarios.errors import InputError
 from sweep.files.limits import read_bytes
 from sweep.files.text import decode, guessed_lines
 from sweep.messages import notify
+from sweep.parameters.declared import NAMES, match
 
 MAX_BYTES = 64 * 1024
 MAX_NESTING = 3  # the file's mapping, a list, and the lists inside `zip`
+MAX_LAYOUT_NESTING = 7  # also a list of layouts, their names, aps, each AP and each antenna
 MAX_ALIASES = 100
 MAX_ITEMS = 100_000  # with aliases expanded
+_NESTED = "names cannot be nested. Put each at the start of a line."
 
 
 class Entry(NamedTuple):
     name: str
-    raw: Any  # text or nested lists of text; from Python, also numbers
+    raw: Any  # text or nested lists of text; for `layout`, also mappings; from Python, also numbers
     where: str = ""  # "FILE, line N: ", or nothing for an argument
     base: Path = Path()  # what its relative paths are relative to
 
@@ -40,6 +43,15 @@ def read_document(path: Path) -> list[Entry]:
     return (_parse_toml if path.suffix.lower() == ".toml" else parse_document)(text, path)
 
 
+def _is_layout(name: str) -> bool:
+    """The one name under which others may be nested."""
+    return match(name, NAMES) is NAMES["layout"]
+
+
+def _has_mapping(raw: Any) -> bool:
+    return isinstance(raw, dict) or (isinstance(raw, list) and any(map(_has_mapping, raw)))
+
+
 def _parse_toml(text: str, path: Path) -> list[Entry]:
     try:
         content = tomllib.loads(text, parse_float=str)
@@ -52,10 +64,10 @@ def _parse_toml(text: str, path: Path) -> list[Entry]:
     for name, raw in content.items():
         found = re.search(rf"^[ \t\[\"']*{re.escape(name)}\b", text, re.M)
         line = text.count("\n", 0, found.start() if found else 0) + 1
-        if isinstance(raw, dict):
+        if _has_mapping(raw) and not _is_layout(name):
             raise InputError(f"{path}, line {line}: names cannot be nested. Remove [{name}].")
         # TOML takes 01:30:00 for a time of day.
-        raw = raw if isinstance(raw, list) else str(raw)
+        raw = raw if isinstance(raw, list | dict) else str(raw)
         entries.append(Entry(name, raw, f"{path}, line {line}: ", path.parent))
     return entries
 
@@ -87,6 +99,7 @@ class _Reader:
         self._events: Iterator[Any] = yaml.parse(text, yaml.SafeLoader)
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._aliases = self._items = 0
+        self._in_layout = False
 
     def _where(self, event: Any) -> str:
         return f"{self._path}, line {event.start_mark.line + 1}: "
@@ -104,6 +117,7 @@ class _Reader:
         while not isinstance(key := next(self._events), yaml.MappingEndEvent):
             if not isinstance(key, yaml.ScalarEvent):
                 raise self._refuse(key, "expected a parameter's name.")
+            self._in_layout = _is_layout(key.value)
             raw = self._value(next(self._events), depth=1)
             entries.append(Entry(key.value, raw, self._where(key), self._path.parent))
         for event in content:
@@ -121,27 +135,43 @@ class _Reader:
             if self._aliases > MAX_ALIASES or self._items > MAX_ITEMS:
                 limits = f"{MAX_ALIASES} aliases and {MAX_ITEMS:,} values"
                 raise self._refuse(event, f"the limits are {limits}. Write the values as ranges.")
+            if not self._in_layout and _has_mapping(value):
+                raise self._refuse(event, _NESTED)
             return value
         if event.tag is not None:
             raise self._refuse(event, f"tags such as {event.tag} are not read. Remove it.")
-        if isinstance(event, yaml.MappingStartEvent):
-            raise self._refuse(event, "names cannot be nested. Put each at the start of a line.")
+        if isinstance(event, yaml.MappingStartEvent) and not self._in_layout:
+            raise self._refuse(event, _NESTED)
         if isinstance(event, yaml.ScalarEvent):
             # JSON writes a character beyond 65,535 as two escapes, which YAML leaves apart.
             value = event.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
             self._items += 1
-        elif depth >= MAX_NESTING:
+        elif depth >= (MAX_LAYOUT_NESTING if self._in_layout else MAX_NESTING):
             raise self._refuse(event, "lists are nested too deeply. Use a flat list.")
+        elif isinstance(event, yaml.MappingStartEvent):
+            value = self._mapping(depth)
         else:
             value = self._list(event, depth)
         if event.anchor:
             self._anchors[event.anchor] = value, max(self._items - before, 1)
         return value
 
+    def _mapping(self, depth: int) -> dict[str, Any]:
+        values: dict[str, Any] = {}
+        while not isinstance(key := next(self._events), yaml.MappingEndEvent):
+            if not isinstance(key, yaml.ScalarEvent):
+                raise self._refuse(key, "expected aps, users or a layout's name.")
+            if key.value in values:
+                raise self._refuse(key, f"{key.value} is given twice. Keep one, or rename one.")
+            values[key.value] = self._value(next(self._events), depth + 1)
+        return values
+
     def _list(self, start: Any, depth: int) -> list[Any]:
         values = []
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
             values.append(self._value(event, depth + 1))
+        if self._in_layout and not all(isinstance(value, str) for value in values):
+            return values  # each position in it has been checked
         end: Any = event
         written = self._text[start.start_mark.index : end.end_mark.index]
         written = re.sub(r"\s#.*", "", written)
