@@ -6,12 +6,13 @@ import numpy as np
 
 from scenarios.errors import InputError
 from scenarios.room.geometry import Geometry, cell_centres, distances
-from scenarios.scenario import ROOM_SIDES, Shape
+from scenarios.scenario import ROOM_SIDES, Shape, grid_shape
 from sweep.files.arrays import ArrayFile
 from sweep.files.limits import shape_text
 
 MOST_NODES = 8192
 WIDEST_SPACING = 0.5  # metres between neighbours in an array
+_WRITTEN = ("frequencies", "antenna_positions", "ap", "user_positions", "room", "reflectivity")
 
 
 def read_positions(file: ArrayFile, name: str) -> np.ndarray:
@@ -46,6 +47,25 @@ def _arrays(antennas: np.ndarray) -> np.ndarray:
     spacings = nearest[nearest <= WIDEST_SPACING]
     reach = 3 * np.median(spacings) if len(spacings) else 0
     return np.asarray(connected_components(apart <= reach, directed=False)[1], int)
+
+
+def read_grid(file: ArrayFile) -> Shape:
+    sides = file.real("grid", "the voxels along x, y and z").ravel()
+    if len(sides) not in (1, 3):
+        raise InputError(f"grid has {len(sides):,} numbers; expected the voxels along x, y and z.")
+    return grid_shape("x".join(f"{side:g}" for side in sides))
+
+
+def read_reflectivity(file: ArrayFile) -> float:
+    given = file.real("reflectivity", "a scalar").ravel() if file.find("reflectivity") else [1.0]
+    if len(given) != 1:
+        raise InputError("reflectivity must be a scalar.")
+    return float(given[0])
+
+
+def geometry_arrays(geometry: Geometry) -> dict[str, np.ndarray]:
+    """The variables from which `read_geometry` makes it again."""
+    return {name: getattr(geometry, name) for name in _WRITTEN}
 
 
 def read_geometry(file: ArrayFile, grid: Shape, reflectivity: float = 1.0) -> Geometry:
