@@ -1,4 +1,4 @@
-"""The error that bad input raises, in all three packages."""
+"""The errors that bad input raises, in all three packages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -10,6 +10,10 @@ class InputError(ValueError):
     def _render_traceback_(self) -> list[str]:
         """What IPython shows in place of a traceback."""
         return [f"InputError: {self}"]
+
+
+class BadResult(ValueError):
+    """A solver, a world or a metric returned something that cannot be used."""
 
 
 def unknown(what: str, name: object, choices: Iterable[object]) -> InputError:

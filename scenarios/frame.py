@@ -4,9 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pkgutil import resolve_name
+from typing import Any
 
 import numpy as np
 
+from scenarios.channels.altered import Alter, altered
 from scenarios.channels.channel import Propagate, TrueChannel
 from scenarios.constellation import Constellation
 from scenarios.inputs import Inputs
@@ -19,6 +21,7 @@ from scenarios.scenes import GENERATORS
 # Raise this when the same scenario, seed and trial give another frame.
 FRAME_REVISION = 1
 FIXED_OCCUPANCY = 0.015  # at which snr_reference=fixed is the received SNR
+THERMAL_NOISE_DBM = -173.975  # in one hertz, at 290 K
 
 _constellation = cache(Constellation)  # each keeps its tables
 
@@ -34,10 +37,12 @@ class Frame:
     scenario: Scenario
     seed: int
     trial: int
-    v: np.ndarray  # (V,) true voxel coefficients, the grid in C order
+    point: str = ""  # as in a run's tables
+    # (V,) true voxel coefficients, the grid in C order. None, as is `seen`, without a true scene.
+    v: Any
     X: np.ndarray  # (U, T − P) true data symbols; (K, U, T − P) with several subcarriers
     G: np.ndarray  # (K, M, U) the true channel
-    seen: np.ndarray  # (V,) occupied voxels that have an unblocked path on some link
+    seen: Any  # (V,) occupied voxels that have an unblocked path on some link
     observation: Observation  # what solvers are given
     reveal: Callable[[], Observation]
 
@@ -47,11 +52,24 @@ class Frame:
         return self.reveal()
 
 
-def make_frame(scenario: Scenario, seed: int, trial: int, inputs: Inputs | None = None) -> Frame:
-    """Draw a frame. Each part has its own stream, so it changes only with its own parameters."""
+def make_frame(
+    scenario: Scenario,
+    seed: int,
+    trial: int,
+    inputs: Inputs | None = None,
+    alter: Alter | None = None,
+    point: str = "",
+) -> Frame:
+    """Draw a frame. Each part has its own stream, so it changes only with its own parameters.
+
+    `alter` is the function of a user's own world.
+    """
     inputs, constellation = inputs or Inputs(), _constellation(scenario.modulation)
     v, prior = _scene(scenario, seed, trial, inputs)
     world = _propagate(scenario.world.module)(scenario, seed, trial, inputs, v)
+    if scenario.world.altered:
+        assert alter and v is not None
+        world = altered(world, v, alter, stream(seed, trial, "own world"))
     N0 = _noise_variance(scenario, world, prior)
 
     def streams(name: str) -> list[np.random.Generator]:
@@ -70,6 +88,7 @@ def make_frame(scenario: Scenario, seed: int, trial: int, inputs: Inputs | None 
         scenario=scenario,
         seed=seed,
         trial=trial,
+        point=point,
         v=v,
         X=data if len(data) > 1 else data[0],
         G=world.G,
@@ -81,7 +100,11 @@ def make_frame(scenario: Scenario, seed: int, trial: int, inputs: Inputs | None 
 
 def _scene(
     scenario: Scenario, seed: int, trial: int, inputs: Inputs
-) -> tuple[np.ndarray, VoxelPrior]:
+) -> tuple[np.ndarray | None, VoxelPrior]:
+    if scenario.world.stored:
+        v = inputs.sets[scenario.channels].scene(trial)
+        share = scenario.occupancy if v is None else np.count_nonzero(v) / len(v)
+        return v, make_prior(scenario.voxel_prior, float(share), scenario.voxel_levels)
     if scenario.scene in GENERATORS:
         occupied = GENERATORS[scenario.scene](stream(seed, trial, "scene"), scenario).ravel()
     else:
@@ -109,6 +132,10 @@ def _symbols(
 
 def _noise_variance(scenario: Scenario, world: TrueChannel, prior: VoxelPrior) -> float:
     """The scene enters by its count of voxels alone, and never by where they fell."""
+    if scenario.snr_reference == "budget":
+        # A symbol has the energy 1, and power and noise are both shared among the subcarriers.
+        over_signal_db = THERMAL_NOISE_DBM + scenario.noise_figure_db - scenario.tx_power_dbm
+        return scenario.bandwidth_hz * 10 ** (over_signal_db / 10)
     occupancy = FIXED_OCCUPANCY if scenario.snr_reference == "fixed" else prior.occupancy
     scattered = occupied_count(occupancy, scenario.voxels) * prior.occupied_power
     received = scenario.users * (world.direct_power + scattered * world.voxel_power)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scenarios.frame_set import FrameSet
 from scenarios.scenario import SceneKey
 
 
@@ -42,3 +43,4 @@ class Inputs:
     scenes: dict[SceneKey, np.ndarray] = field(default_factory=dict)
     channels: dict[str, ChannelSet] = field(default_factory=dict)
     layouts: dict[str, Layout] = field(default_factory=dict)
+    sets: dict[str, FrameSet] = field(default_factory=dict)

@@ -32,8 +32,9 @@ class Parameter:
     high: float | None = None
     choices: tuple[Any, ...] = ()
     aliases: tuple[str, ...] = ()
-    unit: str = ""  # "dB", "deg", "s", "Hz", or "%" for a fraction that may be typed as one
+    unit: str = ""  # "dB", "dBm", "deg", "s", "Hz", or "%" for a fraction that may be typed as one
     only: Condition | None = None  # None: it always applies
+    since: int = 2  # the run format that added its column; later ones come last in tables
 
 
 def declare(default: Any, help: str, *, kind: type | None = None, **rules: Any) -> Any:

@@ -6,11 +6,13 @@ from functools import cache
 from typing import NamedTuple
 
 from scenarios.errors import InputError
-from scenarios.parameter import declare
-from scenarios.worlds import WITH_GEOMETRY, WITHOUT_GEOMETRY, World, world_of
+from scenarios.parameter import Condition, declare
+from scenarios.worlds import DRAWN, DRAWN_ROOM, WITH_GEOMETRY, WITHOUT_GEOMETRY, World, world_of
 
 MAX_VOXELS = 64**3
 ROOM_SIDES = (0.01, 1000.0)  # metres
+_BY_BUDGET = Condition("snr_reference", lambda name: name == "budget", "with snr_reference=budget")
+_BY_SNR = Condition("snr_reference", lambda name: name != "budget", "without snr_reference=budget")
 
 Shape = tuple[int, int, int]
 
@@ -71,11 +73,13 @@ class Scenario:
     aps: int = declare(2, "Access points (APs)", low=1, high=256, aliases=("N_A",))
     antennas: int = declare(6, "Antennas per AP", low=1, high=1024, aliases=("N_R",))
     grid: str = declare("8x8x8", "Voxels per side: 8 or 8x8x4")
-    scene: str = declare("random", "random, objects, furniture, or a scene file")
-    scene_up: str = declare("z", "The axis of a scene file that points up", choices=("x", "y", "z"))
+    scene: str = declare("random", "random, objects, furniture, or a scene file", only=DRAWN)
+    scene_up: str = declare(
+        "z", "The axis of a scene file that points up", choices=("x", "y", "z"), only=DRAWN
+    )
     scene_fill: str = declare(
         "auto", "Whether a closed mesh is filled; auto leaves a room hollow",
-        choices=("auto", "solid", "surface"),
+        choices=("auto", "solid", "surface"), only=DRAWN,
     )  # fmt: skip
     occupancy: float = declare(
         0.015, "Share of voxels that are occupied", low=0, high=1, unit="%", aliases=("E_v",)
@@ -92,11 +96,13 @@ class Scenario:
     pilots: str = declare("random", "Pilot sequences", choices=("random", "orthogonal"))
     modulation: int = declare(4, "QAM order", choices=(4, 16, 64))
     snr_db: float = declare(
-        15.0, "Signal-to-noise ratio", low=-100, high=200, unit="dB", aliases=("SNR",)
-    )
+        15.0, "Signal-to-noise ratio", low=-100, high=200, unit="dB", aliases=("SNR",),
+        only=_BY_SNR,
+    )  # fmt: skip
     snr_reference: str = declare(
-        "received", "The power that the SNR refers to", choices=("received", "transmit", "fixed")
-    )
+        "received", "The power that the SNR refers to; budget: a link budget in its place",
+        choices=("received", "transmit", "fixed", "budget"),
+    )  # fmt: skip
     baseline_energy: str = declare(
         "paper", "The baseline's energy: 1 on each resource, or equal per bit",
         choices=("paper", "equal"), only=WITHOUT_GEOMETRY,
@@ -111,8 +117,11 @@ class Scenario:
         high=180,
         unit="deg",
         aliases=("theta", "θ", "critical_angle"),
+        only=DRAWN,
     )
-    channels: str = declare("gaussian", "gaussian, room, or a file of realisations of H, A and B")
+    channels: str = declare(
+        "gaussian", "gaussian, room, FILE.py:NAME, a folder of frames, or a file of H, A and B"
+    )
     variance_h: float = declare(
         1.0, "Variance of the direct paths, H", low=0, high=1e30, only=WITHOUT_GEOMETRY
     )
@@ -136,15 +145,15 @@ class Scenario:
         None,
         "A file of positions of APs and users; none: by the walls",
         kind=str,
-        only=WITH_GEOMETRY,
+        only=DRAWN_ROOM,
     )
     scatterers: str = declare(
         "anywhere", "Where in its voxel a scatterer is", choices=("anywhere", "centre"),
-        only=WITH_GEOMETRY,
+        only=DRAWN_ROOM,
     )  # fmt: skip
     occlusion: str = declare(
         "hidden", "Whether voxels block paths, and whether solvers are told",
-        choices=("hidden", "known", "none"), only=WITH_GEOMETRY,
+        choices=("hidden", "known", "none"), only=DRAWN_ROOM,
     )  # fmt: skip
     assumed_occupancy: float | None = declare(
         None, "Occupancy that solvers assume; none: the true one", kind=float, low=0, high=1,
@@ -157,6 +166,13 @@ class Scenario:
         0.0, "Error variance in the known H, A and B, relative to theirs", low=0, high=10, unit="%",
         only=WITHOUT_GEOMETRY,
     )  # fmt: skip
+    tx_power_dbm: float = declare(
+        10.0, "Each user's transmit power, over the whole band", low=-100, high=100, unit="dBm",
+        only=_BY_BUDGET, since=3,
+    )  # fmt: skip
+    noise_figure_db: float = declare(
+        7.0, "The APs' noise figure", low=0, high=60, unit="dB", only=_BY_BUDGET, since=3
+    )
 
     def __post_init__(self) -> None:
         if self.data_slots < 1:
@@ -183,6 +199,10 @@ class Scenario:
             )
 
     def _check_matrices(self) -> None:
+        if self.snr_reference == "budget":
+            raise InputError(
+                "snr_reference=budget needs path losses and a bandwidth. Add channels=room."
+            )
         needed = self.users + self.aps if self.blockage == "geometric" else 3
         if self.critical_angle_deg < 180 and self.voxels < needed:
             raise InputError(

@@ -14,13 +14,15 @@ from solvers.estimate import Estimate
 
 
 class Counts(NamedTuple):
-    bits: int
-    bit_errors: int
-    symbols: int
-    symbol_errors: int
-    voxels: int
-    false_positives: int
-    false_negatives: int
+    """Whole numbers but for the last; NaN for what has no estimate or no truth."""
+
+    bits: float
+    bit_errors: float
+    symbols: float
+    symbol_errors: float
+    voxels: float
+    false_positives: float
+    false_negatives: float
     voxel_mse: float
 
 
@@ -33,17 +35,24 @@ class Likeness(NamedTuple):
     chamfer_m: float  # NaN outside a room
 
 
-SCORED = Counts.__annotations__ | Likeness.__annotations__  # the types of what `score` gives
+# The types of what `score` gives.
+SCORED: dict[str, type] = dict.fromkeys(Counts._fields, int) | {"voxel_mse": float}
+SCORED |= Likeness.__annotations__ | {"coverage": float, "goodput": float}
+_UNKNOWN = (math.nan,) * 4
 
 
 def score(frame: Frame, estimate: Estimate) -> tuple[float, ...]:
     """All that a trial's row holds about `estimate`."""
-    observation, found = frame.observation, decide_occupied(frame.observation, estimate)
+    observation, slots = frame.observation, frame.scenario.slots
+    *data, delivered = _data_errors(observation, estimate.X, frame.X)
+    goodput = delivered / (slots * frame.scenario.subcarriers)
+    if frame.v is None:
+        return (*data, *_UNKNOWN, *_UNKNOWN, math.nan, goodput)
+    found, occupied = decide_occupied(observation, estimate), frame.v != 0
     room = None if observation.geometry is None else observation.geometry.room
-    return (
-        *_count(observation, estimate, found, frame.v, frame.X),
-        *liken(found, frame.v != 0, frame.seen, frame.scenario.shape, room),
-    )
+    likeness = liken(found, occupied, frame.seen, frame.scenario.shape, room)
+    coverage = 1 - likeness.unseen_voxels / max(int(np.count_nonzero(occupied)), 1)
+    return (*data, *_voxel_errors(estimate.v, found, frame.v), *likeness, coverage, goodput)
 
 
 def decide_occupied(observation: Observation, estimate: Estimate) -> np.ndarray:
@@ -54,30 +63,43 @@ def decide_occupied(observation: Observation, estimate: Estimate) -> np.ndarray:
 
 
 def count_errors(
-    observation: Observation, estimate: Estimate, v: np.ndarray, X: np.ndarray
+    observation: Observation, estimate: Estimate, v: np.ndarray | None, X: np.ndarray | None
 ) -> Counts:
     """Errors of `estimate` against the true scene `v` and the true data `X`."""
-    return _count(observation, estimate, decide_occupied(observation, estimate), v, X)
+    found = decide_occupied(observation, estimate)
+    voxels = _UNKNOWN if v is None else _voxel_errors(estimate.v, found, v)
+    return Counts(*_data_errors(observation, estimate.X, X)[:4], *voxels)
 
 
-def _count(
-    observation: Observation, estimate: Estimate, found: np.ndarray, v: np.ndarray, X: np.ndarray
-) -> Counts:
-    constellation, differ, occupied = observation.constellation, estimate.X != X, v != 0
-    bit_errors = symbol_errors = 0
-    if np.count_nonzero(differ):
-        wrong = constellation.labels(estimate.X[differ]) ^ constellation.labels(X[differ])
-        bit_errors, symbol_errors = int(np.bitwise_count(wrong).sum()), int(np.count_nonzero(wrong))
-    return Counts(
-        bits=X.size * constellation.bits,
-        bit_errors=bit_errors,
-        symbols=X.size,
-        symbol_errors=symbol_errors,
-        voxels=v.size,
-        false_positives=int(np.count_nonzero(found > occupied)),
-        false_negatives=int(np.count_nonzero(found < occupied)),
-        voxel_mse=float((abs(estimate.v - v) ** 2).sum()) / v.size,
+def _data_errors(
+    observation: Observation, decided: np.ndarray | None, X: np.ndarray | None
+) -> tuple[float, ...]:
+    """Bits, wrong bits, symbols, wrong symbols, and the bits of the blocks that have no error.
+
+    A block is the data of one user on one subcarrier.
+    """
+    if decided is None or X is None:
+        return (*_UNKNOWN, math.nan)
+    constellation, differ = observation.constellation, decided != X
+    bits = X.size * constellation.bits
+    if not np.count_nonzero(differ):
+        return bits, 0, X.size, 0, bits
+    wrong = constellation.labels(decided[differ]) ^ constellation.labels(X[differ])
+    differ[differ] = wrong != 0
+    lost = int(np.count_nonzero(differ.any(-1))) * X.shape[-1] * constellation.bits
+    return (
+        bits,
+        int(np.bitwise_count(wrong).sum()),
+        X.size,
+        int(np.count_nonzero(wrong)),
+        bits - lost,
     )
+
+
+def _voxel_errors(soft: np.ndarray, found: np.ndarray, v: np.ndarray) -> tuple[float, ...]:
+    occupied = v != 0
+    false, missed = np.count_nonzero(found > occupied), np.count_nonzero(found < occupied)
+    return v.size, int(false), int(missed), float((abs(soft - v) ** 2).sum()) / v.size
 
 
 def liken(
@@ -132,11 +154,12 @@ def _gaps(voxels: np.ndarray, others: np.ndarray, grid: Shape, room: np.ndarray)
 
 
 def score_history(
-    observation: Observation, estimate: Estimate, v: np.ndarray, X: np.ndarray
+    observation: Observation, estimate: Estimate, v: np.ndarray | None, X: np.ndarray
 ) -> tuple[list[float], list[float | None]]:
     """The voxel MSE and the SER after each iteration."""
     labels = observation.constellation.labels
     sent = labels(X)
-    mse = [float(np.mean(abs(scene - v) ** 2)) for scene, _ in estimate.history]
+    truth = math.nan if v is None else v
+    mse = [float(np.mean(abs(scene - truth) ** 2)) for scene, _ in estimate.history]
     ser = [None if x is None else float(np.mean(labels(x) != sent)) for _, x in estimate.history]
     return mse, ser

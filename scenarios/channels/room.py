@@ -44,7 +44,7 @@ def propagate(
         known = unhidden(geometry)
     else:
         known = Knowledge(geometry.direct(), geometry.hops, steep[geometry.ap], geometry)
-    return TrueChannel(G, seen, *geometry.mean_powers(), known, lambda: unhidden(true))
+    return TrueChannel(G, seen, *geometry.mean_powers(), known, lambda: unhidden(true), geometry)
 
 
 def _within_critical_angle(geometry: Geometry, degrees: float) -> np.ndarray:

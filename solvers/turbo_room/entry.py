@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from scenarios.scenario import Scenario
 from solvers.ofdm.costs import dictionary_bytes, pass_seconds
 from solvers.solver import Sizes, Solver
 
@@ -25,6 +26,12 @@ def _turbo_seconds(s: Sizes) -> float:
     return 60 * pass_seconds(s) + 5 * look + 2e-6 * s.K * s.T * s.U
 
 
+def _genie_refusal(scenario: Scenario) -> str | None:
+    return (
+        "stored channels: it needs the scatterers' true places" if scenario.world.stored else None
+    )
+
+
 TURBO_EP = Solver(
     function="solvers.turbo_room.scheme:turbo_ep",
     revision=2,
@@ -37,4 +44,5 @@ GENIE = Solver(
     memory=_turbo_bytes,
     seconds=_turbo_seconds,
     view=lambda frame: (frame.exact, frame.G, frame.X),
+    refusal=_genie_refusal,
 )

@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ import pyarrow.compute as pc
 from matplotlib.figure import Figure
 
 from scenarios.errors import InputError
-from scenarios.frame import FRAME_REVISION, Frame, make_frame
+from scenarios.frame import FRAME_REVISION, Frame
 from scenarios.observation import Observation
 from solvers.estimate import Estimate, checked
 from solvers.metrics import SCORED, decide_occupied, score, score_history
@@ -38,9 +39,9 @@ from sweep.parameters.declared import MAX_TRIALS, PARAMETERS
 from sweep.spec.grid import Job
 from sweep.stats.metrics import METRICS
 from sweep.storage.columns import untaken
-from sweep.storage.copies import stored_library, stored_solver
+from sweep.storage.copies import stored_library, stored_plugin
 from sweep.storage.stored import Stored
-from sweep.trials.trial import Context, failure, prepare, repeatable
+from sweep.trials.trial import Context, draw_frame, failure, own_scores, prepare, repeatable
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,17 +76,19 @@ def replay(
     folder = stored(run)
     if out is not None:
         picture_format(out)
-    row = _stored_trial(folder, _one_job(folder, [*filters, more_filters]), trial)
-    frame, context, job = rebuild(folder, row, trial)
+    given, scores = _without_scores(folder, [*filters, more_filters])
+    row = _stored_trial(folder, _one_job(folder, given), trial)
+    frame, context, job = rebuild(folder, row, trial, trusted=True)
     if export is not None:
         write_frame(Path(export).expanduser(), frame)
-    if job.solver not in SOLVERS:
-        own = stored_solver(folder.path, folder.manifest, job.solver)
-        context = replace(context, custom={job.solver: own})
-    elif not folder.manifest.can_run(job.solver):
+    manifest = folder.manifest
+    own = [job.solver] * (job.solver not in SOLVERS) + _metrics_of(folder, row) * scores
+    plugins = {label: stored_plugin(folder.path, manifest, label) for label in own}
+    context = replace(context, plugins={**context.plugins, **plugins})
+    if job.solver in SOLVERS and not manifest.can_run(job.solver):
         notify(f"{job.solver} has changed since this run, so its counts may differ.")
     estimate = recompute(frame, context, job)
-    counts = _counts(folder, frame, estimate)
+    counts = _counts(folder, context, job, frame, estimate)
     figure = _draw(frame, estimate if traces else replace(estimate, history=()), job.solver, counts)
     if out is not None:
         save(figure, out)
@@ -108,13 +111,31 @@ def _one_job(run: Stored, filters: list[Filter]) -> Row:
             f"{len(table):,} rows match; choose one value of each. Valid choices: {' '.join(lists)}"
         )
     row = table.to_pylist()[0]
-    named = any(parameter.name == "solver" for parameter, _ in parse_filters(run, filters))
-    if row["solver"] not in SOLVERS and not named:
+    named = {parameter.name for parameter, _ in parse_filters(run, filters)}
+    own = [name for name in ("solver", "channels") if name not in named]
+    if own := [name for name in own if "modules" in run.manifest.entries.get(row[name], {})]:
         raise InputError(
             f"Replaying runs the code kept in {run.path / 'inputs'}. If you trust it, "
-            f"add solver={row['solver']}"
+            f"add {' '.join(f'{name}={row[name]}' for name in own)}"
         )
     return row
+
+
+def _without_scores(run: Stored, filters: list[Filter]) -> tuple[list[Filter], bool]:
+    """And whether they held `score=`, which asks for the run's own metrics to be run too."""
+    if "score" in run.manifest.options:
+        return filters, False
+    rest: list[Filter] = [
+        {name: x for name, x in one.items() if name != "score"} if isinstance(one, Mapping) else one
+        for one in filters
+        if not (isinstance(one, str) and one.startswith("score="))
+    ]
+    return rest, rest != filters
+
+
+def _metrics_of(run: Stored, row: Row) -> list[str]:
+    metrics = (label for label, entry in run.manifest.plugins.items() if entry["role"] == "metric")
+    return [label for label in metrics if row[label.rpartition(":")[2]] is not None]
 
 
 def _stored_trial(run: Stored, job: Row, trial: int) -> Row:
@@ -128,7 +149,11 @@ def _stored_trial(run: Stored, job: Row, trial: int) -> Row:
     raise InputError(f"Trial {trial} is not stored there. Valid choices: {choices}{gaps}.")
 
 
-def rebuild(run: Stored, row: Row, trial: int) -> tuple[Frame, Context, Job]:
+def rebuild(run: Stored, row: Row, trial: int, trusted: bool = False) -> tuple[Frame, Context, Job]:
+    """A user's world is run only if it is `trusted`."""
+    own = [row["channels"]] * (row["channels"] in run.manifest.plugins)
+    if own and not trusted:
+        raise InputError(f"The scene is not drawn, since that would run {own[0]}. Use replay.")
     if run.manifest.frame_revision != FRAME_REVISION:
         made_by = run.manifest.versions.get("isac-sweep")
         raise InputError(f"This version draws other frames. Replay with isac-sweep {made_by}.")
@@ -137,35 +162,51 @@ def rebuild(run: Stored, row: Row, trial: int) -> tuple[Frame, Context, Job]:
     values |= {name: row[name] for name in columns_of(run) if name != "solver"}
     job = Job.at(row["solver"], values, run.manifest.options)
     library = stored_library(run.path, run.manifest, values)
-    context = Context(run.manifest.seed, library.inputs, revisions=run.manifest.revisions)
-    with repeatable():
-        return make_frame(job.parts()[0], context.seed, trial, context.inputs), context, job
+    worlds = {label: stored_plugin(run.path, run.manifest, label) for label in own}
+    context = Context(
+        run.manifest.seed, library.inputs, worlds, None, run.manifest.revisions, library.data
+    )
+    with _reporting(context, job, trial):
+        return draw_frame(context, job, trial), context, job
+
+
+@contextmanager
+def _reporting(context: Context, job: Job, trial: int) -> Iterator[None]:
+    try:
+        with repeatable():
+            yield
+    except Exception as error:
+        raise failure(context, job, f"in trial {trial}", error) from error
 
 
 def recompute(frame: Frame, context: Context, job: Job) -> Estimate:
-    try:
-        with repeatable():
-            call = prepare(context, job, frame, replace(job.parts()[1], trace=True))
-            return checked(call(), frame.observation)
-    except Exception as error:
-        raise failure(context, job, f"in trial {frame.trial}", error) from error
+    with _reporting(context, job, frame.trial):
+        call = prepare(context, job, frame, replace(job.parts()[1], trace=True))
+        return checked(call(), frame.observation)
 
 
-def _counts(run: Stored, frame: Frame, estimate: Estimate) -> Row:
-    scored = zip(SCORED, score(frame, estimate), strict=True)
-    return untaken({name: x for name, x in scored if not math.isnan(x)}, run.manifest.options)
+def _counts(run: Stored, context: Context, job: Job, frame: Frame, estimate: Estimate) -> Row:
+    scored = dict(zip(SCORED, score(frame, estimate), strict=True))
+    with _reporting(context, job, frame.trial):
+        own = own_scores(context, job, frame, estimate)
+    scored |= zip((metric.name for metric in context.metrics), own, strict=True)
+    return untaken({n: x for n, x in scored.items() if not math.isnan(x)}, run.manifest.options)
 
 
 def _matches(row: Row, counts: Row) -> bool:
     """In all that the row holds. Fractions may differ in their last digits on another CPU."""
+    exact = SCORED.keys() - {"voxel_mse"}
     return row["status"] == "ok" and all(
-        math.isclose(x, row[name], rel_tol=1e-3 if name == "voxel_mse" else 1e-12, abs_tol=1e-9)
+        math.isclose(x, row[name], rel_tol=1e-12 if name in exact else 1e-3, abs_tol=1e-9)
         for name, x in counts.items()
         if row[name] is not None
     )
 
 
 def scene_layers(frame: Frame, estimate: Estimate | None) -> Layers:
+    if frame.v is None:
+        found = decide_occupied(frame.observation, estimate) if estimate else False
+        return {"occupied": np.resize(found, frame.scenario.shape)}
     truth, seen = (mask.reshape(frame.scenario.shape) for mask in (frame.v != 0, frame.seen))
     if estimate is None:
         return {"occupied": truth}
@@ -174,10 +215,12 @@ def scene_layers(frame: Frame, estimate: Estimate | None) -> Layers:
 
 def _draw(frame: Frame, estimate: Estimate, solver: str, counts: Row) -> Figure:
     geometry, title = frame.observation.geometry, f"{solver}, trial {frame.trial}"
-    if geometry is not None:
+    if geometry is not None and frame.v is not None:
         scores = (METRICS[name] for name in ("iou", "f_score"))
         title += ": " + ", ".join(f"{m.label} {m.text(counts[m.name])}" for m in scores)
     scenes = {"True scene": scene_layers(frame, None), title: scene_layers(frame, estimate)}
+    if frame.v is None:
+        del scenes["True scene"]
     with styled():
         figure = new_figure(PAGE, 5.4 if estimate.history else 3.6)
         if not estimate.history:

@@ -14,7 +14,7 @@ import psutil
 from sweep.analysis.run import open_run
 from sweep.cluster.executor import RayExecutor
 from sweep.commands.launch import run_sweep
-from sweep.spec.spec import load_spec
+from sweep.spec.loading import load_spec
 from sweep.storage.columns import MEASURES
 from sweep.storage.parts import Parts
 from sweep.trials.trial import Context

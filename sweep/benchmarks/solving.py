@@ -14,7 +14,7 @@ from solvers.settings import Settings
 from sweep.messages import RunError, notify, values_text
 from sweep.parameters.items import split_items
 from sweep.spec.grid import expand
-from sweep.spec.spec import load_spec
+from sweep.spec.loading import load_spec
 from sweep.trials.trial import Context, failure, prepare, repeatable
 from sweep.trials.worker import Batch, Piece, run_batch, split
 
@@ -53,7 +53,7 @@ def _times(solver: object, values: Row, frames: int) -> list[float]:
     scenario, settings = job.parts()
     calls = (prepare(context, job, make_frame(scenario, 0, t), settings) for t in range(frames))
     # A user's solver may wait, or use other threads and processes.
-    clock = time.perf_counter if job.solver in context.custom else time.thread_time
+    clock = time.perf_counter if job.solver in context.plugins else time.thread_time
     try:
         with repeatable():
             return [_timed(call, clock) for call in calls]

@@ -11,11 +11,13 @@ from scenarios.errors import InputError
 from sweep.analysis.run import Run, stored
 from sweep.cluster.placement import Placement
 from sweep.messages import notify
+from sweep.parameters.declared import POWERS
 from sweep.parameters.items import listed, split_items
 from sweep.session.session import open_session
 from sweep.spec.grid import Job, check, expand
+from sweep.spec.loading import load_sweep
 from sweep.spec.sources import Source
-from sweep.spec.spec import Spec, find_solver, load_sweep
+from sweep.spec.spec import Spec, find_solver
 from sweep.trials.executor import Executor
 
 
@@ -36,7 +38,8 @@ def launch(
 
     `sources` are files, preset names, "name=values" strings or mappings; `parameters` override
     them. With no parameter at all, this is the quick-start sweep. Failed trials are rows of the
-    result; with `fail_fast`, the first raises `RunError`. `redo` names solvers to recompute.
+    result; with `fail_fast`, the first raises `RunError`. `redo`
+    names solvers, worlds or metrics to recompute.
     """
     placement = Placement(cpus=cpus, address=address, serial=serial)
     spec = load_sweep(*sources, parameters)
@@ -78,8 +81,8 @@ def _curves(spec: Spec) -> Iterable[list[Job]]:
     if not spec.controls.skip_beyond_floor:
         return ([job] for job in expand(spec))
     curves: dict[object, list[Job]] = {}
-    for job in sorted(expand(spec), key=lambda job: job.values.get("snr_db", 0)):
-        rest = frozenset(item for item in job.values.items() if item[0] != "snr_db")
+    for job in sorted(expand(spec), key=lambda job: [job.values.get(name, 0) for name in POWERS]):
+        rest = frozenset(item for item in job.values.items() if item[0] not in POWERS)
         curves.setdefault((job.solver, rest), []).append(job)
     return curves.values()
 
@@ -98,4 +101,7 @@ def run_folder(out: str | os.PathLike[str] | None, spec: Spec, prefix: str) -> P
 def solvers_to_redo(spec: Spec, redo: str | Collection[str]) -> list[str]:
     given = listed(redo) if redo else []
     names = [one for x in given for one in (split_items(x) if isinstance(x, str) else [x])]
-    return [find_solver(name, spec.axes["solver"]) for name in names]
+    return [
+        find_solver(name, list(dict.fromkeys([*spec.axes["solver"], *spec.plugins])))
+        for name in names
+    ]

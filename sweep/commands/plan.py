@@ -8,8 +8,9 @@ from typing import Any
 from solvers.solver import Sizes
 from sweep.messages import notify
 from sweep.spec.grid import Job, check, count_points, factors, modelled_seconds
+from sweep.spec.loading import load_sweep
 from sweep.spec.sources import Source
-from sweep.spec.spec import Spec, load_sweep
+from sweep.spec.spec import Spec
 from sweep.stats.stopping import most_trials, next_checkpoint
 from sweep.trials.machine import usable_cpus, usable_memory, whole_cpus
 from sweep.trials.probe import measure_pace
@@ -32,6 +33,7 @@ class Plan:
     seconds: tuple[float, float]
     memory: int  # bytes, for a worker
     unmeasured: list[str]  # solvers whose time comes from a rough model alone
+    files: dict[str, str]  # the names of those in `axes`, by content id
 
 
 def plan(
@@ -69,6 +71,7 @@ def plan(
         seconds=(seconds(fewest), seconds(most)),
         memory=memory,
         unmeasured=[solver for solver in costs if solver not in pace],
+        files={name: path.name for name, path in spec.library.paths.items()},
     )
 
 
@@ -77,7 +80,7 @@ def _sample(spec: Spec, solver: str) -> list[Job]:
     rng = random.Random(0)
     columns = [rng.sample(f, min(len(f), SAMPLE)) for f in factors(spec, solver)]
     choices = ((column[turn % len(column)] for column in columns) for turn in range(SAMPLE))
-    points = (spec.library.completed(dict(chain(*choice))) for choice in choices)
+    points = (spec.completed(solver, dict(chain(*choice))) for choice in choices)
     jobs = (Job.at(solver, values, spec.library.options) for values in points)
     return [
         job for job in jobs if modelled_seconds(solver, Sizes.of(*job.parts())) < LONGEST_SAMPLE

@@ -19,12 +19,13 @@ from sweep.parameters.declared import PARAMETERS, Controls
 from sweep.parameters.values import parse_values
 from sweep.session.session import Session, open_session
 from sweep.spec.grid import Job, check, expand
+from sweep.spec.loading import load_spec
 from sweep.spec.sources import Source
-from sweep.spec.spec import Spec, load_spec
+from sweep.spec.spec import Spec
 from sweep.stats.crossing import Asking, Crossing, search
-from sweep.stats.intervals import Interval, rate_interval
-from sweep.stats.metrics import METRICS, Metric
-from sweep.storage.columns import job_table, metrics_beside
+from sweep.stats.intervals import Interval
+from sweep.stats.metrics import Metric, metrics_with
+from sweep.storage.columns import in_release_order, job_table, metrics_beside
 from sweep.storage.manifest import read_manifest
 from sweep.storage.parts import write_parquet
 
@@ -76,18 +77,16 @@ def threshold(
     A row per solver and combination of the other axes. Trials double, from `min_trials` to
     `max_trials`, until the interval is no wider than `resolution`: a 25th of the range by default.
     """
-    placement, (metric, rate) = (
-        Placement(cpus=cpus, address=address, serial=serial),
-        _target(target),
-    )
+    placement = Placement(cpus=cpus, address=address, serial=serial)
     spec = load_spec([*sources, parameters], searching=True)
+    metric, rate = _target(target, metrics_with(spec.own_metrics))
     lattice, controls = _lattice(spec, resolution), spec.controls
     check(spec, placement.memory)
     fewest, most = controls.trials or controls.min_trials, controls.trials or controls.max_trials
     bases = expand(replace(spec, axes=spec.axes | {lattice.axis.name: [lattice.value(0)]}))
     loss = metric.loss(rate)
     searches = [_Search(base, search(lattice.last, loss, fewest, most)) for base in bases]
-    if metric.name not in metrics_beside(spec.options):
+    if metric.name not in metrics_beside(spec.options, spec.own_metrics):
         raise InputError(f"{metric.name} is an option of a solver here. Rename the option.")
     if not all(metric.measured(base.parts()[0].world) for base in bases):
         raise InputError(metric.elsewhere)
@@ -102,11 +101,15 @@ def threshold(
     return displayable(table.replace_schema_metadata({"run": os.fsencode(path)}))
 
 
-def _target(target: str | Mapping[str, float]) -> tuple[Metric, float]:
+def _target(
+    target: str | Mapping[str, float], metrics: Mapping[str, Metric]
+) -> tuple[Metric, float]:
     pairs = list(target.items()) if isinstance(target, Mapping) else [str(target).split("=")]
     if len(pairs) != 1 or len(pairs[0]) != 2 or "," in f"{pairs[0][0]}{pairs[0][1]}":
         raise InputError(f"--target {target} is not one metric and one rate. Write ber=1e-3.")
-    (metric,) = metrics_named(pairs[0][0], METRICS)
+    (metric,) = metrics_named(pairs[0][0], metrics)
+    if metric.best is None:
+        return metric, parse_values(replace(_TARGET, low=None, high=None), pairs[0][1])[0]
     bounded = metric.log or metric.higher_is_better
     value = parse_values(_TARGET if bounded else replace(_TARGET, high=None), pairs[0][1])[0]
     if not metric.loss(value):
@@ -157,7 +160,7 @@ def _drive(
         values = dict(one.base.values)
         if lattice.axis.name in values:  # another solver's option is not
             values[lattice.axis.name] = lattice.value(index)
-        job = Job.at(one.base.solver, spec.library.completed(values), one.base.options)
+        job = Job.at(one.base.solver, spec.completed(one.base.solver, values), one.base.options)
         one.spent[index] = max(one.spent.get(index, 0), one.asked)
         waiting[job.key] = one
         session.want(job, Controls(trials=one.asked, stop_on=(metric.name,)))
@@ -167,9 +170,9 @@ def _drive(
     for course in session.stopping():
         one = waiting.pop(course.job.key)
         one.failed[course.job.point] = course.tally.failed
-        if (losses := course.tally.moments(metric.name, one.asked)).trials:
-            limits = metric.limits(course.tally.extent)
-            advance(one, rate_interval(losses, limits.lost, limits.most))
+        course.require([metric.name])
+        if len(course.tally.losses(metric.name, one.asked)):
+            advance(one, course.tally.loss_interval(metric.name, one.asked))
         else:
             one.result = Crossing("failed", one.asked)
 
@@ -195,4 +198,4 @@ def _table(
     table = table.drop_columns([lattice.axis.name, "point"])
     for (name, kind), values in zip(_COLUMNS.items(), zip(*rows, strict=True), strict=True):
         table = table.append_column(name, pa.array(values, kind))
-    return table
+    return in_release_order(table)

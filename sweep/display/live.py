@@ -80,7 +80,9 @@ class Display:
     def _label(self, course: Course) -> tuple[str, ...]:
         values, names = course.job.values, self._spec.library.paths
         shown = (values.get(axis, "") for axis in self._axes)
-        return tuple(names[v].name if v in names else value_text(v) for v in shown)
+        return tuple(
+            names[v].name.removesuffix(".inline") if v in names else value_text(v) for v in shown
+        )
 
     def _points(self, courses: Collection[Course]) -> dict[tuple[str, ...], dict[str, Course]]:
         points: dict[tuple[str, ...], dict[str, Course]] = {}

@@ -1,11 +1,13 @@
-"""The scene, channel and layout files of a run, each known by its content."""
+"""The scene, channel, layout and data files of a run, each known by its content."""
 
 import base64
 import hashlib
 import math
+import tempfile
 import zlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +17,16 @@ from scenarios.errors import InputError
 from scenarios.inputs import Inputs
 from scenarios.scenario import Scenario, SceneKey, grid_shape, room_size
 from scenarios.scenes import CROWDED
-from scenarios.worlds import WITH_GEOMETRY
+from scenarios.worlds import CHANNELS_ID, DRAWN_ROOM, FILE_ID, FRAMES_ID, WITH_GEOMETRY
 from sweep.files.channels import read_channels, silences
+from sweep.files.frame_sets import read_set, set_files
 from sweep.files.layout import counts_of, read_layout
-from sweep.files.limits import reading
+from sweep.files.limits import MAX_FILE_BYTES, read_bytes, reading
 from sweep.files.released import released_voxels
 from sweep.files.scenes.content import Content
 from sweep.files.scenes.formats import read_scene
-from sweep.messages import notify
+from sweep.messages import notify, values_text
+from sweep.plugins.data import DataFile
 
 _VARIANCES = ("variance_h", "variance_a", "variance_b")
 FILE_PARAMETERS = ("scene", "channels", "layout")
@@ -37,7 +41,7 @@ def content_id(path: Path, companions: Sequence[Path] = ()) -> str:
         with one.open("rb") as file:
             digests.append(hashlib.file_digest(file, "sha256").digest())
     whole = hashlib.sha256(b"".join(digests)).digest() if companions else digests[0]
-    return f"sha256:{whole.hex()[:12]}"
+    return f"{FILE_ID}:{whole.hex()[:12]}"
 
 
 def _placed(values: Mapping[str, Any]) -> bool:
@@ -53,15 +57,35 @@ def _key_text(key: SceneKey) -> str:
 class Library:
     paths: dict[str, Path] = field(default_factory=dict)  # by content id
     inputs: Inputs = field(default_factory=Inputs)  # what workers get
-    options: Collection[str] = ()  # names that are options of users' solvers, and not parameters
+    data: dict[str, DataFile] = field(default_factory=dict)  # likewise, for users' functions
+    options: Collection[str] = ()  # names that are options of users' functions, and not parameters
     _scenes: dict[str, Content] = field(default_factory=dict)
     _kept: Mapping[str, str] = field(default_factory=dict)
     _released: Collection[str] = ()
     _noted: set[str] = field(default_factory=set)
 
-    def add(self, parameter: str, path: Path) -> str:
-        """Read the file that one of FILE_PARAMETERS names, and return its id."""
-        if parameter == "scene":
+    @cached_property
+    def _scratch(self) -> "tempfile.TemporaryDirectory[str]":
+        return tempfile.TemporaryDirectory(prefix="isac-sweep-")
+
+    @property
+    def scratch(self) -> Path:
+        """A folder for inputs that were not given as files. It lasts as long as the library."""
+        return Path(self._scratch.name)
+
+    def add(self, parameter: str, path: Path, original_name: str | None = None) -> str:
+        """Read the file that an option or one of FILE_PARAMETERS names, and return its id."""
+        if parameter in self.options:
+            file = DataFile.of(original_name or path.name, read_bytes(path, MAX_FILE_BYTES))
+            self.data.setdefault(name := file.id, file)
+            self.paths.setdefault(name, path.absolute())
+        elif parameter == "channels" and path.is_dir():
+            frames, (first, *others) = read_set(path), set_files(path)
+            digest = content_id(first, others).partition(":")[2]
+            name = f"{FRAMES_ID if frames.truth else CHANNELS_ID}:{digest}"
+            self.inputs.sets[name] = frames
+            self.paths.setdefault(name, path.resolve())
+        elif parameter == "scene":
             scene = read_scene(path)
             self._scenes[name := self._register(path, scene.companions)] = scene
         elif parameter == "layout":
@@ -72,10 +96,10 @@ class Library:
             self.inputs.channels[name := self._register(path)] = channels
         return name
 
-    def restore(self, parameter: str, name: str, copy: Path) -> bool:
+    def restore(self, parameter: str, name: str, copy: Path, original_name: str) -> bool:
         """Add a run folder's copy of the file `name`. False if it is missing or changed."""
         if parameter != "scene":
-            return copy.is_file() and self.add(parameter, copy) == name
+            return copy.exists() and self.add(parameter, copy, original_name) == name
         self.paths[name] = copy
         return name not in self._released or (copy.is_file() and content_id(copy) == name)
 
@@ -134,6 +158,8 @@ class Library:
 
     def completed(self, values: dict[str, Any]) -> dict[str, Any]:
         """`values`, with the parameters that its files decide."""
+        if (frames := self.inputs.sets.get(values.get("channels", ""))) is not None:
+            return values | frames.parameters
         if values.get("scene") in self.paths:
             values["occupancy"] = float(self._voxels(values).mean())
         if channels := self.inputs.channels.get(values.get("channels", "")):
@@ -178,11 +204,13 @@ class Library:
             yield "Note: with a channel file, the variances come from its realisations."
         for name, channels in self.inputs.channels.items():
             yield from (f"Note: in {self.paths[name].name}, {x}" for x in silences(channels))
-        placed = any(map(WITH_GEOMETRY.holds, axes.get("channels", ())))
-        for name, layout in self.inputs.layouts.items() if placed else ():
-            counts = counts_of(layout).items()
-            if changed := [f"{n}={x}" for n, x in counts if set(axes.get(n, [x])) != {x}]:
-                yield f"Note: the layout {self.paths[name].name} sets {' '.join(changed)}."
+        deciding = [("set", name, frames.parameters) for name, frames in self.inputs.sets.items()]
+        if any(map(DRAWN_ROOM.holds, axes.get("channels", ()))):
+            deciding += [("layout", name, counts_of(x)) for name, x in self.inputs.layouts.items()]
+        for kind, name, decided in deciding:
+            if changed := {n: x for n, x in decided.items() if set(axes.get(n, [x])) != {x}}:
+                shown = self.paths[name].name.removesuffix(".inline")
+                yield f"Note: the {kind} {shown} sets {values_text(changed)}."
 
     def check(self, scenario: Scenario) -> None:
         if (channels := self.inputs.channels.get(scenario.channels)) is None:

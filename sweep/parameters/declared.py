@@ -58,11 +58,15 @@ SOLVER = Parameter(
     name="solver", kind=str, default="all built-in", aliases=("solvers",),
     help="al-isac, bi-isac, scma-irs-mpa, turbo-ep, genie, FILE.py:NAME or MODULE:NAME",
 )  # fmt: skip
+SCORE = Parameter(
+    name="score", kind=str, default=None, since=3, help="Your own metrics, each as FILE.py:NAME"
+)
 ZIP = Parameter(name="zip", kind=str, default=None, help="Axes that advance together")
 # Those that make up a point. With the solver and its options, they make up a job.
 PARAMETERS = SCENARIO | SETTINGS
 _CONDITIONS = {name: p.only for name, p in PARAMETERS.items() if p.only}
-NAMES = {"solver": SOLVER} | PARAMETERS | CONTROLS | {"zip": ZIP}
+NAMES = {"solver": SOLVER} | PARAMETERS | CONTROLS | {"zip": ZIP, "score": SCORE}
+POWERS = ("snr_db", "tx_power_dbm")  # a point has one of them
 ADAPTIVE = ("min_trials", "max_trials", "target_errors", "target_width", "error_floor", "stop_on")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from scenarios.parameter import Parameter
 from sweep.messages import value_text
-from sweep.parameters.declared import CONTROLS, PARAMETERS, SOLVER, ZIP
+from sweep.parameters.declared import CONTROLS, PARAMETERS, SCORE, SOLVER, ZIP
 
 
 def parameter_cells() -> list[list[str]]:
@@ -12,7 +12,7 @@ def parameter_cells() -> list[list[str]]:
 
 
 def control_cells() -> list[list[str]]:
-    return _cells("control", [ZIP, *CONTROLS.values()])
+    return _cells("control", [ZIP, SCORE, *CONTROLS.values()])
 
 
 def _cells(heading: str, parameters: Iterable[Parameter]) -> list[list[str]]:

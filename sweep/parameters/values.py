@@ -25,6 +25,7 @@ _HERTZ = {"Hz": 1, "kHz": 10**3, "MHz": 10**6, "GHz": 10**9, "THz": 10**12}
 _UNITS: dict[str, dict[str, Any]] = {
     "%": {"%": Decimal("0.01")},
     "dB": {"db": 1},
+    "dBm": {"dbm": 1},
     "deg": {"deg": 1, "degree": 1, "degrees": 1},
     "s": {**_SECONDS, "ms": Decimal("0.001")},
     "Hz": {name.lower(): size for name, size in _HERTZ.items()},

@@ -24,6 +24,7 @@ from scenarios.errors import InputError
 from sweep.plugins.sources import PICKLED, RESERVED, Sources, from_text
 
 MAX_BYTES = 2**26  # pickled
+# This text is part of a function's digest, so run folders depend on its every byte.
 _ENTRY = '''"""{name}, a solver that was given as a function. Its code and data are in {state}.
 
 Fingerprint: {fingerprint}
@@ -68,12 +69,12 @@ def sources_of(function: Callable[..., object]) -> Sources:
     except Exception as error:
         raise InputError(
             f"{label} uses something that cannot be sent to workers ({str(error)[:200]}). "
-            "Make that inside the function, or put the solver in a file and name it FILE.py:NAME."
+            "Make that inside the function, or put it in a file and name it FILE.py:NAME."
         ) from None
     if len(pickled) > MAX_BYTES:
         raise InputError(
             f"{label} uses {len(pickled):,} bytes of data; the limit is {MAX_BYTES:,}. "
-            "Load the data from a file, inside the function."
+            "Save the data in a file, and take that as an option annotated Path."
         )
     name, entry, state = label.partition(":")[2], "_function", "_function_state"
     text = _ENTRY.format(

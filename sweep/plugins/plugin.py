@@ -1,7 +1,8 @@
-"""A user's function as a solver: `function(observation, **options)` gives an estimate."""
+"""A user's function as a solver, a world or a metric. Its further arguments are its options."""
 
 import importlib
 import inspect
+import re
 import sys
 import traceback
 from collections.abc import Callable, Mapping
@@ -10,48 +11,64 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.errors import InputError, unknown
-from scenarios.observation import Observation
 from scenarios.parameter import KINDS, Parameter
 from sweep.plugins.functions import is_users_file, label_of, sources_of
 from sweep.plugins.sources import PICKLED, Sources, from_file, from_module
 
+# What each is called with, before its options.
+ROLES: dict[str, tuple[str, ...]] = {
+    "solver": ("an observation",),
+    "world": ("a room", "a generator"),
+}
+ROLES["metric"] = ("the truth", "an estimate")
+REQUIRED = inspect.Parameter.empty
+
 
 @dataclass(frozen=True, eq=False)
-class CustomSolver:
+class Plugin:
+    role: str
     label: str  # "file.py:name", without the folder, "package.module:name" or "python:name"
     sources: Sources
     options: dict[str, Parameter]
+    files: dict[str, Any]  # the options that are data files, with the function's own defaults
+    higher_is_better: bool | None = None  # of a metric that says so
 
-    def bind(self, observation: Observation, options: Mapping[str, Any]) -> Callable[[], object]:
+    @property
+    def name(self) -> str:
+        return self.label.rpartition(":")[2]
+
+    def bind(self, options: Mapping[str, Any]) -> Callable[..., object]:
         """The call, with the import already done: that can take longer than a trial may."""
         with self.sources.importable():
             function = _function(self.sources, self.label)
 
-        def call() -> object:
+        def call(*arguments: object) -> object:
             with self.sources.importable():
-                return function(observation, **options)
+                return function(*arguments, **options)
 
         return call
 
 
-def load_custom(reference: str, base: Path) -> CustomSolver:
+def load_plugin(role: str, reference: str, base: Path) -> Plugin:
     """Read and import `file.py:name`, relative to `base`, or `package.module:name`."""
     location, _, name = (part.strip() for part in reference.rpartition(":"))
     if location.lower().endswith(".py"):
         path = base / Path(location).expanduser()
+        if not path.is_file():
+            raise InputError(f"{role.capitalize()} file {path} does not exist. Check the path.")
         sources, label = from_file(path), f"{path.name}:{name}"
     elif all(part.isidentifier() for part in location.split(".")):
         sources, label = from_module(location, [base, *map(Path, sys.path)]), f"{location}:{name}"
     else:
-        raise InputError(f"'{reference}' is not a solver. Write FILE.py:NAME or MODULE:NAME.")
-    return from_sources(sources, label)
+        raise InputError(f"'{reference}' is not a {role}. Write FILE.py:NAME or MODULE:NAME.")
+    return from_sources(role, sources, label)
 
 
-def from_function(function: Callable[..., object]) -> CustomSolver:
-    return from_sources(sources_of(function), label_of(function))
+def from_function(role: str, function: Callable[..., object]) -> Plugin:
+    return from_sources(role, sources_of(function), label_of(function))
 
 
-def from_sources(sources: Sources, label: str) -> CustomSolver:
+def from_sources(role: str, sources: Sources, label: str) -> Plugin:
     with sources.importable():
         try:
             importlib.import_module(sources.entry)
@@ -60,7 +77,10 @@ def from_sources(sources: Sources, label: str) -> CustomSolver:
                 f"Importing {label.rpartition(':')[0]} failed: "
                 f"{describe_exception(error, sources)}. Mend it and run again."
             ) from None
-        return CustomSolver(label, sources, _options(_function(sources, label), label))
+        function = _function(sources, label)
+        direction = getattr(function, "higher_is_better", None)
+        direction = None if direction is None else bool(direction)
+        return Plugin(role, label, sources, *_options(role, function, label), direction)
 
 
 def describe_exception(error: BaseException, sources: Sources | None = None) -> str:
@@ -83,22 +103,35 @@ def _function(sources: Sources, label: str) -> Callable[..., object]:
     return function
 
 
-def _options(function: Callable[..., object], label: str) -> dict[str, Parameter]:
-    """The keyword arguments that can be swept: those of type bool, int, float or str."""
-    signature = inspect.signature(function)
+def _options(
+    role: str, function: Callable[..., object], label: str
+) -> tuple[dict[str, Parameter], dict[str, Any]]:
+    """The keyword arguments that can be swept: those of type bool, int, float, str or Path."""
+    signature, given = inspect.signature(function), ROLES[role]
+    named = list(signature.parameters.values())[len(given) :]
+    named = [one for one in named if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)]
+    files = {one.name: one.default for one in named if _is_file(one)}
     try:
-        signature.bind(None)
+        signature.bind(*given, **files)
     except TypeError as error:
         raise InputError(
-            f"{label} cannot be called with an observation alone: {error}. "
-            "Take the observation first, and give every other argument a default."
+            f"{label} cannot be called with {' and '.join(given)} alone: {error}. "
+            f"Take {'those' if len(given) > 1 else 'the observation'} first, and give every other "
+            "argument a default."
         ) from None
-    options = {}
-    for argument in list(signature.parameters.values())[1:]:
+    options = {name: Parameter(name=name, kind=str, default=None) for name in files}
+    for argument in (one for one in named if one.name not in files):
         hint = getattr(argument.annotation, "__name__", str(argument.annotation))
         kind = KINDS.get(hint.removesuffix(" | None"))
-        kind = kind or next((k for k in KINDS.values() if isinstance(argument.default, k)), None)
-        if kind and argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY):
+        if kind := kind or next(
+            (k for k in KINDS.values() if isinstance(argument.default, k)), None
+        ):
             default = None if argument.default is None else kind(argument.default)
             options[argument.name] = Parameter(name=argument.name, kind=kind, default=default)
-    return options
+    return options, files
+
+
+def _is_file(argument: inspect.Parameter) -> bool:
+    hint = str(argument.annotation)
+    annotated = re.search(r"\bPath\b", hint) and not re.search(r"(?<!Optional|...Union)\[", hint)
+    return bool(annotated) or isinstance(argument.default, Path)

@@ -29,7 +29,7 @@ _working: dict[tuple[str, str], str] = {}  # folders, of the modules that have c
 @dataclass(frozen=True, eq=False)
 class Sources:
     root: str  # where the files were read, so that tracebacks and debuggers find them
-    entry: str  # the module that holds the solver
+    entry: str  # the module that holds the function
     files: dict[str, tuple[str, bytes]]  # module: its path below `root`, and its content
 
     @cached_property
@@ -91,8 +91,6 @@ class _Importer(SourceLoader):
 
 def from_file(path: Path) -> Sources:
     """The file, and what it imports from its own folder."""
-    if not path.is_file():
-        raise InputError(f"Solver file {path} does not exist. Check the path.")
     taken = path.stem in RESERVED or path.stem in sys.stdlib_module_names
     entry = f"_user_{path.stem.replace('.', '_')}" if taken or "." in path.stem else path.stem
     return _collect(path.parent, entry, path.name, only=None)
@@ -109,7 +107,7 @@ def from_module(module: str, folders: list[Path]) -> Sources:
     if top in RESERVED:
         raise InputError(
             f"'{top}' is one of isac-sweep's own packages. "
-            f"Name your solver by its path: {module.replace('.', '/')}.py:NAME."
+            f"Name your file by its path: {module.replace('.', '/')}.py:NAME."
         )
     for folder in folders:
         if (path := _locate(folder, module)) and (folder / path).is_file():

@@ -17,8 +17,8 @@ MOST_HELD = FULL_ROWS  # rows; one with traces counts as many
 
 
 class Recorder:
-    def __init__(self, folder: Folder) -> None:
-        self._folder = folder
+    def __init__(self, folder: Folder, measures: Sequence[str]) -> None:
+        self._folder, self._measures = folder, measures
         self._held: list[tuple[Batch, Results]] = []
         self._weight, self._written = 0, time.monotonic()
 
@@ -49,8 +49,8 @@ class Recorder:
         columns = {"status": pa.DictionaryArray.from_arrays(failed, ["ok", "failed"])}
         if errors:
             columns["error"] = pa.array(map(errors.get, range(size)), pa.string())
-        for (name, kind), values in zip(MEASURES.items(), measures, strict=True):
-            columns[name] = nullable(values, kind)
+        for name, values in zip(self._measures, measures, strict=True):
+            columns[name] = nullable(values, MEASURES.get(name, pa.float64()))
         for at, (name, kind) in enumerate(TRACES.items() if traces else ()):
             columns[name] = pa.array(
                 (traces.get(row, (None, None))[at] for row in range(size)), kind

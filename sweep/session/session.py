@@ -19,7 +19,7 @@ from sweep.display.live import Display
 from sweep.display.progress import Progress, progress_text
 from sweep.files.atomic import WriteError
 from sweep.messages import RunError, notify
-from sweep.parameters.declared import Controls
+from sweep.parameters.declared import POWERS, Controls
 from sweep.session.background import Background
 from sweep.session.recorder import Recorder
 from sweep.session.signals import Signals
@@ -27,14 +27,14 @@ from sweep.spec.grid import Job, memory_needed, modelled_seconds
 from sweep.spec.spec import Spec
 from sweep.stats.metrics import Extent
 from sweep.stats.tally import Tally, trial_rates
-from sweep.storage.columns import MEASURES, job_keys
+from sweep.storage.columns import job_keys
 from sweep.storage.folder import Folder, hold
 from sweep.storage.rows import Rows
 from sweep.trials.compiling import Compilers
 from sweep.trials.executor import Executor, Lost, SerialExecutor
 from sweep.trials.schedule import STRIKES, Course, Schedule, batch_seconds
 from sweep.trials.trial import Context, Variant
-from sweep.trials.worker import FAILED, Batch, Results, split
+from sweep.trials.worker import Batch, Results, failed, split
 
 REFRESH_SECONDS = 0.5
 STATUS_SECONDS = 2.0
@@ -94,10 +94,14 @@ class Session:
         self._context = replace(Context.of(spec), revisions=folder.manifest.revisions)
         self._schedule = Schedule(spec.controls.budget_share if spec.controls.time_budget else None)
         self._found: Rows | None = folder.read()
-        self._recorder, self._incidents = Recorder(folder), Incidents(spec, fail_fast)
+        self._recorder, self._incidents = (
+            Recorder(folder, self._context.measures),
+            Incidents(spec, fail_fast),
+        )
         self.progress = Progress(self._schedule, deadline)
         self._display = Display(spec, live=not executor.in_process) if progress else None
         self._compilers, self._background = Compilers(), Background(self._stand_in)
+        self._own = spec.own_metrics
         self._kinds: dict[object, tuple[Extent, int, float]] = {}
         self._underway: dict[int, Batch] = {}  # by id, oldest first
         self._obstacles: Counter[tuple[Job, int]] = Counter()
@@ -120,12 +124,12 @@ class Session:
         assert self._found is not None
         self._signals.check()
         # A large grid has few kinds of job, since the SNR changes no size.
-        kind = tuple(item for item in job.values.items() if item[0] != "snr_db")
+        kind = tuple(item for item in job.values.items() if item[0] not in POWERS)
         if (known := self._kinds.get((job.solver, kind))) is None:
             if len(self._kinds) >= MOST_KINDS:
                 self._kinds.clear()
             known = self._kinds[job.solver, kind] = self._modelled(job)
-        tally = Tally(known[0], controls.stop_on)
+        tally = Tally(known[0], controls.stop_on, self._own)
         self._found.resume(job.key, tally)
         self.progress.done += tally.count
         self.progress.failed += tally.failed
@@ -222,10 +226,12 @@ class Session:
                 )
 
     def _accept(self, batch: Batch, results: Results) -> None:
-        measures = dict(zip(MEASURES, results.measures.T, strict=True))
+        measures = dict(zip(self._context.measures, results.measures.T, strict=True))
         own, count = np.fmax(measures["seconds"], 0), len(results.measures)  # NaN becomes 0
         busy = results.seconds - results.warm_up
-        self._schedule.record(batch, trial_rates(measures), own + max(busy - own.sum(), 0) / count)
+        self._schedule.record(
+            batch, trial_rates(measures, self._own), own + max(busy - own.sum(), 0) / count
+        )
         self._recorder.add(batch, results)
         self._incidents.ended(batch)
         self.progress.add(count, len(results.errors), busy)
@@ -245,7 +251,7 @@ class Session:
         message = f"The worker {lost.cause} {STRIKES} times in this trial"
         if limit := self._context.timeout:
             message += f", as it is when compiled code exceeds trial_timeout={limit:g} s"
-        self._accept(batch, Results(np.array([FAILED]), {0: message}))
+        self._accept(batch, Results(np.array([failed(self._context)]), {0: message}))
 
     def _running(self) -> list[Batch]:
         """As far as the driver can know: an executor starts batches in about the order given."""

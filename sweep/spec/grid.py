@@ -14,6 +14,7 @@ import numpy as np
 from scenarios.errors import InputError
 from scenarios.room.layout import misleading, refuse_impossible
 from scenarios.scenario import Scenario
+from scenarios.worlds import DRAWN_ROOM
 from solvers.registry import SOLVERS, find_revision
 from solvers.settings import Settings
 from solvers.solver import Sizes
@@ -26,7 +27,7 @@ MAX_TRIAL_BYTES = 256 * 10**9
 WORKER_BYTES = 300 * 10**6  # Python, Ray and the compiler, before any frame
 # These enter no check and no size, so checking one value of each checks all.
 _INERT = {"snr_db", "noise_mismatch_db", "channel_error", "assumed_occupancy", "baseline_energy"}
-_INERT |= {"reflectivity", "scatterers", "occlusion"}
+_INERT |= {"reflectivity", "scatterers", "occlusion", "tx_power_dbm", "noise_figure_db"}
 _INERT |= {"damping_v", "damping_x", "voxel_variance", "tolerance"}
 MOST_NOTES = 5
 
@@ -38,7 +39,7 @@ class Job:
     """One solver at one point."""
 
     solver: str
-    values: dict[str, Any]  # the parameters that were given, and all the solver's options
+    values: dict[str, Any]  # the parameters that were given, and the options of its functions
     point: str
     options: frozenset[str] = frozenset()  # of the sweep; one may have a parameter's name
 
@@ -97,18 +98,17 @@ Factor = list[tuple[tuple[str, Any], ...]]  # the choices of one axis or zipped 
 
 def factors(spec: Spec, solver: str) -> list[Factor]:
     """The solver's points are the product of these. Other solvers' options are left out."""
-    own = spec.custom[solver].options if solver in spec.custom else {}
+    others = (p for p in spec.plugins.values() if p.role != "solver" or p.label == solver)
+    shared = spec.parameters.keys() | {name for plugin in others for name in plugin.options}
     groups = {name: group for group in spec.zipped for name in group}
-    shared = spec.parameters
-    unset = (p for name, p in own.items() if name not in shared and name not in spec.axes)
-    result: list[Factor] = [[((p.name, p.default),)] for p in unset]
+    result: list[Factor] = []
     for group in dict.fromkeys(tuple(groups.get(name, [name])) for name in spec.axes):
         rows = (
             zip(group, row, strict=True) for row in zip(*map(spec.axes.get, group), strict=True)
         )
         named = (dict(row) for row in rows)
         choices = (
-            tuple(item for item in row.items() if item[0] in shared or item[0] in own)
+            tuple(item for item in row.items() if item[0] in shared)
             for row in named
             if row.get("solver", solver) == solver
         )
@@ -116,9 +116,9 @@ def factors(spec: Spec, solver: str) -> list[Factor]:
     return result
 
 
-def _points(spec: Spec, chosen: Collection[Factor]) -> Iterator[dict[str, Any]]:
+def points(spec: Spec, solver: str, chosen: Collection[Factor]) -> Iterator[dict[str, Any]]:
     for choice in product(*chosen):
-        yield spec.library.completed(dict(chain.from_iterable(choice)))
+        yield spec.completed(solver, dict(chain.from_iterable(choice)))
 
 
 def count_points(spec: Spec) -> int:
@@ -134,7 +134,7 @@ def expand(spec: Spec) -> list[Job]:
     jobs = (
         Job.at(solver, values, spec.library.options)
         for solver in dict.fromkeys(spec.axes["solver"])
-        for values in _points(spec, factors(spec, solver))
+        for values in points(spec, solver, factors(spec, solver))
     )
     return list({job.key: job for job in jobs}.values())
 
@@ -164,7 +164,7 @@ def check(spec: Spec, memory: int | None = None) -> dict[str, Cost]:
     notes = dict.fromkeys([*spec.library.overruled(spec.axes), *_left_out(spec)])
 
     for solver, grid in grids.items():  # the largest frame is usually at an end: look there first
-        for values in (next(_points(spec, [[f[end]] for f in grid])) for end in (0, -1)):
+        for values in (next(points(spec, solver, [[f[end]] for f in grid])) for end in (0, -1)):
             refuse_too_large(solver, Sizes.of(*_parts(values, spec.library.options)), memory)
 
     costs = {}
@@ -193,31 +193,48 @@ def _left_out(spec: Spec) -> Iterator[str]:
         yield f"Note: {', '.join(names)}: no effect here, but only {where}. Left out."
 
 
-def refusal(spec: Spec, solver: str, scenario: Scenario) -> str | None:
-    if solver in SOLVERS:
-        return SOLVERS[solver].form(scenario.world.geometry).refusal(scenario)
-    texts = (text for _, text in spec.custom[solver].sources.files.values())
-    if scenario.subcarriers > 1 and not any(b"subcarriers" in text for text in texts):
-        return f"subcarriers={scenario.subcarriers}: its code never reads obs.subcarriers"
-    return None
+def refusal(solver: str, scenario: Scenario) -> str | None:
+    known = solver in SOLVERS
+    return SOLVERS[solver].form(scenario.world.geometry).refusal(scenario) if known else None
+
+
+def frame_jobs(spec: Spec) -> list[Job]:
+    """A job for each point with frames of its own, whatever its solver. The frames are checked."""
+    notes = dict.fromkeys([*spec.library.overruled(spec.axes), *_left_out(spec)])
+    options, jobs = (
+        [n for world in spec.with_role("world") for n in world.options],
+        dict[tuple[Any, ...], Job](),
+    )
+    for job in expand(spec):
+        jobs.setdefault((job.parts()[0], *map(job.values.get, options)), job)
+    for scenario, *_ in jobs:
+        _check_frame(spec, scenario, notes)
+    for note in list(notes)[:MOST_NOTES]:
+        notify(note)
+    return list(jobs.values())
+
+
+def _check_frame(spec: Spec, scenario: Scenario, notes: dict[str, None]) -> None:
+    """What misleads is added to `notes`."""
+    spec.library.check(scenario)
+    if DRAWN_ROOM.holds(scenario.channels):
+        layout = spec.library.inputs.layouts.get(scenario.layout or "")
+        refuse_impossible(scenario, layout)
+        notes |= dict.fromkeys(misleading(scenario, layout))
 
 
 def _count_sizes(
     spec: Spec, grid: list[Factor], solvers: list[str], notes: dict[str, None]
 ) -> Counter[Sizes]:
-    """Each point is checked on the way, and what misleads is added to `notes`."""
+    """Each point is checked on the way."""
     relevant = [f for f in grid if any(n in PARAMETERS and n not in _INERT for n, _ in f[0])]
     repeats = math.prod(map(len, grid)) // math.prod(map(len, relevant))
     counts: Counter[Sizes] = Counter()
-    for values in _points(spec, relevant):
+    for values in points(spec, solvers[0], relevant):
         scenario, settings = _parts(values, spec.library.options)
-        spec.library.check(scenario)
-        if scenario.world.geometry:
-            layout = spec.library.inputs.layouts.get(scenario.layout or "")
-            refuse_impossible(scenario, layout)
-            notes |= dict.fromkeys(misleading(scenario, layout))
+        _check_frame(spec, scenario, notes)
         for name in solvers:
-            if reason := refusal(spec, name, scenario):
+            if reason := refusal(name, scenario):
                 others = ",".join(s for s in spec.axes["solver"] if s != name) or "turbo-ep"
                 raise InputError(f"{name} cannot serve {reason}. Leave it out: solver={others}")
         counts[Sizes.of(scenario, settings)] += repeats

@@ -36,7 +36,7 @@ def search(last: int, target: float, fewest: int, most: int) -> Asking[Crossing]
         if best.low > target:
             inner = yield (last - last // 4 if falling else last // 4), trials
             # Over the last quarter of the range, the rate has not even halved.
-            flat = best.mean > inner.mean / 2 and best.mean < worst.mean / 2
+            flat = 0 < inner.mean / 2 < best.mean < worst.mean / 2
             return Crossing("error floor" if flat else "out of range", trials)
         if trials == most:
             return Crossing("undecided", trials)
@@ -86,8 +86,8 @@ class _Line(NamedTuple):
         below = float((yield from self.rate(after, trials)).mean)
         if not below <= self.target < above:
             return before if above <= self.target else after
-        if below == 0:
-            return before + 1 - self.target / above
+        if below <= 0:
+            return before + (above - self.target) / (above - below)
         return before + math.log(above / self.target) / math.log(above / below)
 
     def first_sure(self, centre: int, side: int, reach: int, trials: int) -> Asking[int | None]:

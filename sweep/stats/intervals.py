@@ -7,7 +7,7 @@ end and a bad one for the upper end. docs/statistics.md gives its reasons and li
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import betaincinv, stdtrit
 
 from sweep.stats.metrics import Limits, Metric
 
@@ -23,23 +23,32 @@ class Moments(NamedTuple):
     trials: np.ndarray
     total: np.ndarray
     squares: np.ndarray
-    smallest: np.ndarray  # in size, as is the next
+    smallest: np.ndarray
     largest: np.ndarray
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Moments":
-        sizes = abs(values) if len(values) else np.zeros(1)
-        parts = len(values), values.sum(), values @ values, sizes.min(), sizes.max()
+        held = values if len(values) else np.zeros(1)
+        parts = len(values), values.sum(), values @ values, held.min(), held.max()
         return cls(*map(np.asarray, parts))
 
     @classmethod
     def empty(cls, trials: np.ndarray) -> "Moments":
         """Of groups that will have so many `trials`, once all their values are included."""
-        zeros = [np.zeros(len(trials)) for _ in range(3)]
-        return cls(trials, zeros[0], zeros[1], np.full(len(trials), np.inf), zeros[2])
+        return cls(trials, *(np.full(len(trials), x) for x in (0.0, 0.0, np.inf, -np.inf)))
+
+    def above(self, floor: np.ndarray | float) -> "Moments":
+        """Of the values less `floor`, which none is below."""
+        n, total = self.trials, self.total - self.trials * floor
+        parts = (
+            total,
+            self.squares - floor * (2 * total + n * floor),
+            *(x - floor for x in self[3:]),
+        )
+        return Moments(n, *(np.where(abs(x) < -1e-12 * n * floor, 0, x) for x in parts))
 
     def include(self, groups: np.ndarray, values: np.ndarray) -> None:
-        """`groups` ascend, and no value is negative."""
+        """`groups` ascend."""
         np.add.at(self.total, groups, values)
         np.add.at(self.squares, groups, values**2)
         starts = np.flatnonzero(np.diff(groups, prepend=-1))
@@ -53,13 +62,35 @@ class Interval(NamedTuple):
     high: np.ndarray
 
 
-def metric_intervals(metric: Metric, losses: Moments, limits: Limits) -> tuple[Interval, Interval]:
-    """The cautious one allows for a lost frame; that of the errors seen, for one more error."""
-    allowed = limits.lost, np.where(losses.trials < TELLING, limits.lost, limits.least)
-    mean, good, bad = rate_interval(losses, np.array(allowed), limits.most)
+def metric_intervals(
+    metric: Metric, losses: Moments, limits: Limits | None
+) -> tuple[Interval, Interval]:
+    """Those of `loss_intervals`, for the metric's own values."""
     way = -1 if metric.higher_is_better else 1
-    cautious, seen = (Interval(*map(metric.loss, (mean, *(good, end)[::way]))) for end in bad)
+    cautious, seen = (
+        Interval(*map(metric.loss, (mean, *(good, bad)[::way])))
+        for mean, good, bad in loss_intervals(losses, limits)
+    )
     return cautious, seen
+
+
+def loss_intervals(losses: Moments, limits: Limits | None) -> tuple[Interval, Interval]:
+    """The cautious one allows for a lost frame; that of the errors seen, for one more error."""
+    if limits is None:
+        return (mean_interval(losses),) * 2
+    allowed = limits.lost, np.where(losses.trials < TELLING, limits.lost, limits.least)
+    ends = rate_interval(losses.above(limits.floor), np.array(allowed), limits.most)
+    mean, good, bad = (end + limits.floor for end in ends)
+    return Interval(mean, good, bad[0]), Interval(mean, good, bad[1])
+
+
+def mean_interval(moments: Moments) -> Interval:
+    """Student's t interval. With one trial, its ends are NaN."""
+    with np.errstate(all="ignore"):
+        n, mean = moments.trials, moments.total / moments.trials
+        variance = np.maximum(moments.squares - n * mean**2, 0) / np.where(n > 1, n - 1, np.nan)
+        half = stdtrit(n - 1, 1 - TAIL) * np.sqrt(variance / n)
+        return Interval(mean, mean - half, mean + half)
 
 
 def rate_interval(moments: Moments, lost: np.ndarray, most: float = 1.0) -> Interval:
@@ -78,7 +109,8 @@ def difference_interval(
 ) -> Interval:
     """For paired differences. `errors` is the larger of the solvers' own totals."""
     with np.errstate(all="ignore"):
-        worst = _worst_unseen(moments, lost, errors, 0)
+        sizes = moments._replace(largest=np.maximum(moments.largest, -moments.smallest))
+        worst = _worst_unseen(sizes, lost, errors, 0)
         low = _quantile(moments, -worst, -worst, worst, tail)
         return _around_mean(moments, low, _quantile(moments, worst, -worst, worst, 1 - tail))
 

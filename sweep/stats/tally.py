@@ -10,31 +10,37 @@ from scenarios.errors import InputError
 from scenarios.scenario import Scenario
 from scenarios.worlds import World
 from sweep.parameters.declared import Controls
-from sweep.stats.intervals import Interval, Moments, metric_intervals
-from sweep.stats.metrics import METRICS, Extent, Metric, shown_in
+from sweep.stats.intervals import Interval, Moments, loss_intervals, metric_intervals
+from sweep.stats.metrics import SECONDS, Extent, Limits, Metric, Own, metrics_with, shown_in
 
 _NO_RATES, _NONE_DONE = np.zeros((0, 0)), np.zeros(0, bool)
 
 
-def trial_rates(measures: Mapping[str, np.ndarray]) -> np.ndarray:
-    """[trial, metric], from the trials' columns. A failed trial has NaN."""
-    return np.array([metric.of(measures) for metric in METRICS.values()]).T
+def trial_rates(measures: Mapping[str, np.ndarray], own: Own = ()) -> np.ndarray:
+    """[trial, quantity], from the trials' columns: the seconds, then each metric.
+
+    What a trial lacks is NaN, and one that failed lacks the seconds too.
+    """
+    metrics = (SECONDS, *metrics_with(own).values())
+    return np.array([metric.of(measures) for metric in metrics]).T
 
 
 class _Kept(NamedTuple):
+    metrics: dict[str, Metric]  # all of the sweep
     judged: list[str]
-    names: list[str]  # the first is measured in every trial that did not fail
-    columns: np.ndarray  # their places in METRICS
+    names: list[str]  # after the seconds
+    columns: np.ndarray  # the places of both in `trial_rates`
 
 
 @cache
-def _kept(world: World, metrics: tuple[str, ...]) -> _Kept:
-    judged = [name for name in metrics if METRICS[name].measured(world)]
+def _kept(world: World, wanted: tuple[str, ...], own: Own) -> _Kept:
+    metrics = metrics_with(own)
+    judged = [name for name in wanted if metrics[name].measured(world)]
     if not judged:
-        raise InputError(METRICS[metrics[0]].elsewhere)
-    judges = (METRICS[name].judge or name for name in judged)
+        raise InputError(metrics[wanted[0]].elsewhere)
+    judges = (metrics[name].judge or name for name in judged)
     names = list(dict.fromkeys([*(metric.name for metric in shown_in([world])), *judged, *judges]))
-    return _Kept(judged, names, np.array([list(METRICS).index(name) for name in names]))
+    return _Kept(metrics, judged, names, np.array([-1, *map(list(metrics).index, names)]) + 1)
 
 
 class Tally:
@@ -42,8 +48,8 @@ class Tally:
 
     __slots__ = ("_done", "_kept", "_rates", "complete", "count", "extent", "failed")
 
-    def __init__(self, extent: Extent, metrics: Sequence[str]) -> None:
-        self.extent, self._kept = extent, _kept(extent.world, tuple(metrics))
+    def __init__(self, extent: Extent, metrics: Sequence[str], own: Own = ()) -> None:
+        self.extent, self._kept = extent, _kept(extent.world, tuple(metrics), own)
         self._rates, self._done = _NO_RATES, _NONE_DONE
         self.count = self.failed = 0
         self.complete = 0  # every trial below this is done
@@ -51,6 +57,10 @@ class Tally:
     @classmethod
     def of(cls, scenario: Scenario, controls: Controls) -> "Tally":
         return cls(Extent.of(scenario), controls.stop_on)
+
+    @property
+    def metrics(self) -> dict[str, Metric]:
+        return self._kept.metrics
 
     @property
     def judged(self) -> list[str]:
@@ -79,7 +89,7 @@ class Tally:
             self.complete += len(rest) if rest[first : first + 1].all() else first
 
     def _grow(self, size: int) -> None:
-        rates, done = np.empty((size, len(self._kept.names))), np.zeros(size, bool)
+        rates, done = np.empty((size, len(self._kept.columns))), np.zeros(size, bool)
         if held := len(self._done):
             rates[:held], done[:held] = self._rates, self._done
         rates[held:] = np.nan
@@ -97,8 +107,8 @@ class Tally:
         if not self.count:
             return np.zeros(0)
         rates = self._rates[:trials]
-        return METRICS[metric].loss(
-            rates[:, self._kept.names.index(metric)][~np.isnan(rates[:, 0])]
+        return self.metrics[metric].loss(
+            rates[:, 1 + self._kept.names.index(metric)][~np.isnan(rates[:, 0])]
         )
 
     def moments(self, metric: str, trials: int | None = None) -> Moments:
@@ -106,14 +116,25 @@ class Tally:
 
     def erroneous(self, metric: str, trials: int | None = None) -> int:
         """Trials with an error; for the MSE, those with a wrong voxel."""
-        return int(np.count_nonzero(self.losses(METRICS[metric].judge or metric, trials) > 0))
+        return int(np.count_nonzero(self.losses(self.metrics[metric].judge or metric, trials) > 0))
+
+    def limits(self, metric: str) -> Limits | None:
+        limits = self.metrics[metric].limits
+        return limits(self.extent) if limits else None
 
     def interval(self, metric: str, trials: int | None = None, seen: bool = False) -> Interval:
-        declared = METRICS[metric]
-        limits = declared.limits(self.extent)
-        return metric_intervals(declared, self.moments(metric, trials), limits)[seen]
+        moments = self.moments(metric, trials)
+        return metric_intervals(self.metrics[metric], moments, self.limits(metric))[seen]
+
+    def loss_interval(self, metric: str, trials: int | None = None) -> Interval:
+        """The cautious one."""
+        return loss_intervals(self.moments(metric, trials), self.limits(metric))[0]
+
+    def lacks(self, metric: str) -> bool:
+        """Whether a trial that did not fail has no value of it."""
+        return bool(np.isnan(self.losses(metric)).any())
 
     def text(self, metric: str) -> str:
         """Its mean so far."""
-        declared, losses = METRICS[metric], self.losses(metric)
+        declared, losses = self.metrics[metric], self.losses(metric)
         return declared.text(float(declared.loss(losses.mean())) if len(losses) else None)

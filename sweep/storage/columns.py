@@ -5,7 +5,7 @@ parameter, measure or metric of the same name has no column in that run.
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,7 +14,7 @@ from scenarios.parameter import Parameter, applies
 from scenarios.worlds import World, world_of
 from solvers.metrics import SCORED
 from sweep.parameters.declared import PARAMETERS
-from sweep.stats.metrics import METRICS, Metric
+from sweep.stats.metrics import METRICS, Metric, Own, metrics_with
 
 if TYPE_CHECKING:
     from sweep.spec.grid import Job
@@ -32,7 +32,23 @@ SUMMARY_COLUMNS = (
     | dict.fromkeys(TOTALS, _INT)
     | {"seconds": _FLOAT}
 )
-_OPTION = {b"option": b""}  # marks a field
+_OPTION, _SCORE = {b"option": b""}, {b"score": b""}  # mark the fields of users' options and metrics
+_SINCE = {name: parameter.since for name, parameter in PARAMETERS.items()}
+_SINCE |= {name: metric.since for metric in METRICS.values() for name in metric.columns}
+Columns = TypeVar("Columns", pa.Schema, pa.Table)
+
+
+def in_release_order(columns: Columns) -> Columns:
+    """With those that later run formats added last, so that the others keep their places."""
+
+    def since(field: pa.Field) -> int:
+        return (
+            2 if is_option(field) else 3 if field.metadata == _SCORE else _SINCE.get(field.name, 2)
+        )
+
+    if isinstance(columns, pa.Schema):
+        return pa.schema(sorted(columns, key=since))
+    return columns.select(in_release_order(columns.schema).names)
 
 
 def untaken(columns: Mapping[str, Any], options: Collection[str]) -> dict[str, Any]:
@@ -49,9 +65,10 @@ def parameter_columns(options: Collection[str]) -> dict[str, Parameter]:
     return untaken(PARAMETERS, options)
 
 
-def metrics_beside(options: Collection[str]) -> dict[str, Metric]:
+def metrics_beside(options: Collection[str], own: Own = ()) -> dict[str, Metric]:
     free = untaken(SUMMARY_COLUMNS, options).keys()
-    return {name: metric for name, metric in METRICS.items() if free >= set(metric.columns)}
+    metrics = metrics_with(own).items()
+    return {n: metric for n, metric in metrics if n not in METRICS or free >= set(metric.columns)}
 
 
 def job_schema(options: Mapping[str, str]) -> pa.Schema:
@@ -61,8 +78,19 @@ def job_schema(options: Mapping[str, str]) -> pa.Schema:
     return pa.schema([("solver", _TEXT), *given, *own, ("seed", _INT), ("point", _TEXT)])
 
 
-def trial_schema(options: Mapping[str, str]) -> pa.Schema:
-    return pa.schema([*job_schema(options), *pa.schema(untaken(TRIAL_COLUMNS, options))])
+def trial_schema(options: Mapping[str, str], own: Own = ()) -> pa.Schema:
+    return _schema(options, TRIAL_COLUMNS, [name for name, _ in own])
+
+
+def summary_schema(options: Mapping[str, str], own: Own = ()) -> pa.Schema:
+    scores = [column for name, _ in own for column in metrics_with(own)[name].columns]
+    return _schema(options, SUMMARY_COLUMNS, scores)
+
+
+def _schema(options: Mapping[str, str], results: Mapping[str, Any], scores: list[str]) -> pa.Schema:
+    own = (pa.field(name, _FLOAT, metadata=_SCORE) for name in scores)
+    fields = [*job_schema(options), *pa.schema(untaken(results, options)), *own]
+    return in_release_order(pa.schema(fields))
 
 
 def job_table(jobs: Sequence["Job"], options: Mapping[str, str], seed: int) -> pa.Table:

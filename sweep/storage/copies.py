@@ -1,4 +1,4 @@
-"""`inputs/`: the run's own copies of users' files and solvers, which `replay` needs."""
+"""`inputs/`: the run's own copies of users' files and functions, which `replay` needs."""
 
 import filecmp
 import shutil
@@ -7,8 +7,9 @@ from typing import Any
 
 from scenarios.errors import InputError
 from sweep.files.atomic import replacing, write_bytes
+from sweep.files.frame_sets import set_files
 from sweep.files.library import FILE_PARAMETERS, Library
-from sweep.plugins.plugin import CustomSolver, from_sources
+from sweep.plugins.plugin import Plugin, from_sources
 from sweep.plugins.sources import Sources
 from sweep.spec.spec import Spec
 from sweep.storage.manifest import Manifest
@@ -21,12 +22,17 @@ def _copy_of(folder: Path, manifest: Manifest, name: str) -> Path:
 def keep_copies(folder: Path, manifest: Manifest, spec: Spec) -> None:
     for name, path in spec.library.paths.items():
         copy = _copy_of(folder, manifest, name)
-        if not copy.is_file() or not filecmp.cmp(copy, path, shallow=False):
-            with replacing(copy) as target, path.open("rb") as source:
-                shutil.copyfileobj(source, target)
-    for solver in spec.custom.values():
-        for relative, text in solver.sources.files.values():
-            write_bytes(folder / "inputs" / solver.sources.digest / relative, text)
+        for file in set_files(path) if path.is_dir() else [path]:
+            _copy(file, copy / file.relative_to(path))
+    for plugin in spec.plugins.values():
+        for relative, text in plugin.sources.files.values():
+            write_bytes(folder / "inputs" / plugin.sources.digest / relative, text)
+
+
+def _copy(path: Path, copy: Path) -> None:
+    if not copy.is_file() or not filecmp.cmp(copy, path, shallow=False):
+        with replacing(copy) as target, path.open("rb") as source:
+            shutil.copyfileobj(source, target)
 
 
 def _lost(path: Path) -> InputError:
@@ -40,18 +46,18 @@ def stored_library(folder: Path, manifest: Manifest, values: dict[str, Any]) -> 
     """With the files that the point `values` names."""
     library = Library(options=manifest.options)
     library.continue_from(manifest.scenes, manifest.released_files)
-    for column in FILE_PARAMETERS:
-        if column not in manifest.options and (name := values.get(column)) in manifest.files:
+    for column in {*FILE_PARAMETERS, *manifest.options}:
+        if (name := values.get(column)) in manifest.files:
             copy = _copy_of(folder, manifest, name)
-            if not library.restore(column, name, copy):
+            if not library.restore(column, name, copy, manifest.files[name]):
                 raise _lost(copy)
     library.completed(dict(values))
     return library
 
 
-def stored_solver(folder: Path, manifest: Manifest, label: str) -> CustomSolver:
+def stored_plugin(folder: Path, manifest: Manifest, label: str) -> Plugin:
     """This imports, and so runs, the stored code."""
-    entry = manifest.solvers[label]
+    entry = manifest.entries[label]
     root = (folder / "inputs" / entry["revision"]).absolute()
     paths = entry["modules"].items()
     if not all((root / path).is_file() for _, path in paths):
@@ -60,4 +66,4 @@ def stored_solver(folder: Path, manifest: Manifest, label: str) -> CustomSolver:
     sources = Sources(str(root), entry["entry"], files)
     if sources.digest != entry["revision"]:
         raise _lost(root)
-    return from_sources(sources, label)
+    return from_sources(entry.get("role", "solver"), sources, label)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, reduce
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +15,13 @@ from sweep.files.atomic import TEMPORARY, WriteError, writing
 from sweep.messages import notify
 from sweep.spec.grid import Job
 from sweep.spec.spec import Spec
-from sweep.storage.columns import MEASURES, conform, job_keys, job_schema, job_table, trial_schema
+from sweep.storage.columns import MEASURES, conform, job_keys, job_schema, job_table
 from sweep.storage.copies import keep_copies
 from sweep.storage.lock import LOCK_FILE, RELEASED_LOCK, FolderLock, locked
 from sweep.storage.manifest import Manifest, read_manifest
 from sweep.storage.options import changing_hands
 from sweep.storage.parts import MOST_LOOSE, Damaged, Parts, conformed, read_part, write_parquet
-from sweep.storage.revisions import earlier_revisions, replaced_solvers
+from sweep.storage.revisions import earlier_revisions, made_by, replaced, unscored
 from sweep.storage.rows import Rows, gather
 from sweep.storage.status import write_status
 from sweep.storage.stored import last_summary
@@ -74,11 +74,11 @@ class Folder:
         self._parts, seed = Parts(self.path), spec.controls.seed
         self.manifest = read_manifest(name) if (name / "run.json").exists() else Manifest(seed)
         self._refuse_other_frames(seed)
-        outdated = replaced_solvers(name, self.manifest, spec, redo)
-        before = trial_schema(self.manifest.options)
-        notes = list(self.manifest.other_versions())
+        outdated = replaced(name, self.manifest, spec, redo)
+        before = self.manifest.trial_schema
+        notes = [*self.manifest.other_versions(), *unscored(name, self.manifest, spec)]
         self.manifest.record(spec, outdated)
-        self.schema = trial_schema(self.manifest.options)
+        self.schema = self.manifest.trial_schema
         void = changing_hands(name, self.manifest, spec, before)
         if outdated or retry_failed or void:
             self._drop(before, outdated, spec.axes["solver"] if retry_failed else [], void)
@@ -107,26 +107,29 @@ class Folder:
     def _drop(
         self,
         schema: pa.Schema,
-        solvers: Collection[str],
+        labels: Collection[str],
         failures_of: Collection[str],
         columns: Collection[str],
     ) -> None:
-        def dropped(table: pa.Table) -> pa.Array:
-            named = (pa.array(list(names), pa.string()) for names in (solvers, failures_of))
-            whole, retried = (pc.is_in(table["solver"], names) for names in named)
-            return pc.or_(whole, pc.and_(retried, pc.equal(table["status"], "failed")))
+        def whole(table: pa.Table) -> pa.ChunkedArray:
+            marks = (made_by(table, self.manifest, label) for label in labels)
+            return reduce(pc.or_, marks, pc.is_null(table["solver"]))
+
+        def dropped(table: pa.Table) -> pa.ChunkedArray:
+            retried = pc.is_in(table["solver"], pa.array(list(failures_of), pa.string()))
+            return pc.or_(whole(table), pc.and_(retried, pc.equal(table["status"], "failed")))
 
         if self._parts.paths():
             self._parts.recover()
             self._parts.rewrite(self._parts.paths(), schema, dropped, columns)
         if (last := last_summary(self.path)) is not None:
-            kept = pa.array([name not in solvers for name in last["solver"].to_pylist()], "bool")
+            kept = pc.invert(whole(last))
             last = last.select([name for name in last.column_names if name not in columns])
             write_parquet(last.filter(kept), self.path / "summary.parquet", self.path)
 
     def read(self, known: pa.Table | None = None) -> Rows:
         """The trials so far. Damaged files are set aside, and all get the same columns."""
-        outdated = []
+        outdated, measures = [], [*MEASURES, *self.manifest.scores]
 
         def tables() -> Iterator[pa.Table]:
             for path in self._parts.paths():
@@ -134,7 +137,7 @@ class Folder:
                     with writing(path, "read"):
                         # Most columns say which job a row is of, and this launch's are known.
                         own = known is not None and self._parts.is_as_added(path)
-                        table = read_part(path, MEASURES if own else None)
+                        table = read_part(path, measures if own else None)
                     if not own and table.schema != self.schema:
                         table = conformed(table, self.schema)
                         outdated.append(path)
@@ -147,7 +150,7 @@ class Folder:
                 del table  # before the next is read
 
         self._lock.check()
-        rows = gather(tables(), self.manifest.options, known)
+        rows = gather(tables(), self.manifest.options, self.manifest.own, known)
         if outdated:
             self._parts.rewrite(outdated, self.schema)
         return rows

@@ -10,14 +10,17 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from scenarios.errors import InputError
 from scenarios.frame import FRAME_REVISION
 from solvers.registry import SOLVERS, find_revision
 from sweep.files.atomic import write_bytes
 from sweep.spec.spec import Spec
-from sweep.storage.columns import TYPES
+from sweep.stats.metrics import METRICS, Metric, Own
+from sweep.storage.columns import TYPES, metrics_beside, trial_schema
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 PACKAGES = ("isac-sweep", "numba", "numpy", "pyarrow", "ray", "scipy")
 NUMERICAL = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba"}
 
@@ -29,8 +32,9 @@ class Manifest:
     frame_revision: int = FRAME_REVISION
     specification: dict[str, Any] = field(default_factory=dict)  # of the latest launch
     versions: dict[str, str] = field(default_factory=dict)  # likewise
-    solvers: dict[str, dict[str, Any]] = field(default_factory=dict)  # as `describe_solver`
-    options: dict[str, str] = field(default_factory=dict)  # of users' solvers, with their types
+    solvers: dict[str, dict[str, Any]] = field(default_factory=dict)  # as `describe`
+    plugins: dict[str, dict[str, Any]] = field(default_factory=dict)  # users' worlds and metrics
+    options: dict[str, str] = field(default_factory=dict)  # of users' functions, with their types
     files: dict[str, str] = field(default_factory=dict)  # names, by content id
     scenes: dict[str, str] = field(default_factory=dict)  # the voxels that those gave, packed
     released_files: list[str] = field(default_factory=list)  # those that format 1 had read
@@ -45,6 +49,28 @@ class Manifest:
             if self.can_run(name)
             for room in (False, True)
         }
+
+    @property
+    def own(self) -> Own:
+        metrics = (item for item in self.plugins.items() if item[1]["role"] == "metric")
+        return tuple((label.rpartition(":")[2], e["higher_is_better"]) for label, e in metrics)
+
+    @property
+    def metrics(self) -> dict[str, Metric]:
+        return metrics_beside(self.options, self.own)
+
+    @property
+    def scores(self) -> dict[str, Metric]:
+        """Users' own metrics."""
+        return {name: metric for name, metric in self.metrics.items() if name not in METRICS}
+
+    @property
+    def entries(self) -> dict[str, dict[str, Any]]:
+        return self.solvers | self.plugins
+
+    @property
+    def trial_schema(self) -> pa.Schema:
+        return trial_schema(self.options, self.own)
 
     def can_run(self, solver: str) -> bool:
         """Whether it is built in, and this version holds the revision that wrote its rows."""
@@ -81,9 +107,11 @@ class Manifest:
         self.specification, self.versions = specification, versions
         for name in spec.axes["solver"]:
             kept = self.solvers.get(name, {}) if name in SOLVERS and name not in replaced else {}
-            self.solvers[name] = describe_solver(spec, name) | kept
+            self.solvers[name] = describe(spec, name) | kept
+        others = [label for label, plugin in spec.plugins.items() if plugin.role != "solver"]
+        self.plugins |= {label: describe(spec, label) for label in others}
         self.options = {
-            n: k for s in self.solvers.values() for n, k in s.get("options", {}).items()
+            n: k for s in self.entries.values() for n, k in s.get("options", {}).items()
         }
         self.files = {name: path.name for name, path in spec.library.paths.items()} | self.files
 
@@ -96,13 +124,16 @@ def _versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}
 
 
-def describe_solver(spec: Spec, name: str) -> dict[str, Any]:
+def describe(spec: Spec, name: str) -> dict[str, Any]:
     if name in SOLVERS:
         solver = SOLVERS[name]
         in_room = {"room_revision": solver.with_geometry.revision} if solver.with_geometry else {}
         return {"revision": solver.revision} | in_room
-    sources, own = spec.custom[name].sources, spec.custom[name].options
-    return {
+    plugin = spec.plugins[name]
+    sources, own, more = plugin.sources, plugin.options, {}
+    if plugin.role != "solver":
+        more = {"role": plugin.role, "higher_is_better": plugin.higher_is_better}
+    return more | {
         "revision": sources.digest,
         "entry": sources.entry,
         "modules": {module: path for module, (path, _) in sources.files.items()},
@@ -119,8 +150,8 @@ def read_manifest(folder: Path) -> Manifest:
         raise InputError(f"There is no run at {folder}: it {cause}. {fix}")
     try:
         content = json.loads(path.read_bytes())
-        if (found := content["format_version"]) in (1, FORMAT_VERSION):
-            return _checked(_from_format_1(content) if found == 1 else content)
+        if (found := content["format_version"]) in range(1, FORMAT_VERSION + 1):
+            return _checked(_migrated(content))
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(
             f"{path} cannot be read ({type(error).__name__}: {error}). Restore it from a copy, "
@@ -132,10 +163,13 @@ def read_manifest(folder: Path) -> Manifest:
     )
 
 
-def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
+def _migrated(content: dict[str, Any]) -> dict[str, Any]:
     """Its tables need no step here: readers fill the columns that a file lacks."""
-    added = {"scenes": {}, "released_files": list(content["files"])}
-    return content | added | {"format_version": FORMAT_VERSION}
+    if content["format_version"] < 2:
+        content |= {"scenes": {}, "released_files": list(content["files"])}
+    if content["format_version"] < 3:
+        content |= {"plugins": {}}
+    return content | {"format_version": FORMAT_VERSION}
 
 
 def _checked(content: dict[str, Any]) -> Manifest:
@@ -145,7 +179,8 @@ def _checked(content: dict[str, Any]) -> Manifest:
             raise TypeError(f"{name} has the wrong type")
     manifest = Manifest(**{f.name: content[f.name] for f in fields(Manifest)})
     if not set(manifest.options.values()) <= set(TYPES) or not all(
-        isinstance(solver["revision"], int | str) for solver in manifest.solvers.values()
+        isinstance(solver["revision"], int | str) for solver in manifest.entries.values()
     ):
         raise ValueError("a solver's entry is incomplete")
+    _ = manifest.own  # which raises if a metric's entry is
     return manifest

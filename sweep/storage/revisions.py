@@ -1,26 +1,32 @@
-"""Which version of each solver a launch into a folder runs: never two in one curve."""
+"""Which version of each solver, world and metric a launch runs: never two in one curve."""
 
 from collections.abc import Collection, Iterator
 from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from scenarios.errors import InputError
 from scenarios.worlds import WITH_GEOMETRY
 from solvers.registry import DEFAULT_SOLVERS, SOLVERS
 from sweep.spec.spec import Spec
-from sweep.storage.manifest import Manifest, describe_solver
+from sweep.storage.manifest import Manifest, describe
 from sweep.storage.stored import Stored
 
 
-def replaced_solvers(
-    path: Path, manifest: Manifest, spec: Spec, redo: Collection[str]
-) -> list[str]:
-    """Those in `redo`, and those that cannot go on and have no results. Others are refused."""
-    then = {name: solver["revision"] for name, solver in manifest.solvers.items()}
-    now = {name: describe_solver(spec, name)["revision"] for name in spec.axes["solver"]}
+def replaced(path: Path, manifest: Manifest, spec: Spec, redo: Collection[str]) -> list[str]:
+    """Solvers, worlds and metrics: those in `redo`, and the changed ones that have no results.
+
+    Other changed ones are refused.
+    """
+    then = {name: entry["revision"] for name, entry in manifest.entries.items()}
+    now = {name: describe(spec, name)["revision"] for name in (*spec.axes["solver"], *spec.plugins)}
     known = [name for name in now if name in then and name not in redo]
     changed = [n for n in known if (not manifest.can_run(n) if n in SOLVERS else then[n] != now[n])]
-    for row in Stored(path).summary.to_pylist() if changed else ():
-        if (name := row["solver"]) in changed and row["trials"] > row["failed"]:
+    for name in changed:
+        summary = Stored(path).summary
+        results = pc.and_(made_by(summary, manifest, name), pc.is_valid(summary["seconds"]))
+        if pc.any(results).as_py():
             raise InputError(
                 f"{name} has changed since it wrote its results in {path} (revision "
                 f"{then[name]}, now {now[name]}). Recompute them with --redo {name}, or "
@@ -34,6 +40,14 @@ def replaced_solvers(
             f"{setting}. Choose another --out, or recompute them with --redo {','.join(first)}."
         )
     return [*redo, *changed]
+
+
+def made_by(table: pa.Table, manifest: Manifest, label: str) -> pa.ChunkedArray:
+    """Which trials or summary rows a solver, a world or a metric had a part in."""
+    role = manifest.plugins.get(label, {}).get("role", "solver")
+    if role != "metric":
+        return pc.equal(table["solver" if role == "solver" else "channels"], label)
+    return pc.is_valid(table["solver"])  # a stored trial cannot be scored anew
 
 
 def _wideband(spec: Spec) -> Iterator[str]:
@@ -53,3 +67,13 @@ def earlier_revisions(path: Path, manifest: Manifest, spec: Spec) -> Iterator[st
             f"Note: {path} goes on with the earlier revision of {', '.join(names)} that began it. "
             f"To recompute with the quicker, current one, add --redo {','.join(names)}"
         )
+
+
+def unscored(path: Path, manifest: Manifest, spec: Spec) -> Iterator[str]:
+    """A note on each of the folder's metrics that this launch does not compute."""
+    for label, entry in manifest.plugins.items():
+        if entry["role"] == "metric" and label not in spec.plugins:
+            yield (
+                f"Note: {path} has the metric {label}, and this launch has not. Points that get "
+                f"new trials lose it. To keep it, add score={label}"
+            )

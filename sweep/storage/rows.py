@@ -8,8 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from scenarios.errors import InputError
-from sweep.stats.metrics import METRICS, QUANTITIES
+from sweep.stats.metrics import SECONDS, Own, metrics_with
 from sweep.stats.tally import Tally
 from sweep.storage.columns import MEASURES, TOTALS, conform, job_keys, job_schema, measure_columns
 
@@ -66,7 +65,9 @@ class Rows:
     jobs: pa.Table  # a row per job, with the columns of `job_schema`
     starts: np.ndarray  # of each job's trials, and then their end
     trial: np.ndarray
-    columns: dict[str, Packed]  # QUANTITIES and TOTALS; NaN where not measured
+    columns: dict[str, Packed]  # the metrics, the seconds and TOTALS; NaN where not measured
+    options: Mapping[str, str]
+    own: Own
 
     @cached_property
     def index(self) -> dict[tuple[str, str], int]:
@@ -79,19 +80,13 @@ class Rows:
 
     def scored(self, span: slice) -> np.ndarray:
         """False where a trial failed."""
-        return ~np.isnan(self.columns["ber"][span])
+        return ~np.isnan(self.columns[SECONDS.name][span])
 
     def resume(self, key: tuple[str, str], tally: Tally) -> None:
         """Add the job's trials to `tally`."""
         for span in blocks(self.span(key)):
-            rates = {name: self.columns[name][span] for name in METRICS}
-            for name in tally.judged:
-                if np.any(np.isnan(rates[name]) > np.isnan(rates["ber"])):
-                    raise InputError(
-                        f"The stored trials of {key[1]} have no {name}. Recompute them with "
-                        f"--redo {key[1]}, or choose another --out."
-                    )
-            tally.add(self.trial[span], np.array(list(rates.values())).T)
+            rates = [self.columns[name][span] for name in (SECONDS.name, *tally.metrics)]
+            tally.add(self.trial[span], np.array(rates).T)
 
     def values(self, key: tuple[str, str], metric: str) -> tuple[np.ndarray, np.ndarray]:
         """The numbers of the job's trials that did not fail, and their values of a metric.
@@ -159,26 +154,32 @@ def _codes(values: pa.ChunkedArray) -> np.ndarray:
 
 
 def gather(
-    tables: Iterable[pa.Table], options: Mapping[str, str], known: pa.Table | None = None
+    tables: Iterable[pa.Table],
+    options: Mapping[str, str],
+    own: Own = (),
+    known: pa.Table | None = None,
 ) -> Rows:
     """From tables of trials, one in memory at a time. `known` lists jobs that may have none."""
-    roll, columns = Roll(options, known), {name: Packed() for name in (*QUANTITIES, *TOTALS)}
+    quantities, scores = metrics_with(own) | {SECONDS.name: SECONDS}, dict(own).keys()
+    roll, columns = Roll(options, known), {name: Packed() for name in (*quantities, *TOTALS)}
     for table in filter(len, tables):
         if len(table) > BLOCK // 8:
             _release()
         roll.add(table)
-        held = measure_columns(options).keys() & set(table.column_names)
+        held = (measure_columns(options).keys() | scores) & set(table.column_names)
         absent = np.full(len(table), np.nan)
-        measures = {name: floats(table[name]) if name in held else absent for name in MEASURES}
+        measures = {
+            name: floats(table[name]) if name in held else absent for name in (*MEASURES, *scores)
+        }
         measures["seconds"] = measures["seconds"].astype(np.float32)  # no timing has more digits
         for name, column in columns.items():
-            column.append(QUANTITIES[name].of(measures) if name in QUANTITIES else measures[name])
+            column.append(quantities[name].of(measures) if name in quantities else measures[name])
         del table, measures  # before the next is read
     _release()
     order, trial, starts = roll.close()
     for column in columns.values():
         column.arrange(order)
-    return Rows(roll.jobs, starts, trial, columns)
+    return Rows(roll.jobs, starts, trial, columns, options, own)
 
 
 def _release() -> None:

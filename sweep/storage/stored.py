@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from scenarios.errors import InputError
 from sweep.messages import notify
-from sweep.storage.columns import SUMMARY_COLUMNS, job_schema, trial_schema, untaken
+from sweep.storage.columns import SUMMARY_COLUMNS, is_option, job_schema, summary_schema
 from sweep.storage.manifest import read_manifest
 from sweep.storage.parts import Damaged, Parts, conformed, open_parquet, read_part
 from sweep.storage.rows import BLOCK, Roll, Rows, blocks, gather
@@ -55,7 +55,7 @@ class Stored:
         raise InputError(f"The files in {self.path / 'trials'} keep vanishing. Check the folder.")
 
     def _tables(self, paths: list[Path]) -> Iterator[pa.Table]:
-        schema = trial_schema(self.manifest.options)
+        schema = self.manifest.trial_schema
         for path in paths:
             try:
                 yield conformed(read_part(path), schema)
@@ -70,12 +70,14 @@ class Stored:
 
     def _gather(self) -> Rows:
         last = last_summary(self.path, results=False)
-        return self.scan(lambda tables: gather(tables, self.manifest.options, last))
+        return self.scan(
+            lambda tables: gather(tables, self.manifest.options, self.manifest.own, last)
+        )
 
     @cached_property
     def summary(self) -> pa.Table:
-        last, options = last_summary(self.path), self.manifest.options
-        columns = [*job_schema(options).names, *untaken(SUMMARY_COLUMNS, options)]
+        last = last_summary(self.path)
+        columns = summary_schema(self.manifest.options, self.manifest.own).names
         with suppress(FileNotFoundError):  # a launch is merging files
             current = columns, Parts(self.path).stamp()
             if last is not None and (last.column_names, last.schema.metadata) == current:
@@ -88,7 +90,7 @@ class Stored:
     def trials(self, where: Any = None, columns: Sequence[str] | None = None) -> pa.Table:
         """In the summary's order. `where` is an Arrow expression."""
         options = self.manifest.options
-        schema = trial_schema(options)
+        schema = self.manifest.trial_schema
         wanted = schema.names if columns is None else list(columns)
         own = [name for name in wanted if name not in job_schema(options).names]
 
@@ -130,8 +132,9 @@ def last_summary(folder: Path, results: bool = True) -> pa.Table | None:
     try:
         with open_parquet(folder / "summary.parquet") as file:
             names = file.schema_arrow.names
-            if not results and "stop_reason" in names:
-                names = names[: names.index("stop_reason") + 1]
+            if not results:
+                spare = SUMMARY_COLUMNS.keys() - {"trials", "stop_reason"}
+                names = [f.name for f in file.schema_arrow if is_option(f) or f.name not in spare]
             table = file.read(names, use_threads=False)
     except (FileNotFoundError, PermissionError, Damaged):
         return None

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from scenarios.scenario import Scenario
 from solvers.registry import SOLVERS
 from sweep.stats.intervals import Moments, metric_intervals
-from sweep.stats.metrics import EXTENT_PARAMETERS, METRICS, Extent, Limits, Metric
-from sweep.storage.columns import SUMMARY_COLUMNS, TOTALS, is_option, job_keys, untaken
+from sweep.stats.metrics import EXTENT_PARAMETERS, Extent, Limits, Metric, metrics_with
+from sweep.storage.columns import TOTALS, is_option, job_keys, summary_schema
 from sweep.storage.rows import Rows, blocks, nullable
 
 # By job: why it stopped, and after how many trials. With more trials, that no longer holds.
@@ -19,7 +19,7 @@ Reasons = Mapping[tuple[str, str], tuple[str | None, int]]
 
 
 def summarise(rows: Rows, reasons: Reasons) -> pa.Table:
-    table, columns = rows.jobs, _columns(rows)
+    table, columns, schema = rows.jobs, _columns(rows), summary_schema(rows.options, rows.own)
     del rows  # sorting copies the table, and a large run needs the room
     stops = zip(
         (reasons.get(key, (None, 0)) for key in job_keys(table)), columns["trials"], strict=True
@@ -27,31 +27,33 @@ def summarise(rows: Rows, reasons: Reasons) -> pa.Table:
     stopped = [why if then == now else None for (why, then), now in stops]
     order = job_order(table).to_numpy()
     table = table.take(order)
-    for name, kind in untaken(SUMMARY_COLUMNS, table.column_names).items():
-        array = nullable(columns.pop(name), kind) if name in columns else pa.array(stopped, kind)
-        table = table.append_column(name, array.take(order))
-    return table
+    for field in [field for field in schema if field.name not in table.column_names]:
+        held = columns.pop(field.name, None)
+        array = pa.array(stopped, field.type) if held is None else nullable(held, field.type)
+        table = table.append_column(field, array.take(order))
+    return table.select(schema.names)
 
 
 def _columns(rows: Rows) -> dict[str, np.ndarray]:
     """A trial that lacks a measure has NaN, which makes its job's value NaN as well."""
     trials, scored = np.diff(rows.starts), np.zeros(len(rows.jobs), int)
     sums = {name: np.zeros(len(trials)) for name in (*TOTALS, "seconds")}
-    moments = {name: Moments.empty(scored) for name in METRICS}
+    metrics = metrics_with(rows.own)
+    moments = {name: Moments.empty(scored) for name in metrics}
     for span, ok, job in _scored(rows):
         np.add.at(scored, job, 1)
         for name, total in sums.items():
             np.add.at(total, job, rows.columns[name][span][ok])
-        for name, metric in METRICS.items():
+        for name, metric in metrics.items():
             moments[name].include(job, metric.loss(rows.columns[name][span][ok]))
     columns = {"trials": trials, "failed": trials - scored}
     columns |= {name: np.where(scored, total, np.nan) for name, total in sums.items()}
     columns["seconds"] = columns["seconds"] / np.maximum(scored, 1)
     kinds = extents(rows.jobs)
-    for name, metric in METRICS.items():
+    for name, metric in metrics.items():
         limits = limits_of(metric, *kinds)
         cautious, seen = metric_intervals(metric, moments[name], limits)
-        columns |= zip(metric.columns, (*cautious, seen.low, seen.high), strict=True)
+        columns |= zip(metric.columns, (*cautious, seen.low, seen.high), strict=False)
     return columns
 
 
@@ -79,13 +81,15 @@ def extent_of(row: Mapping[str, Any]) -> Extent:
     return Extent.of(Scenario(**given))
 
 
-def limits_of(metric: Metric, kinds: list[Extent], which: np.ndarray) -> Limits:
-    return Limits(*np.reshape([metric.limits(kind) for kind in kinds], (-1, 3))[which].T)
+def limits_of(metric: Metric, kinds: list[Extent], which: np.ndarray) -> Limits | None:
+    if metric.limits is None:
+        return None
+    return Limits(*np.reshape([metric.limits(kind) for kind in kinds], (-1, 4))[which].T)
 
 
 def job_order(table: pa.Table) -> pa.Array:
     """Row numbers by parameter, then by solver, built-in ones first."""
-    names = table.column_names[1 : table.column_names.index("seed")]
+    names = table.column_names[1 : table.column_names.index("seed")]  # as `job_schema` has them
     names = [name for name in names if pc.count_distinct(table[name], "all").as_py() > 1]
     rank = pc.index_in(table["solver"], pa.array(list(SOLVERS)))
     keys = table.select([*names, "solver"]).add_column(len(names), "solver rank", rank)

@@ -57,7 +57,7 @@ def _main() -> None:
     context, shares, number = pickle.load(sys.stdin.buffer)
     for index, jobs in enumerate(shares):
         # What a first call loads is counted apart only for built-in solvers.
-        if jobs[0].solver in context.custom or _modelled(jobs[0]) < SECONDS_A_SOLVER / 2:
+        if jobs[0].solver in context.plugins or _modelled(jobs[0]) < SECONDS_A_SOLVER / 2:
             run_batch(context, [Piece(jobs[0], [0])])
         started = time.monotonic()
         for turn in count():

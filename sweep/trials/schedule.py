@@ -8,10 +8,10 @@ from itertools import count
 
 import numpy as np
 
+from scenarios.errors import InputError
 from sweep.parameters.declared import Controls
 from sweep.spec.grid import Job
-from sweep.stats.metrics import METRICS
-from sweep.stats.stopping import next_checkpoint, stop_reason
+from sweep.stats.stopping import has_target, next_checkpoint, stop_reason
 from sweep.stats.tally import Tally
 from sweep.trials.worker import Batch, Piece
 
@@ -42,6 +42,14 @@ class Course:
     timed: int = 0  # trials, in this launch
     seconds: float = 0.0
     above: "Course | None" = None  # at the next SNR, while that waits to hear from this one
+
+    def require(self, metrics: Sequence[str]) -> None:
+        for name in filter(self.tally.lacks, metrics):
+            solver = self.job.solver
+            raise InputError(
+                f"Trials of {solver} have no {name}. If it returns an image alone, use another "
+                f"metric, such as iou. If they were stored without, add --redo {solver}."
+            )
 
 
 def batch_seconds(cores: float, most: float) -> float:
@@ -87,6 +95,8 @@ class Schedule:
         """Stop it or queue more of it, and return the course above if that may start."""
         released = None
         while not course.reason and course.tally.complete >= course.checkpoint:
+            if has_target(course.controls):
+                course.require(course.tally.judged)
             if reason := stop_reason(course.controls, course.tally, course.checkpoint):
                 self._stop(course, reason)
             if course.above:
@@ -210,10 +220,5 @@ class Schedule:
 def _beside_floor(course: Course) -> tuple[bool, bool]:
     """At its checkpoint: whether all metrics are surely below the floor; whether one is above."""
     floor, tally = course.controls.error_floor or 0, course.tally
-    ends = [
-        sorted(
-            float(METRICS[name].loss(end)) for end in tally.interval(name, course.checkpoint)[1:]
-        )
-        for name in tally.judged
-    ]
+    ends = [tally.loss_interval(name, course.checkpoint)[1:] for name in tally.judged]
     return all(high < floor for _, high in ends), any(low > floor for low, _ in ends)

@@ -5,27 +5,25 @@ import math
 import platform
 import time
 from bdb import BdbQuit
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
 
-from scenarios.frame import make_frame
 from scenarios.scenario import Scenario
 from solvers.estimate import checked
 from solvers.metrics import score, score_history
 from solvers.settings import Settings
 from sweep.spec.grid import Job
-from sweep.storage.columns import MEASURES
 from sweep.trials.stopwatch import Stopwatch, TimeUp
-from sweep.trials.trial import Context, describe_fault, prepare, repeatable
+from sweep.trials.trial import Context, describe_fault, draw_frame, own_scores, prepare, repeatable
 
 LONGEST_BATCH = 2.0  # seconds after which a worker hands back what it has, unless it was given more
 PATIENCE, SLOWER = 10.0, 20  # a trial may be stuck after these seconds, plus so many usual trials
 FIRST_CALL = 50.0  # seconds more, for what a solver imports and compiles
-FAILED = (np.nan,) * len(MEASURES)
 _SHORTAGES = {"ENOSPC", "EDQUOT", "EFBIG", "EROFS", "EIO", "ESTALE", "ENOMEM", "ENFILE", "EAGAIN"}
 
 _familiar: set[str] = set()  # solvers that this process has run
@@ -46,7 +44,7 @@ Batch = Sequence[Piece]
 class Results:
     """For the first trials of a batch, in its order."""
 
-    measures: np.ndarray  # [trial, column of MEASURES]; NaN: not measured
+    measures: np.ndarray  # [trial, column of `Context.measures`]; NaN: not measured
     errors: dict[int, str] = field(default_factory=dict)  # by row
     traces: dict[int, Trace] = field(default_factory=dict)
     seconds: float = 0.0  # in trials, with their frames and scoring
@@ -88,6 +86,11 @@ def patience(batch: Batch) -> float:
 def longest(batch: Batch) -> float:
     """Seconds after which no further trial of it starts."""
     return max(LONGEST_BATCH, 1.25 * sum(len(p.trials) * p.seconds for p in batch))
+
+
+def failed(context: Context) -> tuple[float, ...]:
+    """The measures of a trial that failed."""
+    return (np.nan,) * len(context.measures)
 
 
 def run_batch(context: Context, batch: Batch, expendable: bool = False) -> Results:
@@ -144,7 +147,9 @@ class Work:
         del self._outcomes[: len(taken)]
         outcomes = [outcome for outcome, _ in taken]
         return Results(
-            np.array([one.measures for one in outcomes], float).reshape(-1, len(MEASURES)),
+            np.array([one.measures for one in outcomes], float).reshape(
+                -1, len(self._context.measures)
+            ),
             {row: one.error for row, one in enumerate(outcomes) if one.error},
             {row: one.trace for row, one in enumerate(outcomes) if one.trace},
             sum(seconds for _, seconds in taken),
@@ -160,36 +165,47 @@ class Work:
         context, call, began = self._context, None, time.perf_counter()
         allowed = self._patience and self._patience + FIRST_CALL * (job.solver not in _familiar)
         limit = min(filter(None, (context.timeout, allowed)), default=None)
-        try:
-            frame = make_frame(scenario, context.seed, trial, context.inputs)
-            call = prepare(context, job, frame, settings)
+        part = "world"
+
+        def watched(step: Callable[[], Any]) -> tuple[Any, float]:
             try:
-                returned, seconds = self._watch.time(call, limit)
+                return self._watch.time(step, limit)
             finally:
                 if context.timeout:  # which may leave no time for scoring and the next frame
                     self._watch.defuse()
+
+        try:
+            draw = partial(draw_frame, context, job, trial, scenario)
+            frame = watched(draw)[0] if scenario.channels in context.plugins else draw()
+            part, call = "solver", prepare(context, job, frame, settings)
+            returned, seconds = watched(call)
             rest = time.perf_counter() - began - seconds
             estimate, trace = checked(returned, frame.observation), None
             if settings.trace and estimate.history:
                 trace = score_history(frame.observation, estimate, frame.v, frame.X)
             iterations = np.nan if estimate.iterations is None else estimate.iterations
+            measures, part = (*score(frame, estimate), iterations, seconds), "metric"
+            if context.metrics:
+                measures += tuple(watched(partial(own_scores, context, job, frame, estimate))[0])
             # A frame takes far less time; this is an import, a compilation or a mixture's fit.
-            warm_up = rest if rest > 0.1 + seconds else 0.0
-            return _Outcome((*score(frame, estimate), iterations, seconds), None, trace, warm_up)
+            return _Outcome(measures, None, trace, rest if rest > 0.1 + seconds else 0.0)
         except BdbQuit:
             raise KeyboardInterrupt from None
         except TimeUp:
             if limit and limit != context.timeout:
                 self._overran = limit
                 return None
-            return _Outcome(FAILED, f"The solver exceeded trial_timeout={context.timeout:g} s")
+            return _Outcome(
+                failed(context), f"The {part} exceeded trial_timeout={context.timeout:g} s"
+            )
         except (Exception, SystemExit) as error:
             message = describe_fault(context, job, error)
-            # The driver could load this solver, so a worker that cannot is set up otherwise.
-            if _is_shortage(error) or (call is None and isinstance(error, ImportError | OSError)):
+            # The driver could load these functions, so a worker that cannot is set up otherwise.
+            loading = call is None or part == "metric"
+            if _is_shortage(error) or (loading and isinstance(error, ImportError | OSError)):
                 self._obstacle = f"{message}, on {platform.node()}"
                 return None
-            return _Outcome(FAILED, message)
+            return _Outcome(failed(context), message)
 
 
 def _is_shortage(error: BaseException | None) -> bool:

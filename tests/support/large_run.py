@@ -12,7 +12,7 @@ from helpers import command
 
 import sweep
 from sweep.spec.grid import expand
-from sweep.spec.spec import load_spec
+from sweep.spec.loading import load_spec
 from sweep.storage.columns import conform, job_table, trial_schema
 from sweep.storage.parts import Parts
 

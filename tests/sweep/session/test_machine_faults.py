@@ -16,7 +16,7 @@ import sweep
 from sweep.commands.launch import run_sweep
 from sweep.session import background, recorder
 from sweep.session.signals import Interrupted
-from sweep.spec.spec import load_spec
+from sweep.spec.loading import load_spec
 from sweep.storage.parts import Parts
 from sweep.trials import compiling, stopwatch, worker
 from sweep.trials.executor import SerialExecutor

@@ -9,7 +9,7 @@ from helpers import SMALL, SMALL_ARGUMENTS, results, run_small, toy
 
 import sweep
 from sweep.commands.launch import run_sweep
-from sweep.spec.spec import load_spec
+from sweep.spec.loading import load_spec
 from sweep.storage.columns import MEASURES
 from sweep.trials import worker
 from sweep.trials.executor import Lost, SerialExecutor

@@ -11,8 +11,8 @@ from scenarios.errors import InputError
 from sweep.files.text import decode
 from sweep.spec.document import parse_document
 from sweep.spec.grid import check, count_points, expand
+from sweep.spec.loading import load_spec
 from sweep.spec.sources import presets
-from sweep.spec.spec import load_spec
 
 CLEAN = "users: 2\nsnr_db: [5, 10, 15, 20]\noccupancy: 0.015\npilot_ratio: 0.3\ndamping_v: 0.001\n"
 TYPED = "# Größe ±\nN_U :  2\nSNR-dB: 5:5:20\nE_v: 1.5%  # µ\nRho: 30 %\neta_v: 1e-3\n"

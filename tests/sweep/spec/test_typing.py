@@ -12,7 +12,7 @@ import typer
 import sweep
 from sweep.cli import app
 from sweep.cli.arguments import mended
-from sweep.spec.spec import load_spec, load_sweep
+from sweep.spec.loading import load_spec, load_sweep
 
 COMMANDS = typer.main.get_command(app).commands
 
