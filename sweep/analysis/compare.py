@@ -1,101 +1,194 @@
-"""`compare`: the paired difference between two solvers."""
+"""`compare`: the paired difference between two solvers, or between two values of any axis."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from scenarios.errors import InputError
+from sweep.analysis.choice import chosen_metrics
+from sweep.analysis.filenames import with_names
 from sweep.analysis.notebook import displayable
+from sweep.analysis.pairs import Pair, Sides, pairs_of, sides_of
 from sweep.analysis.run import Location, stored
-from sweep.analysis.select import Filter, chosen_metrics, narrow, varying
-from sweep.spec.spec import find_solver
-from sweep.stats.intervals import Moments, difference_interval
+from sweep.analysis.select import Filter, having, listing, narrow, shown, varying
+from sweep.messages import notify
+from sweep.stats.intervals import Interval, Moments, difference_interval, mean_interval
 from sweep.stats.metrics import Metric
-from sweep.storage.columns import applicable, job_keys, job_schema
+from sweep.stats.signs import sign_p
+from sweep.storage.columns import applicable, in_release_order, job_keys, job_schema
 from sweep.storage.rows import Rows, nullable
 from sweep.storage.stored import Stored
 from sweep.storage.summary import extents, limits_of
 
+_SINCE_1_1 = ["wins", "losses", "sign_p", "compared", "first_value", "second_value", "also_differs"]
+
+
+class Comparison(NamedTuple):
+    """Row by row. They are apart, since a user's option may have the name of a result."""
+
+    points: pa.Table
+    results: pa.Table
+
+    def table(self, run: Stored) -> pa.Table:
+        table = self.points
+        for name in self.results.drop_columns(_SINCE_1_1).column_names:
+            table = table.append_column(name, self.results[name])
+        table = in_release_order(table)
+        for name in (name for name in _SINCE_1_1 if name not in self.points.column_names):
+            table = table.append_column(name, self.results[name])
+        return with_names(run, table)
+
 
 def compare(
     run: Location,
-    first: str,
-    second: str,
+    first: Filter,
+    second: Filter,
     *filters: Filter,
     metrics: str | Iterable[str] | None = None,
     **more_filters: Any,
 ) -> pa.Table:
     """A row per point and metric: `first` minus `second`, over the trials they share.
 
-    The verdict is about `first`: better or worse if the 95 % interval excludes zero. The metrics
-    are by default BER and VOER, or in a room BER and the imaging scores.
+    They are two solvers, or two values of one axis, such as "snr_db=0" or {"layout": "a.yaml"}.
+    The verdict is about `first`: better or worse if the 95 % interval excludes zero. `wins` and
+    `losses` count the trials in which it was better and worse, and `sign_p` is their sign test.
+    The metrics are by default BER and VOER, or in a room BER and the imaging scores, and your own.
     """
     folder = stored(run)
-    rows, table = folder.rows, narrow(folder, [*filters, more_filters])
-    chosen, solvers = chosen_metrics(folder, table, metrics), pc.unique(table["solver"]).to_pylist()
-    first, second = find_solver(first, solvers), find_solver(second, solvers)
-    if first == second:
-        raise InputError(f"Name two different solvers. Valid choices: {', '.join(solvers)}.")
-    table = table.select(job_schema(folder.manifest.options).names)
-    ours, theirs = (table.take(side) for side in _pairs(folder, table, first, second))
-    results = [_judge(rows, ours, theirs, metric) for metric in chosen]
-    if not any(result["trials"].any() for result in results):
-        raise InputError(
-            f"{first} and {second} share no trials yet. Launch both at the same points. "
-            f"Valid choices: {', '.join(solvers)}."
+    comparison = comparison_of(folder, first, second, [*filters, more_filters], metrics)
+    return displayable(comparison.table(folder), folder.manifest.files)
+
+
+def comparison_of(
+    run: Stored,
+    first: Filter,
+    second: Filter,
+    filters: Iterable[Filter],
+    metrics: str | Iterable[str] | None,
+) -> Comparison:
+    rows, table = run.rows, narrow(run, filters)
+    chosen, sides = chosen_metrics(run, table, metrics), sides_of(run, table, first, second)
+    table = table.select(job_schema(run.manifest.options).names)
+    if not (pairs := pairs_of(run, table, sides)):
+        raise _unpaired(run, table, sides)
+    ours, theirs = table.take([p.first for p in pairs]), table.take([p.second for p in pairs])
+    judged = [_judge(rows, ours, theirs, metric) for metric in chosen]
+    if not any(result["trials"].any() for result in judged):
+        if _share_trials(rows, ours, theirs):
+            raise InputError(
+                f"No metric{' of these' * (metrics is not None)} was measured for both sides. "
+                f"`isac-sweep summary {run.path}` shows what each has; choose it with --metrics."
+            )
+        raise _unpaired(run, table, sides)
+    _note_noise(run, ours, theirs)
+    labels = _labels(run, table, sides, pairs)
+    results = (pa.table({"versus": theirs["solver"]} | result | labels) for result in judged)
+    points = _merged(run, ours, theirs)
+    return Comparison(pa.concat_tables([points] * len(judged)), pa.concat_tables(results))
+
+
+def _unpaired(run: Stored, table: pa.Table, sides: Sides) -> InputError:
+    axis, names = sides.axis, [shown(run, sides.axis, value) for value in sides[1:]]
+    if axis == "solver":
+        return InputError(
+            f"{' and '.join(names)} share no trials yet. Launch both at the same points. "
+            f"Valid choices: {listing(run, axis, pc.unique(table[axis]).to_pylist())}."
         )
-    for name in folder.manifest.options:
-        index, values = ours.column_names.index(name), pc.coalesce(ours[name], theirs[name])
-        ours = ours.set_column(index, ours.field(index), values)
-    ours = applicable(ours).append_column("versus", theirs["solver"])
-    tables = (
-        pa.Table.from_arrays([*ours.columns, *result.values()], [*ours.column_names, *result])
-        for result in results
+    ours, theirs = (
+        table.filter(pc.is_in(table[axis], pa.array([value], table[axis].type)))
+        for value in sides[1:]
     )
-    return displayable(pa.concat_tables(tables))
-
-
-def _pairs(run: Stored, table: pa.Table, first: str, second: str) -> np.ndarray:
-    """[solver, pair]: rows at one point. A solver without an option meets each of its values."""
-    options = list(run.manifest.options)
-    names = [name for name in varying(run, table) if name not in options]
-    rows = table.select(["solver", *names, *options]).to_pylist()
-    partners: dict[tuple[Any, ...], list[int]] = {}
-    for number, row in enumerate(rows):
-        if row["solver"] == second:
-            partners.setdefault(tuple(row[name] for name in names), []).append(number)
-    pairs = [
-        (number, other)
-        for number, row in enumerate(rows)
-        if row["solver"] == first
-        for other in partners.get(tuple(row[name] for name in names), ())
-        if all(None in (row[n], rows[other][n]) or row[n] == rows[other][n] for n in options)
+    apart = [
+        name
+        for name in ("solver", *varying(run, table))
+        if name != axis and set(ours[name].to_pylist()).isdisjoint(theirs[name].to_pylist())
     ]
-    return np.array(pairs, int).reshape(-1, 2).T
+    return InputError(
+        f"{axis}={names[0]} and {axis}={names[1]} share no trials yet"
+        + f": they also differ in {', '.join(apart)}" * bool(apart)
+        + ". Launch both with the other parameters equal."
+    )
+
+
+def _share_trials(rows: Rows, ours: pa.Table, theirs: pa.Table) -> bool:
+    keys = zip(job_keys(ours), job_keys(theirs), strict=True)
+    return any(len(_shared(*(rows.values(key, "seconds") for key in two))[0]) for two in keys)
+
+
+def _note_noise(run: Stored, ours: pa.Table, theirs: pa.Table) -> None:
+    if {"layout", "snr_reference"} & set(run.manifest.options):
+        return
+    a, b = (t.select(["layout", "snr_reference"]).to_pylist() for t in (ours, theirs))
+    if any(
+        x["layout"] != y["layout"] and {x["snr_reference"], y["snr_reference"]} != {"budget"}
+        for x, y in zip(a, b, strict=True)
+    ):
+        notify(
+            "Note: each layout has its own noise level here, which cancels its path loss. "
+            "For one noise level, launch with snr_reference=budget."
+        )
+
+
+def _labels(run: Stored, table: pa.Table, sides: Sides, pairs: list[Pair]) -> dict[str, pa.Array]:
+    def differences(pair: Pair) -> str | None:
+        texts = (
+            f"{n}: " + " vs ".join(shown(run, n, table[n][row].as_py()) for row in pair[:2])
+            for n in pair.differing
+        )
+        return ", ".join(texts) or None
+
+    texts = sides.axis, *(shown(run, sides.axis, value) for value in sides[1:])
+    named = zip(("compared", "first_value", "second_value"), texts, strict=True)
+    return {name: pa.repeat(text, len(pairs)) for name, text in named} | {
+        "also_differs": pa.array(map(differences, pairs), pa.string())
+    }
+
+
+def _merged(run: Stored, ours: pa.Table, theirs: pa.Table) -> pa.Table:
+    """The first side's points, with the options and parameters that only the second has."""
+    kept, merged = {*applicable(ours).column_names, *applicable(theirs).column_names}, ours
+    for index, field in enumerate(ours.schema):
+        if ours[index].null_count:
+            values = pc.if_else(having(run, ours, field.name), ours[index], theirs[index])
+            merged = merged.set_column(index, field, values)
+    return merged.select([name for name in ours.column_names if name in kept])
 
 
 def _judge(rows: Rows, ours: pa.Table, theirs: pa.Table, metric: Metric) -> dict[str, Any]:
-    sums = np.zeros((len(ours), 2 + len(Moments._fields)))
+    sums = np.zeros((len(ours), 4 + len(Moments._fields)))
     for own, *keys in zip(sums, job_keys(ours), job_keys(theirs), strict=True):
         a, b = _shared(*(rows.values(key, metric.name) for key in keys))
-        own[:] = a.sum(), b.sum(), *Moments.of(a - b)
-    moments = Moments(*sums.T[2:])
+        own[:] = a.sum(), b.sum(), (a > b).sum(), (a < b).sum(), *Moments.of(a - b)
+    moments = Moments(*sums.T[4:])
     means = sums.T[:2] / np.where(moments.trials, moments.trials, np.nan)
-    errors = metric.loss(means).max(0) * moments.trials
-    interval = difference_interval(moments, limits_of(metric, *extents(ours)).lost, errors)
+    interval = _interval(metric, moments, means, ours, theirs)
+    way = 1 if metric.higher_is_better or not metric.directed else -1
+    wins, losses = sums.T[2:4][::way].astype(np.int64)
+    words = (
+        ["worse", "undecided", "better"] if metric.directed else ["lower", "undecided", "higher"]
+    )
     sign = (interval.low > 0).astype(int) - (interval.high < 0)
-    verdicts = np.array(["better", "undecided", "worse"])[:: -1 if metric.higher_is_better else 1]
     numbers = zip(
         ("first", "second", "difference", "low", "high"), (*means, *interval), strict=True
     )
+    chance = np.where(moments.trials, sign_p(wins, losses), np.nan)
     return (
         {"metric": pa.repeat(metric.name, len(ours)), "trials": moments.trials.astype(np.int64)}
         | {name: nullable(values, pa.float64()) for name, values in numbers}
-        | {"verdict": pa.array(verdicts[sign + 1], pa.string())}
+        | {"verdict": pa.array(np.array(words)[way * sign + 1], pa.string())}
+        | {"wins": wins, "losses": losses, "sign_p": nullable(chance, pa.float64())}
     )
+
+
+def _interval(metric: Metric, moments: Moments, means: np.ndarray, *sides: pa.Table) -> Interval:
+    ours, theirs = (limits_of(metric, *extents(side)) for side in sides)
+    if ours is None or theirs is None:
+        return mean_interval(moments)
+    errors = (metric.loss(means) - [ours.floor, theirs.floor]).clip(0).max(0) * moments.trials
+    return difference_interval(moments, np.maximum(ours.lost, theirs.lost), errors)
 
 
 def _shared(*series: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

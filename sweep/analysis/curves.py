@@ -1,6 +1,5 @@
 """Metrics against one axis, with their intervals."""
 
-import math
 import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,30 +8,33 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FixedLocator, NullLocator
+from matplotlib.ticker import NullLocator
 
 from scenarios.errors import InputError
-from scenarios.scenario import Scenario
+from sweep.analysis.choice import quantities
 from sweep.analysis.marks import SERIES, Curve, Mark, Series, draw_marks
 from sweep.analysis.panels import (
     Panels,
     axis_label,
     is_numeric,
-    negligible,
     panel_grid,
     panel_title,
 )
+from sweep.analysis.scales import empty_rate, set_scale
 from sweep.analysis.select import Row, columns_of, hertz, in_order, shown
 from sweep.analysis.style import look, plain, styled
+from sweep.analysis.tradeoff import tradeoff_panel
 from sweep.analysis.uncertainty import explanation, reading
-from sweep.stats.metrics import QUANTITIES, SECONDS, Metric
+from sweep.stats.metrics import SECONDS, Metric
 
 _EMPTY: dict[str, Any] = {"color": "#777777", "linestyle": ":", "linewidth": 1}
 
 
 def draw_curves(
-    layout: Panels, metrics: Sequence[str], cautious: bool = False
+    layout: Panels, metrics: Sequence[str], cautious: bool = False, against: Metric | None = None
 ) -> tuple[Figure, list[Mark]]:
+    """Against the first axis, or `against` another metric with the points joined along it."""
+    chosen = [quantities(layout.run)[name] for name in metrics]
     panels = layout.split(layout.rows, layout.others)
     labels = list(layout.split(layout.rows, layout.chosen[1:]))
     layout.refuse_crowded(len(panels), layout.others)
@@ -46,18 +48,35 @@ def draw_curves(
     series, marks = dict(zip(labels, SERIES, strict=False)), []
     with styled():
         figure, grid = panel_grid(count, across, 0.8 if across == 1 else 0.5)
-        for number, metric in enumerate(QUANTITIES[name] for name in metrics):
+        for number, metric in enumerate(chosen):
             own = grid[number * len(panels) :][: len(panels)]
-            _y_axis(own, layout.rows, metric, cautious)
+            drawn = _drawn(layout, [metric, against] if against else [metric])
+            set_scale(own, drawn, metric, cautious)
+            if against:
+                set_scale(own, drawn, against, cautious, "x")
             for axes, (title, rows) in zip(own, panels.items(), strict=True):
-                marks += _panel(axes, layout, rows, metric, series, cautious)
+                if against:
+                    marks += tradeoff_panel(axes, layout, rows, (against, metric), series, cautious)
+                else:
+                    marks += _panel(axes, layout, rows, metric, series, cautious)
                 axes.set_title(panel_title(title))
-        _legend(figure, layout, marks, series, 3 if across == 1 else 7)
-        if any(mark.metric is not SECONDS for mark in marks):
+        _legend(figure, layout, marks, series, 3 if across == 1 else 7, against is None)
+        notes = []
+        if against and layout.chosen[0][0] != "solver":
+            notes.append(f"Point labels: {axis_label(layout.chosen[0])}.")
+        if barred := [m for m in (against, *chosen) if m and m is not SECONDS]:
             hollow = "Hollow" if any(mark.read.marked for mark in marks) else None
-            note = textwrap.fill(f"Bars: {explanation(cautious, hollow)}", 72 * across)
-            figure.supxlabel(note, size=6, color="#444444")
+            notes.append(f"Bars: {explanation(barred, cautious, hollow)}")
+        if notes:
+            figure.supxlabel(textwrap.fill(" ".join(notes), 72 * across), size=6, color="#444444")
     return figure, marks
+
+
+def _drawn(layout: Panels, metrics: Sequence[Metric]) -> list[Row]:
+    if not (rows := [r for r in layout.rows if all(r[m.name] is not None for m in metrics)]):
+        names = " and ".join(metric.name for metric in metrics)
+        raise InputError(f"No point has {names}. See `isac-sweep summary {layout.run.path}`.")
+    return rows
 
 
 def _panel(
@@ -77,7 +96,7 @@ def _panel(
             marks = [Mark(axes, place(row), read, row, metric) for row, read in reads if read]
             curves += [Curve(marks, look(solver, known), series[label])] * bool(marks)
         if metric.name == "voer":
-            _all_empty(axes, {place(row): _empty_rate(row) for row in group})
+            _all_empty(axes, {place(row): empty_rate(row) for row in group})
     return draw_marks(axes, curves, joined)
 
 
@@ -121,42 +140,6 @@ def _x_axis(axes: Axes, layout: Panels) -> tuple[Callable[[Row], float], bool]:
     return lambda row: row[name], True
 
 
-def _y_axis(panels: list[Axes], rows: list[Row], metric: Metric, cautious: bool) -> None:
-    """One scale for all. Bars may run off the bottom: after one error, they span decades."""
-    reads = [(row, read) for row in rows if (read := reading(row, metric, cautious))]
-    empty = [_empty_rate(row) for row in rows if metric.name == "voer" and row["occupancy"]]
-    top = max([*(read.high for _, read in reads), *empty])
-    sized = [read.value for row, read in reads if not negligible(row, metric)]
-    for axes in panels:
-        axes.set_ylabel(metric.label)
-        axes.grid(True)
-        if not metric.log:
-            bottom = min(read.low for _, read in reads) if metric.higher_is_better else 0
-            margin = 0.05 * (top - bottom or 1)
-            axes.set_ylim(bottom - margin, top + margin)
-        elif len(sized) == len(reads):
-            axes.set(yscale="log", ylim=(min(min(sized + empty) / 2, top / 8), top * 1.5))
-        else:
-            least = min([*sized, *empty, *(r.high for _, r in reads if not sized and r.high), 1])
-            _log_above_zero(axes, least, max(top, least))
-
-
-def _log_above_zero(axes: Axes, least: float, top: float) -> None:
-    """A log scale over a shaded linear strip, so that a point with no errors is the lowest."""
-    first, last = math.floor(math.log10(least)), math.ceil(math.log10(top))
-    edge, decades = 10.0**first, 10.0 ** np.arange(first, last + 1)
-    axes.set_yscale("symlog", linthresh=edge, linscale=0.1 * max(math.log10(top / edge), 1))
-    axes.set_yticks([0, *decades[:: 1 + len(decades) // 9]])
-    axes.yaxis.set_minor_locator(FixedLocator(np.outer(decades, range(2, 10)).ravel().tolist()))
-    axes.set_ylim(-0.45 * edge, max(top * 1.5, edge * 10))
-    axes.axhspan(-edge, edge, color="#f3f3f3", linewidth=0, zorder=0)
-
-
-def _empty_rate(row: Row) -> float:
-    scenario = Scenario(grid=row["grid"], occupancy=row["occupancy"])
-    return scenario.occupied / scenario.voxels or math.nan
-
-
 def _all_empty(axes: Axes, rates: dict[float, float]) -> None:
     """The VOER of answering that every voxel is empty."""
     if len(set(rates.values())) == 1:
@@ -166,13 +149,20 @@ def _all_empty(axes: Axes, rates: dict[float, float]) -> None:
 
 
 def _legend(
-    figure: Figure, layout: Panels, marks: list[Mark], series: dict[str, Series], across: int
+    figure: Figure,
+    layout: Panels,
+    marks: list[Mark],
+    series: dict[str, Series],
+    across: int,
+    all_empty: bool,
 ) -> None:
     known = list(layout.run.manifest.solvers)
-    entries = {plain(s): Line2D([], [], **look(s, known)._asdict()) for s in _solvers(layout)}
+    drawn = {mark.row["solver"] for mark in marks}
+    solvers = (solver for solver in _solvers(layout) if solver in drawn)
+    entries = {plain(s): Line2D([], [], **look(s, known)._asdict()) for s in solvers}
     for label, style in series.items() if len(series) > 1 else ():
         entries[plain(label)] = Line2D([], [], color="#555555", marker="o", **style._asdict())
-    if any(mark.metric.name == "voer" for mark in marks):
+    if all_empty and any(mark.metric.name == "voer" for mark in marks):
         entries["all empty"] = Line2D([], [], **_EMPTY)
     fitting = int(figure.get_figwidth() * 19 / (max(map(len, entries)) + 7))
     columns = max(min(across, fitting), 1)

@@ -26,15 +26,18 @@ def draw_heatmap(layout: Panels, metric: Metric, cautious: bool = False) -> Figu
     sized = [row[metric.name] for row in rows if not negligible(row, metric)] or [1e-3, 1]
     least, most = min(sized), max(sized)
     norm = (
-        LogNorm(least / 1.2, most * 1.2) if metric.log else Normalize(0, metric.best or most or 1)
+        Normalize(least, most) if metric.limits is None else Normalize(0, metric.best or most or 1)
     )
+    norm = LogNorm(least / 1.2, most * 1.2) if metric.log else norm
     scale = ScalarMappable(norm, "viridis")
     with styled():
         figure, grid = panel_grid(len(panels), min(len(panels), 2), 0.3)
         for axes, (title, own) in zip(grid, panels.items(), strict=True):
             _panel(axes, layout, own, metric, scale, cautious)
             axes.set_title(panel_title(title.replace("solver=", "")))
-        label = metric.label + " (grey: no error seen)" * any(negligible(r, metric) for r in rows)
+        label = plain(metric.label) + " (grey: no error seen)" * any(
+            negligible(r, metric) for r in rows
+        )
         figure.colorbar(scale, ax=grid, label=label, aspect=30)
         texts = "".join(text.get_text() for axes in grid for text in axes.texts)
         if "*" in texts or "\n" in texts:
@@ -72,6 +75,7 @@ def _panel(
 
 
 def _cell(read: Reading, metric: Metric, cautious: bool) -> str:
+    cautious = cautious and read.bounded and metric.limits is not None
     value, bound = (
         metric.text(x, brief=True) for x in (read.value, max(read.low, read.high, key=metric.loss))
     )

@@ -48,7 +48,9 @@ def latex_table(run: Stored, table: pa.Table, metrics: Sequence[Metric], cautiou
     marked = any("*" in cell for row in results for cell in row)
     title = run.manifest.specification.get("title", "").rstrip(".")
     caption = (
-        f"{title}. " * bool(title) + "Brackets: " + explanation(cautious, "*" * marked or None)
+        f"{title}. " * bool(title)
+        + "Brackets: "
+        + explanation(metrics, cautious, "*" * marked or None)
     )
     lines = [
         r"\begin{table*}", r"\centering\footnotesize", rf"\caption{{{escaped(caption)}}}",
@@ -70,5 +72,6 @@ def _result(row: Row, metric: Metric, cautious: bool) -> str:
     if (read := reading(row, metric, cautious)) is None:
         return "--"
     low, high = (metric.text(end, brief=True) for end in (read.low, read.high))
-    text = rf"${metric.text(read.value)}\ [{low},\,{high}]{'^{*}' * read.marked}$"
+    ends = rf"\ [{low},\,{high}]" * read.bounded
+    text = f"${metric.text(read.value)}{ends}{'^{*}' * read.marked}$"
     return re.sub(r"e([+-]\d+)", lambda power: rf"{{\times}}10^{{{int(power[1])}}}", text)

@@ -82,7 +82,7 @@ def _column(run: Stored, name: str, names: list[str]) -> str:
 def _default_x(rows: list[Row], names: list[str]) -> str:
     def merit(name: str) -> tuple[bool, bool, int]:
         values = {row[name] for row in rows} - {None}
-        return name == "snr_db", is_numeric(values), len(values)
+        return name in ("snr_db", "tx_power_dbm"), is_numeric(values), len(values)
 
     return max(names, key=merit, default="solver")
 

@@ -1,21 +1,24 @@
-"""`plot`: any metric of a run against any axis."""
+"""`plot`: any metric of a run against any axis, or against another metric."""
 
 import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 from matplotlib.figure import Figure
 
 from scenarios.errors import InputError
+from sweep.analysis.choice import chosen_metrics, quantities
 from sweep.analysis.curves import draw_curves
 from sweep.analysis.heatmap import draw_heatmap
 from sweep.analysis.panels import lay_out
 from sweep.analysis.run import Location, stored
-from sweep.analysis.select import Filter, chosen_metrics, narrow
+from sweep.analysis.select import Filter, columns_of, narrow
 from sweep.analysis.style import entitle, picture_format, save
 from sweep.messages import notify
-from sweep.stats.metrics import SECONDS
+from sweep.parameters.declared import fold, match
+from sweep.stats.metrics import SECONDS, Metric
 from sweep.storage.columns import worlds_of
 from sweep.storage.stored import Stored
 
@@ -32,6 +35,7 @@ def plot(
     title: str | None = None,
     out: str | os.PathLike[str] | None = None,
     cautious: bool = False,
+    along: str | None = None,
     **more_filters: Any,
 ) -> Figure:
     """Draw the metrics `y` against `x`, and save the figure if `out` names a PNG, SVG or PDF.
@@ -40,10 +44,12 @@ def plot(
     Solvers differ by colour and the axis `series` by line style; every other axis gets panels.
     With `heatmap`, that axis runs up the side and the metric is the colour. Bars are the
     intervals of the errors seen, or the `cautious` ones, which allow for a lost frame.
+    If `x` is a metric too, the points are joined and labelled `along` an axis.
     """
     if out is not None:
         picture_format(out)
-    figure, _ = draw(stored(run), [*filters, more_filters], x, y, series, heatmap, title, cautious)
+    given = [*filters, more_filters]
+    figure, _ = draw(stored(run), given, x, y, series, heatmap, title, cautious, along)
     if out is not None:
         save(figure, out)
     return figure
@@ -58,12 +64,21 @@ def draw(
     heatmap: str | None = None,
     title: str | None = None,
     cautious: bool = False,
+    along: str | None = None,
 ) -> tuple[Figure, Path]:
     """The figure, and its place in the run folder if no other is given."""
     table = narrow(run, filters)
-    if y is None and (heatmap or not all(world.geometry for world in worlds_of(table))):
-        y = "ber"
-    chosen = chosen_metrics(run, table, y, [SECONDS])
+    against = None
+    if x and not match(x, columns_of(run)) and fold(x) in map(fold, quantities(run)):
+        (against,), x = chosen_metrics(run, table, x, [SECONDS]), along
+    elif along:
+        raise InputError("--along is for one metric against another. Give a metric as --x.")
+    if heatmap and against:
+        raise InputError("A heat map has an axis on each side. Give an axis as --x.")
+    if y is None:
+        chosen = _usual(run, table, against, alone=bool(heatmap))
+    else:
+        chosen = chosen_metrics(run, table, y, [SECONDS])
     metrics = [metric.name for metric in chosen]
     if heatmap and (series or len(metrics) > 1):
         raise InputError("A heat map shows one metric and no series. Give one --y and no --series.")
@@ -72,11 +87,19 @@ def draw(
     if heatmap:
         figure = draw_heatmap(layout, chosen[0], cautious)
     else:
-        figure, _ = draw_curves(layout, metrics, cautious)
+        figure, _ = draw_curves(layout, metrics, cautious, against)
     if title:
         entitle(figure, title)
     names = [axis[0] for axis in layout.chosen][: 1 + bool(heatmap)]
+    names = [against.name] if against else names
     return figure, run.path / "plots" / f"{'-'.join(metrics)}-vs-{'-'.join(names)}.png"
+
+
+def _usual(run: Stored, table: pa.Table, against: Metric | None, alone: bool) -> list[Metric]:
+    """A room's usual metrics; elsewhere the first of them, which is the BER if there is one."""
+    if not (usual := [metric for metric in chosen_metrics(run, table, None) if metric != against]):
+        raise InputError("These rows have neither error rates nor image scores. Choose a --y.")
+    return usual[:1] if alone or not all(world.geometry for world in worlds_of(table)) else usual
 
 
 def write_obvious_plots(run: Stored) -> list[Path]:

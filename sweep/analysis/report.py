@@ -11,22 +11,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scenarios.errors import InputError
-from scenarios.worlds import world_of
+from sweep.analysis.choice import chosen_metrics
 from sweep.analysis.curves import draw_curves
 from sweep.analysis.failures import failure_cells
 from sweep.analysis.marks import Mark
 from sweep.analysis.panels import Panels, lay_out
 from sweep.analysis.replay import rebuild, recompute, scene_layers
 from sweep.analysis.run import Location, stored
-from sweep.analysis.select import Row, chosen_metrics, columns_of, has, narrow, shown, varying
+from sweep.analysis.select import Row, columns_of, has, narrow, shown, varying
 from sweep.analysis.style import render, styled
 from sweep.analysis.tables import html_table, summary_cells, summary_notes
 from sweep.analysis.uncertainty import interval_text
 from sweep.analysis.view import view_markup
 from sweep.files.atomic import write_bytes
 from sweep.messages import RunError, value_text
-from sweep.stats.metrics import METRICS, Metric
-from sweep.storage.columns import metrics_beside, rows_with
+from sweep.stats.metrics import Metric
+from sweep.storage.columns import rows_with
 from sweep.storage.status import read_status
 from sweep.storage.stored import Stored
 
@@ -59,7 +59,7 @@ def report(run: Location, *, out: str | os.PathLike[str] | None = None) -> Path:
 
 def _measured(run: Stored, table: pa.Table) -> list[Metric]:
     """Those that its worlds show come first."""
-    every = metrics_beside(run.manifest.options).values()
+    every = run.manifest.metrics.values()
     metrics = dict.fromkeys([*chosen_metrics(run, table, None), *every])
     return [metric for metric in metrics if table[metric.name].null_count < len(table)]
 
@@ -84,7 +84,7 @@ def _figure(layout: Panels, metric: Metric) -> str:
         spots = "\n".join(_spot(layout, mark) for mark in marks[: 2 * MOST_ROWS])
     width = f"width:{figure.get_figwidth() * 150:.0f}px"
     return (
-        f'<figure style="{width}"><img alt="{metric.label}" '
+        f'<figure style="{width}"><img alt="{escape(metric.label)}" '
         f'src="data:image/svg+xml;base64,{image}">\n{spots}</figure>'
     )
 
@@ -96,11 +96,11 @@ def _spot(layout: Panels, mark: Mark) -> str:
         mark.axes.transData.transform((mark.x, mark.read.value))
     )
     names = [name for axis in (*layout.chosen, *layout.others) for name in axis if name != "solver"]
+    cautiously = f"cautiously [{interval_text(row, mark.metric, True).partition('[')[2]}, "
     text = (
         f"{row['solver']}  {layout.label(names, [row[name] for name in names])}\n"
         f"{mark.metric.label} {interval_text(row, mark.metric)}, "
-        f"cautiously [{interval_text(row, mark.metric, True).partition('[')[2]}, "
-        f"{row['trials']:,} trials"
+        f"{cautiously * (mark.metric.limits is not None)}{row['trials']:,} trials"
     )
     place = f"left:{100 * (x + mark.shift / figure.get_figwidth()):.2f}%;top:{100 * (1 - y):.2f}%"
     return f'<span class="spot" tabindex="0" style="{place}" data-text="{escape(text)}"></span>'
@@ -109,14 +109,16 @@ def _spot(layout: Panels, mark: Mark) -> str:
 def _scene(run: Stored, table: pa.Table) -> str:
     """The middle point's first trial, by its best solver. Users' solvers are never run for it."""
     rows = [row for row in table.slice(0, MOST_ROWS).to_pylist() if row["trials"] > row["failed"]]
+    if not rows:
+        return "<p>No trial has succeeded.</p>"
+    if not (rows := [row for row in rows if row["voer"] is not None]):
+        return "<p>These frames have no true scene to draw.</p>"
     usable = [
         r for r in rows if run.manifest.can_run(r["solver"]) and r["seconds"] < LONGEST_REPLAY
     ]
     choices = [r for r in usable if r["solver"] != "genie"] or usable or rows
-    if not choices:
-        return "<p>No trial has succeeded.</p>"
     middle = choices[len(choices) // 2]["point"]
-    row = min((r for r in choices if r["point"] == middle), key=_imaging_loss)
+    row = min((r for r in choices if r["point"] == middle), key=lambda r: _imaging_loss(run, r))
     own = (pc.field("point") == row["point"]) & (pc.field("solver") == row["solver"])
     trial = run.trials(own & (pc.field("status") == "ok"), ["trial"])["trial"][0].as_py()
     try:
@@ -131,9 +133,11 @@ def _scene(run: Stored, table: pa.Table) -> str:
     return f"<p>{escape(caption)} Drag it, or use the arrow keys.</p>{view}"
 
 
-def _imaging_loss(row: Row) -> float:
+def _imaging_loss(run: Stored, row: Row) -> float:
     """In a room, finding nothing can have the best VOER."""
-    metric = METRICS["f_score" if world_of(row["channels"]).geometry else "voer"]
+    metrics = run.manifest.metrics
+    placed = row.get("chamfer_m") is not None and "f_score" in metrics
+    metric = metrics["f_score" if placed else "voer"]
     return float(metric.loss(row[metric.name]))
 
 
@@ -141,7 +145,7 @@ def _summary(run: Stored, table: pa.Table) -> str:
     first = table.slice(0, MOST_ROWS)
     cells = summary_cells(run, first, [metric.name for metric in _measured(run, first)] or None)
     notes = [f"The first {MOST_ROWS:,} of {len(table):,} rows."] * (len(table) > MOST_ROWS)
-    notes += summary_notes(first, cells)
+    notes += summary_notes(run, first, cells)
     return html_table(cells) + "".join(f"<p>{escape(note)}</p>" for note in notes)
 
 

@@ -13,7 +13,6 @@ from scenarios.errors import unknown
 from sweep.analysis.notebook import displayable, run_html
 from sweep.analysis.select import Filter, narrow
 from sweep.parameters.items import split_items
-from sweep.storage.columns import trial_schema
 from sweep.storage.status import read_status
 from sweep.storage.stored import Stored
 
@@ -49,7 +48,7 @@ class Run:
 
         It needs memory for little more than its result.
         """
-        names, where = trial_schema(self._stored.manifest.options).names, None
+        names, where = self._stored.manifest.trial_schema.names, None
         wanted = names if columns is None else list(dict.fromkeys(split_items(columns)))
         for name in (name for name in wanted if name not in names):
             raise unknown("column", name, names)
@@ -57,12 +56,12 @@ class Run:
             jobs = narrow(self._stored, [*filters, more_filters])
             point, solver = (pc.field(n).isin(pc.unique(jobs[n])) for n in ("point", "solver"))
             where = point & solver
-        return displayable(self._stored.trials(where, wanted))
+        return displayable(self._stored.trials(where, wanted), self._stored.manifest.files)
 
     @property
     def summary(self) -> pa.Table:
         """A row per point and solver, from the trials that are in the folder."""
-        return displayable(self._stored.summary)
+        return displayable(self._stored.summary, self._stored.manifest.files)
 
     @property
     def status(self) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """Choosing rows of a summary by `name=values`, and finding the axes that remain."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import PurePath
 from typing import Any
 
 import pyarrow as pa
@@ -9,14 +8,15 @@ import pyarrow.compute as pc
 
 from scenarios.errors import InputError, unknown
 from scenarios.parameter import KINDS, Parameter, applies
+from sweep.analysis.filenames import file_names, named
 from sweep.files.library import FROM_FILES
 from sweep.messages import value_text
 from sweep.parameters.declared import PARAMETERS, SOLVER, find, fold
 from sweep.parameters.items import split_items
 from sweep.parameters.values import parse_values
 from sweep.spec.spec import find_solver
-from sweep.stats.metrics import Metric, shown_in
-from sweep.storage.columns import metrics_beside, parameter_columns, rows_with, worlds_of
+from sweep.stats.metrics import Metric
+from sweep.storage.columns import parameter_columns, rows_with
 from sweep.storage.stored import Stored
 
 Filter = str | Mapping[str, Any]
@@ -33,29 +33,12 @@ def columns_of(run: Stored) -> dict[str, Parameter]:
 
 
 def metrics_named(names: str | Iterable[str], choices: Mapping[str, Metric]) -> list[Metric]:
-    for name in (items := split_items(names)):
-        if fold(name) not in choices:
+    folded, found = {fold(name): name for name in choices}, []
+    for name in split_items(names):
+        if name not in choices and fold(name) not in folded:
             raise unknown("metric", name, choices)
-    return [choices[name] for name in dict.fromkeys(map(fold, items))]
-
-
-def chosen_metrics(
-    run: Stored, table: pa.Table, names: str | Iterable[str] | None, more: Sequence[Metric] = ()
-) -> list[Metric]:
-    """Those named, which some row must have; by default, those that its worlds show."""
-    held, worlds = metrics_beside(run.manifest.options), worlds_of(table)
-    if names is None:
-        return [metric for metric in shown_in(worlds) if metric.name in held]
-    chosen = metrics_named(names, held | {metric.name: metric for metric in more})
-    for metric in chosen:
-        if not any(map(metric.measured, worlds)):
-            raise InputError(metric.elsewhere)
-        if pc.count(table["ber"]).as_py() and not pc.count(table[metric.name]).as_py():
-            raise InputError(
-                f"Trials in {run.path} were stored without {metric.name}. Recompute them by "
-                "launching again with --redo SOLVER."
-            )
-    return chosen
+        found.append(name if name in choices else folded[fold(name)])
+    return [choices[name] for name in dict.fromkeys(found)]
 
 
 def shown(run: Stored, name: str, value: Any) -> str:
@@ -64,9 +47,13 @@ def shown(run: Stored, name: str, value: Any) -> str:
     if parameter and parameter.unit == "Hz" and name not in run.manifest.options and value:
         size, unit = hertz(value)
         return value_text(value / size) + unit
-    if not isinstance(value, str) or value not in files:
-        return value_text(value)
-    return files[value] + f" ({value[-6:]})" * (list(files.values()).count(files[value]) > 1)
+    return (
+        file_names(files)[value] if isinstance(value, str) and value in files else value_text(value)
+    )
+
+
+def listing(run: Stored, name: str, values: Sequence[Any]) -> str:
+    return ", ".join(shown(run, name, value) for value in values[:50]) + ", …" * (len(values) > 50)
 
 
 def hertz(value: float) -> tuple[float, str]:
@@ -98,54 +85,58 @@ def narrow(run: Stored, filters: Iterable[Filter] = ()) -> pa.Table:
             "or run the launch command again."
         )
     for parameter, raw in parse_filters(run, filters):
-        column = table[parameter.name]
-        having = pc.filter(column, mask := _having(run, table, parameter.name))
-        if not len(having):  # so that the order of filters does not matter
-            having = pc.filter(
-                run.summary[parameter.name], _having(run, run.summary, parameter.name)
-            )
-        held = pc.unique(having).to_pylist()
-        if not held and parameter.only:
-            raise InputError(f"{parameter.name} does not apply to this run. Leave it out.")
-        if not (wanted := _matching(run, parameter, raw, held)):
-            choices = ", ".join(
-                shown(run, parameter.name, value) for value in held[:50]
-            ) + ", …" * (len(held) > 50)
-            raise InputError(
-                f"No rows match {parameter.name}={','.join(split_items(raw))}. "
-                f"Valid choices: {choices or 'none'}."
-            )
-        table = table.filter(
-            pc.or_(pc.is_in(column, pa.array(wanted, column.type)), pc.invert(mask))
-        )
+        column, mask = table[parameter.name], having(run, table, parameter.name)
+        wanted = pa.array(values_matching(run, table, parameter, raw), column.type)
+        table = table.filter(pc.or_(pc.is_in(column, wanted), pc.invert(mask)))
     return table
 
 
-def _having(run: Stored, table: pa.Table, name: str) -> pa.ChunkedArray | pa.Array:
-    """The rows whose solver has this option, or whose world has this parameter."""
+def values_matching(run: Stored, table: pa.Table, parameter: Parameter, raw: Any) -> list[Any]:
+    """The column's values that `raw` names, of which there must be some."""
+    name = parameter.name
+    values = pc.filter(table[name], having(run, table, name))
+    if not len(values):  # so that the order of filters does not matter
+        values = pc.filter(run.summary[name], having(run, run.summary, name))
+    held = pc.unique(values).to_pylist()
+    if not held and parameter.only:
+        raise InputError(f"{name} does not apply to this run. Leave it out.")
+    if not (wanted := _matching(run, parameter, raw, held)):
+        raise InputError(
+            f"No rows match {name}={','.join(split_items(raw))}. "
+            f"Valid choices: {listing(run, name, held) or 'none'}."
+        )
+    return wanted
+
+
+def having(run: Stored, table: pa.Table, name: str) -> pa.ChunkedArray | pa.Array:
+    """The rows that have this option or parameter. In a comparison, either side may have it."""
     if name in run.manifest.options:
         return pc.is_valid(table[name])
-    rows = rows_with(table, columns_of(run)[name])
-    return pa.repeat(rows, len(table)) if isinstance(rows, bool) else rows
+    return pc.or_(pc.is_valid(table[name]), rows_with(table, columns_of(run)[name]))
 
 
 def has(run: Stored, row: Row, name: str) -> bool:
-    """Whether the row's solver has this option, or its world this parameter."""
-    if name in run.manifest.options:
+    """As `having`, for one of `rows_of`."""
+    if row[name] is not None or name in run.manifest.options:
         return row[name] is not None
-    return name == "solver" or applies(PARAMETERS[name].only, row)
+    only = PARAMETERS[name].only
+    return only is None or (only.parameter in row and applies(only, row))
+
+
+def rows_of(table: pa.Table, names: Iterable[str]) -> list[Row]:
+    """With these columns, and those that say whether they apply."""
+    conditions = (p.only.parameter for p in PARAMETERS.values() if p.only)
+    wanted = dict.fromkeys([*names, *(name for name in conditions if name in table.column_names)])
+    return list(table.select(list(wanted)).to_pylist())
 
 
 def _matching(run: Stored, parameter: Parameter, raw: Any, held: list[Any]) -> list[Any]:
     if parameter.name == "solver":
         return [find_solver(name, held) for name in split_items(raw)]
-    if parameter.name in FILES and parameter.name not in run.manifest.options:
-        typed = {fold(PurePath(item).name) for item in split_items(raw)}
-        return [
-            value
-            for value, text in zip(held, map(value_text, held), strict=True)
-            if typed & {fold(text), fold(run.manifest.files.get(text, text))}
-        ]
+    files = run.manifest.files
+    built_in = parameter.name in FILES and parameter.name not in run.manifest.options
+    if built_in or any(value in files for value in held):
+        return named(files, raw, held)
     typed = {value_text(value) for value in parse_values(parameter, raw)}
     return [value for value in held if value_text(value) in typed]
 
@@ -158,7 +149,7 @@ def varying(run: Stored, table: pa.Table) -> list[str]:
         for name in dict.fromkeys([*given, *columns_of(run)])
         if name != "solver" and name in table.column_names
         if pc.count_distinct(table[name], "all").as_py() > 1
-        if pc.count_distinct(pc.filter(table[name], _having(run, table, name)), "all").as_py() > 1
+        if pc.count_distinct(pc.filter(table[name], having(run, table, name)), "all").as_py() > 1
     ]
 
 

@@ -45,6 +45,7 @@ LABELS = {name: metric.label for name, metric in QUANTITIES.items()} | {
     "critical_angle_deg": "Critical angle (°)", "subcarriers": "Subcarriers", "users": "Users",
     "aps": "APs", "antennas": "Antennas per AP", "slots": "Slots", "iterations": "Iterations",
     "bandwidth_hz": "Bandwidth", "carrier_hz": "Carrier", "room_m": "Room (m)", "grid": "Grid",
+    "tx_power_dbm": "Transmit power (dBm)", "noise_figure_db": "Noise figure (dB)",
 }  # fmt: skip
 
 

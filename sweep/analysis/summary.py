@@ -5,6 +5,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sweep.analysis.filenames import with_names
 from sweep.analysis.notebook import displayable
 from sweep.analysis.run import Location, stored
 from sweep.analysis.select import Filter, narrow
@@ -15,9 +16,12 @@ from sweep.storage.status import read_status
 def summary(run: Location, *filters: Filter, **more_filters: Any) -> pa.Table:
     """A row per point and solver that passes the filters, with each metric and its intervals.
 
-    Parameters that apply to none of the rows are left out.
+    Parameters that apply to none of the rows are left out. A column of files holds their ids,
+    and a last one, such as `layout_name`, their names.
     """
-    return displayable(applicable(narrow(stored(run), [*filters, more_filters])))
+    folder = stored(run)
+    table = applicable(narrow(folder, [*filters, more_filters]))
+    return displayable(with_names(folder, table), folder.manifest.files)
 
 
 def status(run: Location) -> dict[str, Any]:

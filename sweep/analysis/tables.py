@@ -9,11 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow.csv import write_csv
 
-from sweep.analysis.select import chosen_metrics, has, shown, varying
+from sweep.analysis.choice import gaps, printed_metrics
+from sweep.analysis.select import has, rows_of, shown, varying
 from sweep.analysis.uncertainty import interval_name, interval_text, marking
 from sweep.messages import printable
-from sweep.stats.metrics import METRICS
-from sweep.storage.columns import worlds_of
 from sweep.storage.stored import Stored
 
 Cells = list[list[str]]  # the first row is the heading
@@ -71,7 +70,7 @@ def html_table(cells: Cells) -> str:
 def point_cells(run: Stored, table: pa.Table, skip: Sequence[str] = ()) -> Cells:
     """The columns that tell the table's points apart."""
     names = [name for name in varying(run, table) if name not in skip]
-    rows = table.select(list(dict.fromkeys([*names, "channels"]))).to_pylist()
+    rows = rows_of(table, names) if names else [{}] * len(table)
     return [names, *([shown(run, n, r[n]) if has(run, r, n) else "-" for n in names] for r in rows)]
 
 
@@ -82,13 +81,13 @@ def beside(left: Cells, right: Cells) -> Cells:
 def summary_cells(
     run: Stored, table: pa.Table, metrics: str | Iterable[str] | None = None, cautious: bool = False
 ) -> Cells:
-    """By default with the metrics that the table's worlds show."""
+    """By default with the metrics that the table's worlds show, and the user's own."""
     columns = {name: table[name].to_pylist() for name in ("solver", "trials")}
     if pc.sum(table["failed"]).as_py():
         columns["failed"] = table["failed"].to_pylist()
-    for metric in chosen_metrics(run, table, metrics):
+    for metric in printed_metrics(run, table, metrics):
         rows = table.select(metric.columns).to_pylist()
-        heading = f"{metric.name} [{interval_name(cautious)}]"
+        heading = f"{metric.name} [{interval_name(metric, cautious)}]"
         columns[heading] = [interval_text(row, metric, cautious) for row in rows]
     if set(stops := table["stop_reason"].to_pylist()) - {"max_trials", None}:
         columns["stop_reason"] = [reason or "-" for reason in stops]
@@ -96,15 +95,13 @@ def summary_cells(
     return beside(point_cells(run, table), [list(columns), *body])
 
 
-def summary_notes(table: pa.Table, cells: Cells) -> list[str]:
+def summary_notes(run: Stored, table: pa.Table, cells: Cells) -> list[str]:
     """What a reader of `summary_cells` must be told beside them."""
     notes, names = [], {heading.partition(" [")[0] for heading in cells[0] if " [" in heading}
     if any(cell.endswith("]*") for row in cells for cell in row):
         notes.append(f"{marking('*')} `summary --cautious` shows it.")
     if "voer" in names and set(pc.unique(table["voxel_prior"]).to_pylist()) != {"binary"}:
         notes.append(SUPPORT)
-    for metric in (METRICS[name] for name in METRICS if name in names):
-        lacking = table.filter(pc.and_(table["ber"].is_valid(), table[metric.name].is_null()))
-        if any(map(metric.measured, worlds_of(lacking))):
-            notes.append(f"-: some trials were stored without {metric.name}; --redo adds it.")
-    return notes
+    for metric in (metric for name, metric in run.manifest.metrics.items() if name in names):
+        notes += (f"-: {reason}" for reason in gaps(run, table, metric))
+    return list(dict.fromkeys(notes))

@@ -1,5 +1,6 @@
 """A summary's two intervals as readers meet them: one is shown, and a wide gap is marked."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 from sweep.analysis.select import Row
@@ -13,34 +14,46 @@ class Reading(NamedTuple):
     low: float
     high: float
     marked: bool = False
+    bounded: bool = True  # False if it has no interval, and its ends are its value
 
 
 def reading(row: Row, metric: Metric, cautious: bool) -> Reading | None:
     """None where the metric was not measured."""
-    if (value := row[metric.name]) is None or metric is SECONDS:
-        return None if value is None else Reading(value, value, value)
-    wide, seen = ([row[name] for name in metric.columns[at : at + 2]] for at in (1, 3))
+    if (value := row[metric.name]) is None:
+        return None
+    if metric is SECONDS or row[metric.columns[1]] is None:
+        return Reading(value, value, value, bounded=False)
+    # A user's own metric has one interval, which is then both.
+    wide, seen = (
+        [row[name] for name in ends] for ends in (metric.columns[1:3], metric.columns[-2:])
+    )
     low, high = wide if cautious else seen
-    apart = max(map(metric.loss, wide)) > WIDE * max(map(metric.loss, seen))
+    worst, worst_seen = (max(map(metric.loss, ends)) for ends in (wide, seen))
+    apart = metric.best is not None and worst > WIDE * worst_seen
     return Reading(value, low, high, apart and not cautious)
 
 
-def interval_name(cautious: bool) -> str:
+def interval_name(metric: Metric, cautious: bool) -> str:
+    if metric.limits is None:
+        return "95% CI"
     return "95%, cautious" if cautious else "95% of errors seen"
 
 
 def interval_text(row: Row, metric: Metric, cautious: bool = False) -> str:
-    if (read := reading(row, metric, cautious)) is None:
-        return "-"
+    if (read := reading(row, metric, cautious)) is None or not read.bounded:
+        return metric.text(row[metric.name])
     ends = ", ".join(metric.text(end, brief=True) for end in (read.low, read.high))
     return f"{metric.text(read.value)} [{ends}]{'*' * read.marked}"
 
 
-def explanation(cautious: bool, mark: str | None) -> str:
+def explanation(metrics: Collection[Metric], cautious: bool, mark: str | None) -> str:
     """To follow "Brackets:" or "Bars:". `mark` is how points are marked, if any is."""
-    if cautious:
-        return "95% intervals that allow for a lost frame not yet seen."
-    return "95% intervals of the errors seen." + (f" {marking(mark)}" if mark else "")
+    own = [metric.name for metric in metrics if metric.limits is None]
+    if len(own) == len(metrics):
+        return "95% Student t intervals."
+    kind = "that allow for a lost frame not yet seen" if cautious else "of the errors seen"
+    others = f"; for {', '.join(own)}, Student t intervals" * bool(own)
+    return f"95% intervals {kind}{others}." + (f" {marking(mark)}" if mark else "")
 
 
 def marking(mark: str) -> str:

@@ -72,7 +72,7 @@ def launch(
     if len(table := run.summary) <= MOST_PRINTED:
         cells = summary_cells(stored(run), table)
         emit(table, Format.table, lambda: cells)
-        for note in summary_notes(table, cells):
+        for note in summary_notes(stored(run), table, cells):
             notify(note, "dim")
     notify(f"Results are in {run.path}. Next: isac-sweep summary, plot, compare or report.")
     _fail_if(run.status.get("failed", 0), run.path, " Run them again with --retry-failed.")
@@ -96,11 +96,13 @@ def plan(
     ] = None,
 ) -> None:
     """Show a sweep's points, time and memory; run no sweep."""
+    from sweep.analysis.filenames import file_names
+
     result = sweep.plan(*sources or (), given(trials=trials, seed=seed), cpus=cpus, measure=measure)
-    lines = []
+    lines, files = [], file_names(result.files)
     for name, values in result.axes.items():
-        texts = [value_text(value) for value in values[:12]]
-        short = [*texts[:4], "…", f"{value_text(values[-1])} ({len(values):,} values)"]
+        texts = [files.get(value) or value_text(value) for value in (*values[:12], values[-1])]
+        short = [*texts[:4], "…", f"{texts.pop()} ({len(values):,} values)"]
         lines.append([name, ", ".join(short if len(values) > 12 else texts)])
     time = " to ".join(dict.fromkeys(map(duration, result.seconds)))
     lines += [
@@ -141,6 +143,7 @@ def threshold(
     """
     import os
 
+    from sweep.analysis.filenames import with_names
     from sweep.analysis.tables import beside, point_cells
     from sweep.storage.stored import Stored
 
@@ -151,7 +154,8 @@ def threshold(
     path, rows = Path(os.fsdecode(table.schema.metadata[b"run"])), table.to_pylist()
     heading = ["solver", "outcome", f"{rows[0]['axis']} [interval]", "trials", "uniform grid"]
     cells = [heading, *map(_crossing_cells, rows)]
-    emit(table, format, lambda: beside(point_cells(Stored(path), table), cells))
+    run = Stored(path)
+    emit(with_names(run, table), format, lambda: beside(point_cells(run, table), cells))
     for outcome in sorted({row["outcome"] for row in rows} - {"crossed"}):
         notify(f"{outcome}: {_OUTCOMES[outcome]}.")
     notify(f"Results are in {path}.")

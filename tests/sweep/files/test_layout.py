@@ -10,6 +10,7 @@ from helpers import ROOT, run_small, toy
 
 import sweep
 from sweep.files.layout import read_layout
+from sweep.spec.layouts import written_out
 
 APS, USERS = [[0, 2, 2.5], [4, 2, 2.5]], [[1, 0.5, 1], [3, 3.25, 1.5], [2, 2, 1]]
 ROWS = [("ap", *place) for place in APS] + [("user", *place) for place in USERS]
@@ -91,3 +92,51 @@ def test_a_layout_decides_the_counts_and_the_run_keeps_it(capsys):
     geometry = replayed.observation.geometry
     assert replayed.matches and geometry.user_positions.tolist() == USERS
     assert np.array_equal(geometry.antenna_positions, ANTENNAS.reshape(-1, 3))
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.yaml", f"layout:\n  lab:\n    users: {USERS}\n    aps: {APS}\n"),
+        ("a.json", json.dumps({"layout": [{"lab": {"aps": APS, "users": USERS}}]})),
+        ("a.toml", f"[layout.lab]\naps = {APS}\nusers = {USERS}\n"),
+    ],
+)
+def test_an_inline_layout_is_the_same_from_a_file_and_from_python(name, text):
+    Path(name).write_text(text)
+    run_small("run", name, **ROOM)
+    run = run_small("run", layout={"aps": np.array(APS), "users": np.array(USERS)}, **ROOM)
+    (row,) = sweep.summary(run, layout="lab").to_pylist()
+    assert (len(run.summary), row["aps"], row["users"], row["layout_name"]) == (1, 2, 3, "lab")
+    assert sweep.replay(run, solver=toy("direct")).matches
+
+
+def test_inline_layouts_mix_with_files(tmp_path):
+    file, inline = written_out(["a.yaml", {"aps": ANTENNAS}], tmp_path)
+    assert file == "a.yaml" and Path(inline).name == "layout-2.inline"
+    assert np.array_equal(read_layout(Path(inline)).aps, ANTENNAS)
+
+
+@pytest.mark.parametrize(
+    ("layout", "message"),
+    [
+        ({"aps": [[0, 2]]}, "'0, 2' is not a position"),
+        ({"aps": [[0, 2, np.nan]]}, "is not a position"),
+        ({"apz": APS}, "Did you mean 'aps'"),
+        ({}, "holds no positions"),
+        ({"../a": {"aps": APS}}, "cannot name a layout"),
+        ({"a": {"aps": APS}, "b": "b.yaml"}, "The layout b needs"),
+        ({"a": {"aps": APS}, "b": {"aps": APS}}, "same positions"),
+        ([{"a": {"aps": APS}}, {"A": {"users": USERS}}], "Two layouts are called"),
+    ],
+)
+def test_a_bad_inline_layout_is_refused(tmp_path, layout, message):
+    with pytest.raises(sweep.InputError, match=message) as caught:
+        written_out(layout, tmp_path)
+    assert str(tmp_path) not in str(caught.value)
+
+
+def test_only_layout_may_be_nested():
+    Path("a.yaml").write_text(f"layout: &lab {{aps: {APS}}}\nsnr_db: *lab\n")
+    with pytest.raises(sweep.InputError, match="line 2: names cannot be nested"):
+        sweep.plan("a.yaml", measure=False)

@@ -1,0 +1,34 @@
+"""docs/choosing-a-layout.md, run as it is written."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from helpers import ROOT
+
+import sweep
+
+PAGE = (ROOT / "docs/choosing-a-layout.md").read_text("utf-8")
+
+
+def blocks(language):
+    return "".join(re.findall(rf"```{language}\n(.*?)```", PAGE, re.S))
+
+
+@pytest.mark.slow
+def test_choosing_a_layout(cli):
+    Path("layouts.yaml").write_text(blocks("yaml"))
+    for line in blocks("sh").splitlines():
+        command, *arguments = shlex.split(line)[1:]
+        status, out, err = cli(command, *arguments, *["--serial"] * (command == "launch"))
+        assert status == 0, err
+        assert "sha256" not in out and "own noise level" not in err
+        assert command == "plot" or "coverage" in out
+    assert Path("tradeoff.png").exists()
+    for other in ("one-wall", "low"):
+        sides = "layout=spread", f"layout={other}"
+        (row,) = sweep.compare(
+            "runs/layouts", *sides, pilot_ratio=0.3, metrics="coverage"
+        ).to_pylist()
+        assert row["wins"] > row["losses"] and row["sign_p"] < 0.05
