@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from sweep.analysis.run import Run, open_run
     from sweep.analysis.summary import status, summary
     from sweep.benchmarks.bench import bench
+    from sweep.commands.export import export
+    from sweep.commands.frames import frames
     from sweep.commands.image import Image, image
     from sweep.commands.launch import launch
     from sweep.commands.plan import plan
@@ -36,6 +38,8 @@ _HOMES = {
     "RunError": "sweep.messages",
     "bench": "sweep.benchmarks.bench",
     "compare": "sweep.analysis.compare",
+    "export": "sweep.commands.export",
+    "frames": "sweep.commands.frames",
     "image": "sweep.commands.image",
     "launch": "sweep.commands.launch",
     "open_run": "sweep.analysis.run",
@@ -52,8 +56,8 @@ _HOMES = {
 }
 __all__ = [
     "Estimate", "Image", "InputError", "Observation", "Run", "RunError", "bench", "compare",
-    "image", "launch", "open_run", "plan", "plot", "replay", "report", "reproduce", "scene",
-    "solve", "status", "summary", "threshold",
+    "export", "frames", "image", "launch", "open_run", "plan", "plot", "replay", "report",
+    "reproduce", "scene", "solve", "status", "summary", "threshold",
 ]  # fmt: skip
 
 

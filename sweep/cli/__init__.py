@@ -9,7 +9,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from scenarios.errors import InputError
-from sweep.cli import imaging, reading, running, tools
+from sweep.cli import exporting, imaging, reading, running, tools
 from sweep.cli.arguments import mended
 from sweep.messages import RunError, notify
 
@@ -23,8 +23,8 @@ app = typer.Typer(
 )
 for command in (
     running.launch, running.plan, reading.status, reading.summary, reading.plot, reading.compare,
-    running.threshold, reading.report, reading.replay, running.reproduce, tools.solve,
-    imaging.image, tools.scene, tools.parameters, tools.bench,
+    running.threshold, reading.report, reading.replay, running.reproduce, exporting.export,
+    tools.solve, imaging.image, tools.scene, tools.parameters, tools.bench,
 ):  # fmt: skip
     app.command()(command)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from scenarios.errors import InputError
 from sweep.cluster import slurm
 from sweep.cluster.executor import RayExecutor
+from sweep.cluster.remote import Task, run_trials
 from sweep.messages import notify
 from sweep.trials.executor import Executor, SerialExecutor
 from sweep.trials.machine import usable_cpus, usable_memory, whole_cpus
@@ -32,7 +33,8 @@ class Placement:
         return None if self.address else usable_memory()
 
     @contextmanager
-    def executor(self) -> Iterator[Executor]:
+    def executor(self, task: Task = run_trials) -> Iterator[Executor]:
+        """`task` is what Ray's workers do with a batch."""
         if not self.address and (nodes := slurm.node_count()) > 1:
             hint = "Leave --serial out and add" if self.serial else "Add"
             notify(
@@ -42,7 +44,9 @@ class Placement:
             )
         with ExitStack() as stack:
             executor: Executor = (
-                SerialExecutor() if self.serial else RayExecutor(stack, self.address, self.cpus)
+                SerialExecutor()
+                if self.serial
+                else RayExecutor(stack, self.address, self.cpus, task)
             )
             executor.deadline = slurm.deadline()
             yield executor

@@ -11,11 +11,12 @@ from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from sweep.trials.compiling import code_digest
+from sweep.trials.drawing import Drawn, draw_files
 from sweep.trials.machine import ONE_THREAD
 from sweep.trials.trial import Context
 from sweep.trials.worker import Batch, Results, run_batch
 
-Task = Callable[[str, Context, Batch], Results]
+Task = Callable[[str, Context, Batch], Any]
 Versions = tuple[str, ...]
 
 
@@ -27,11 +28,20 @@ class Shared(NamedTuple):
     context: Context
 
 
-def run_trials(digest: str, context: Context, batch: Batch) -> Results:
+def ready_worker(digest: str) -> None:
     if digest != code_digest():
         raise RuntimeError("its isac-sweep differs from the driver's")
     os.environ.update(ONE_THREAD)  # for libraries that a solver has yet to import
+
+
+def run_trials(digest: str, context: Context, batch: Batch) -> Results:
+    ready_worker(digest)
     return run_batch(context, batch, expendable=True)
+
+
+def draw_frames(format: str, digest: str, context: Context, batch: Batch) -> Drawn:
+    ready_worker(digest)
+    return draw_files(format, context, batch)
 
 
 def serve(shared: Any, batch: bytes) -> bytes:

@@ -1,7 +1,7 @@
 """`image`: the voxels behind a channel that was measured or ray-traced."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from scenarios.errors import InputError, unknown
 from scenarios.room.geometry import Geometry
 from scenarios.scenario import Shape, grid_shape
+from solvers.metrics import liken
 from solvers.sbl.direct import fit_direct
 from solvers.sbl.panels import table_bytes
 from sweep.files.atomic import write_bytes
@@ -30,6 +31,10 @@ class Image:
     agreement: float | None  # correlation of the images from two halves of the links
     notes: tuple[str, ...]  # reasons for doubt
     files: tuple[Path, ...]  # the voxels, the picture and the mesh, if they were written
+    # Against the true scene, if the file holds it.
+    iou: float | None = None
+    f_score: float | None = None
+    chamfer_m: float | None = None
 
 
 def image(
@@ -46,7 +51,7 @@ def image(
     A channel that the geometry does not explain raises `InputError`, or without `check` gets notes.
     """
     path = Path(file).expanduser()
-    geometry, G = read_measurement(path, None if grid is None else _one_grid(grid))
+    geometry, G, truth = read_measurement(path, None if grid is None else _one_grid(grid))
     files = () if out is None else _targets(path, Path(out).expanduser(), format, overwrite)
     if (needed := table_bytes(geometry)) > usable_memory():
         raise InputError(
@@ -74,6 +79,9 @@ def image(
         occupied=v > 0.5, v=v, room=geometry.room, agreement=agreed,
         notes=tuple(finding.text for finding in findings), files=files,
     )  # fmt: skip
+    if truth:
+        like = liken(result.occupied.ravel(), truth.v != 0, truth.seen, truth.grid, geometry.room)
+        result = replace(result, iou=like.iou, f_score=like.f_score, chamfer_m=like.chamfer_m)
     if files:
         _write(result, path.name + " (in doubt: see the notes)" * bool(findings), geometry)
     return result

@@ -1,5 +1,6 @@
 """`solve`: run one solver on frames from files."""
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -14,7 +15,7 @@ from scenarios.frame import Frame
 from scenarios.priors import DiscretePrior
 from scenarios.scenario import Scenario
 from solvers.estimate import Estimate, checked
-from solvers.metrics import count_errors, decide_occupied
+from solvers.metrics import Likeness, count_errors, decide_occupied, liken
 from solvers.registry import SOLVERS
 from solvers.solver import Sizes, Solver
 from sweep.analysis.notebook import displayable
@@ -23,13 +24,16 @@ from sweep.files.misfit import misfit
 from sweep.messages import notify
 from sweep.parameters.declared import SETTINGS, Controls
 from sweep.spec.grid import Job, expand, refusal, refuse_too_large
-from sweep.spec.spec import Spec, load_spec
+from sweep.spec.loading import load_spec
+from sweep.spec.spec import Spec
+from sweep.stats.metrics import METRICS
 from sweep.trials.machine import usable_memory
-from sweep.trials.trial import Context, bind_custom, failure, repeatable
+from sweep.trials.trial import Context, bind_solver, failure, repeatable
 
 _SCHEMA = dict.fromkeys(("file", "estimate"), pa.string())
 _SCHEMA |= dict.fromkeys(("occupied", "false_positives", "false_negatives"), pa.int64())
 _SCHEMA |= dict.fromkeys(("ber", "ser", "voer", "mse", "residual_db"), pa.float64())
+_SCHEMA |= dict.fromkeys(("iou", "f_score", "chamfer_m"), pa.float64())
 
 
 def solve(
@@ -42,7 +46,7 @@ def solve(
 ) -> pa.Table:
     """Write each frame's estimate as `out`/<stem>.<format>, and return a row per file.
 
-    The error rates are null unless the file holds the truth, `v` or `X`. `residual_db` is what the
+    The scores are null unless the file holds the truth, `v` or `X`. `residual_db` is what the
     estimate leaves of Y, over N0: about 0 for a right one.
     """
     if format not in FORMATS:
@@ -58,7 +62,7 @@ def solve(
 
 
 def _one_job(spec: Spec) -> Job:
-    allowed = ["solver", *SETTINGS, *(n for s in spec.custom.values() for n in s.options)]
+    allowed = ["solver", *SETTINGS, *(n for s in spec.plugins.values() for n in s.options)]
     if spec.controls != Controls(trials=spec.controls.trials):
         raise InputError(f"solve takes solver settings only. Valid choices: {', '.join(allowed)}.")
     for name, values in spec.axes.items():
@@ -85,18 +89,18 @@ def _refuse_clashes(paths: Sequence[Path], targets: Sequence[Path], overwrite: b
 def _bind(spec: Spec, job: Job, path: Path, frame: FrameFile) -> Callable[[], object]:
     obs, settings = frame.observation, job.parts()[1]
     refuse_too_large(job.solver, Sizes.of_observation(obs, settings), usable_memory())
-    if reason := _refusal(spec, job.solver, frame):
-        others = ", ".join(name for name in SOLVERS if not _refusal(spec, name, frame))
+    if reason := _refusal(job.solver, frame):
+        others = ", ".join(name for name in SOLVERS if not _refusal(name, frame))
         raise InputError(
             f"{job.solver} cannot serve {path}, with {reason}. Valid choices: {others}."
         )
-    if job.solver in spec.custom:
-        return bind_custom(spec.custom[job.solver], job.values, obs)
+    if job.solver in spec.plugins:
+        return bind_solver(Context.of(spec), job, obs)
     solver = SOLVERS[job.solver].form(obs.geometry is not None)
     return partial(solver.load(), solver.view(cast(Frame, frame)), settings)
 
 
-def _refusal(spec: Spec, solver: str, frame: FrameFile) -> str | None:
+def _refusal(solver: str, frame: FrameFile) -> str | None:
     obs = frame.observation
     if solver == "genie":
         if obs.geometry:
@@ -114,7 +118,7 @@ def _refusal(spec: Spec, solver: str, frame: FrameFile) -> str | None:
         modulation=obs.constellation.order, channels="room" if obs.geometry else "file",
         voxel_prior={None: "complex", 1: "binary"}.get(levels, "levels"), voxel_levels=levels or 1,
     )  # fmt: skip
-    return refusal(spec, solver, alike)
+    return refusal(solver, alike)
 
 
 def _solve(spec: Spec, job: Job, path: Path, target: Path) -> dict[str, Any]:
@@ -127,31 +131,27 @@ def _solve(spec: Spec, job: Job, path: Path, target: Path) -> dict[str, Any]:
             estimate = checked(call(), obs)
     except Exception as error:
         raise failure(Context.of(spec), job, f"on {path}", error) from error
-    occupied, X = decide_occupied(obs, estimate), obs.constellation.nearest(estimate.X)
+    occupied = decide_occupied(obs, estimate)
+    row = {"file": str(path), "estimate": str(target), "occupied": np.count_nonzero(occupied)}
+    if estimate.X is None:
+        write_arrays(target, {"v": estimate.v, "occupied": occupied})
+        return row | _scores(frame, estimate, occupied)
+    X = obs.constellation.nearest(estimate.X)
     written = X if frame.turn == 1 else np.round(X / frame.turn, 12)
     write_arrays(target, {"v": estimate.v, "X": written, "occupied": occupied})
-    residual, causes = misfit(obs, estimate.v, occupied, X)
+    row["residual_db"], causes = misfit(obs, estimate.v, occupied, X)
     if causes:
         notify(f"Warning: the estimate does not explain {path}. {causes}", "yellow")
-    row = {"file": str(path), "estimate": str(target), "residual_db": residual}
-    return row | {"occupied": np.count_nonzero(occupied)} | _rates(frame, estimate)
+    return row | _scores(frame, estimate, occupied)
 
 
-def _rates(frame: FrameFile, estimate: Estimate) -> dict[str, Any]:
-    obs, v, X, _ = frame
-    counts = count_errors(
-        obs, estimate, estimate.v if v is None else v, estimate.X if X is None else X
-    )
-    rates: dict[str, Any] = {}
-    if X is not None:
-        rates |= {
-            "ber": counts.bit_errors / counts.bits,
-            "ser": counts.symbol_errors / counts.symbols,
-        }
-    if v is not None:
-        wrong = {
-            "false_positives": counts.false_positives,
-            "false_negatives": counts.false_negatives,
-        }
-        rates |= wrong | {"voer": sum(wrong.values()) / counts.voxels, "mse": counts.voxel_mse}
-    return rates
+def _scores(frame: FrameFile, estimate: Estimate, occupied: np.ndarray) -> dict[str, Any]:
+    """Those for which there is both a truth and an estimate."""
+    obs = frame.observation
+    measures = count_errors(obs, estimate, frame.v, frame.X)._asdict()
+    measures |= dict.fromkeys(Likeness._fields, math.nan)
+    if frame.v is not None and frame.seen is not None and obs.grid:
+        room = obs.geometry.room if obs.geometry else None
+        measures |= liken(occupied, frame.v != 0, frame.seen, obs.grid, room)._asdict()
+    measures |= {name: METRICS[name].of(measures) for name in _SCHEMA if name in METRICS}
+    return {name: x for name, x in measures.items() if name in _SCHEMA and not math.isnan(x)}

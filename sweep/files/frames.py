@@ -1,5 +1,6 @@
-"""Frame files, which `solve` reads and `replay` writes, and the estimates that `solve` writes."""
+"""Frame files, which `solve` reads and `export` and `replay` write, and files of estimates."""
 
+import io
 import math
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,19 +13,20 @@ from scenarios.frame import Frame
 from scenarios.observation import Knowledge, Observation, observe
 from scenarios.priors import DiscretePrior, make_prior
 from scenarios.room.geometry import Geometry
-from scenarios.scenario import Shape, grid_shape
+from scenarios.scenario import Shape
 from sweep.files.arrays import ArrayFile, open_arrays
-from sweep.files.atomic import replacing
+from sweep.files.atomic import write_bytes
 from sweep.files.frame_shapes import count_subcarriers, read_variables
 from sweep.files.limits import MAX_ELEMENTS, shape_text
+from sweep.files.measured import read_seen
 from sweep.files.misfit import EIGHTH_TURN, on_the_axes
-from sweep.files.positions import read_geometry
+from sweep.files.positions import geometry_arrays, read_geometry, read_grid, read_reflectivity
 from sweep.files.variable import Variable
 from sweep.parameters.declared import PARAMETERS
 from sweep.parameters.values import parse_values
 
 FORMATS = ("npz", "mat")
-_GEOMETRY = ("frequencies", "antenna_positions", "ap", "user_positions", "room", "reflectivity")
+_MAT_HEADER = b"MATLAB 5.0 MAT-file, written by isac-sweep".ljust(116)
 
 
 class FrameFile(NamedTuple):
@@ -33,6 +35,7 @@ class FrameFile(NamedTuple):
     X: np.ndarray | None
     # The file's symbols times this lie on the constellation, as those above do.
     turn: complex = 1
+    seen: np.ndarray | None = None  # with `v` and a grid: the occupied voxels that a link sees
 
     @property
     def exact(self) -> Observation:
@@ -42,7 +45,9 @@ class FrameFile(NamedTuple):
 def read_frame(path: Path) -> FrameFile:
     with open_arrays(path, MAX_ELEMENTS) as file:
         in_room = file.find("antenna_positions") and not file.find("A")
-        geometry = _geometry(file) if in_room else None
+        geometry = None
+        if in_room:
+            geometry = read_geometry(file, read_grid(file), read_reflectivity(file))
         sizes, last = count_subcarriers(file)
         if geometry:
             nodes = geometry.antenna_positions, geometry.user_positions, geometry.voxel_centres
@@ -60,17 +65,8 @@ def read_frame(path: Path) -> FrameFile:
         if turn != 1:
             data |= {name: data[name] * turn for name in ("Y", "Xp")}
             X = None if X is None else X * turn
-        return FrameFile(_observation(data, constellation, grid, geometry), v, X, turn)
-
-
-def _geometry(file: ArrayFile) -> Geometry:
-    sides = file.real("grid", "the voxels along x, y and z").ravel()
-    if len(sides) not in (1, 3):
-        raise InputError(f"grid has {len(sides):,} numbers; expected the voxels along x, y and z.")
-    given = file.real("reflectivity", "a scalar").ravel() if file.find("reflectivity") else [1.0]
-    if len(given) != 1:
-        raise InputError("reflectivity must be a scalar.")
-    return read_geometry(file, grid_shape("x".join(f"{side:g}" for side in sides)), float(given[0]))
+        seen = None if v is None or grid is None else read_seen(file, v, grid)
+        return FrameFile(_observation(data, constellation, grid, geometry), v, X, turn, seen)
 
 
 def _grid(file: ArrayFile, voxels: int) -> Shape | None:
@@ -166,6 +162,10 @@ def _turn(
 
 
 def write_frame(path: Path, frame: Frame) -> None:
+    write_arrays(path, frame_arrays(frame))
+
+
+def frame_arrays(frame: Frame) -> dict[str, Any]:
     """A room's file holds its geometry, from which A and B follow."""
     obs, band = frame.observation, frame.observation.subcarriers
     arrays: dict[str, Any] = {"Y": band.Y, "H": band.H, "Xp": band.Xp}
@@ -173,26 +173,36 @@ def write_frame(path: Path, frame: Frame) -> None:
         arrays |= {name: np.array([getattr(one, name) for one in band]) for name in "AB"}
     arrays = {name: stack if len(band) > 1 else stack[0] for name, stack in arrays.items()}
     arrays |= {name: getattr(obs, name) for name in ("N0", "occupancy", "grid")}
-    arrays |= {"v": frame.v, "X": frame.X, "modulation": obs.constellation.order}
+    arrays |= {"X": frame.X, "G": frame.G, "modulation": obs.constellation.order}
+    if frame.v is not None:
+        arrays |= {"v": frame.v, "seen": frame.seen}
     if obs.geometry:
-        arrays |= {name: getattr(obs.geometry, name) for name in _GEOMETRY}
+        arrays |= geometry_arrays(obs.geometry)
     if obs.visible is not None and not (obs.geometry and obs.visible.all()):
         arrays["visible"] = obs.visible
     if not isinstance(obs.prior, DiscretePrior):
         arrays["complex_voxels"] = 1
     elif obs.prior.levels > 1:
         arrays["voxel_levels"] = obs.prior.levels
-    write_arrays(path, arrays)
+    return arrays
 
 
 def write_arrays(path: Path, arrays: dict[str, np.ndarray]) -> None:
     """As .npz or as a MATLAB v5 file, by the path's suffix."""
     if path.suffix.lower()[1:] not in FORMATS:
         raise InputError(f"Cannot tell the format of {path}. End its name in .npz or .mat.")
-    with replacing(path) as file:
-        if path.suffix.lower() == ".mat":
-            from scipy.io import savemat
+    write_bytes(path, encoded(arrays, path.suffix.lower()[1:]))
 
-            savemat(file, arrays, oned_as="column")
-        else:
-            np.savez(file, **arrays)  # type: ignore[arg-type]
+
+def encoded(arrays: dict[str, np.ndarray], format: str) -> bytes:
+    """The same arrays give the same bytes, so a file that is written again keeps its hash."""
+    file = io.BytesIO()
+    if format == "mat":
+        from scipy.io import savemat
+
+        savemat(file, arrays, oned_as="column")
+        file.seek(0)
+        file.write(_MAT_HEADER)  # in place of one with the date
+    else:
+        np.savez(file, **arrays)  # type: ignore[arg-type]
+    return file.getvalue()

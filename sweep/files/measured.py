@@ -13,7 +13,6 @@ from sweep.files.arrays import ArrayFile
 from sweep.files.limits import shape_text
 from sweep.files.positions import read_grid
 
-MOST_ELEMENTS = 2**25
 LAYOUT = "subcarriers × antennas × users"
 
 

@@ -11,7 +11,7 @@ from scenarios.room.geometry import Geometry
 from scenarios.room.paths import LIGHT_SPEED
 from solvers.sbl.direct import MATCHED, Direct, stated_paths
 from solvers.sbl.surfaces import Surfaces, find_surfaces
-from sweep.imaging.measurement import LAYOUT, reordering
+from sweep.files.measured import LAYOUT, reordering
 
 FAINTEST = 1e-4  # of the channel's power: echoes below this pass for errors in the direct paths
 MOST_UNEXPLAINED = 0.2  # share of the echoes' power
