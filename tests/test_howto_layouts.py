@@ -26,9 +26,6 @@ def test_choosing_a_layout(cli):
         assert "sha256" not in out and "own noise level" not in err
         assert command == "plot" or "coverage" in out
     assert Path("tradeoff.png").exists()
-    for other in ("one-wall", "low"):
-        sides = "layout=spread", f"layout={other}"
-        (row,) = sweep.compare(
-            "runs/layouts", *sides, pilot_ratio=0.3, metrics="coverage"
-        ).to_pylist()
-        assert row["wins"] > row["losses"] and row["sign_p"] < 0.05
+    rows = sweep.summary("runs/layouts", pilot_ratio=0.1).to_pylist()
+    for metric, best in (("goodput", "spread"), ("coverage", "spread"), ("iou", "low")):
+        assert max(rows, key=lambda row: row[metric])["layout_name"] == best

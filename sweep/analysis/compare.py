@@ -18,7 +18,13 @@ from sweep.messages import notify
 from sweep.stats.intervals import Interval, Moments, difference_interval, mean_interval
 from sweep.stats.metrics import Metric
 from sweep.stats.signs import sign_p
-from sweep.storage.columns import applicable, in_release_order, job_keys, job_schema
+from sweep.storage.columns import (
+    applicable,
+    in_release_order,
+    job_keys,
+    job_schema,
+    parameter_columns,
+)
 from sweep.storage.rows import Rows, nullable
 from sweep.storage.stored import Stored
 from sweep.storage.summary import extents, limits_of
@@ -119,7 +125,7 @@ def _share_trials(rows: Rows, ours: pa.Table, theirs: pa.Table) -> bool:
 
 
 def _note_noise(run: Stored, ours: pa.Table, theirs: pa.Table) -> None:
-    if {"layout", "snr_reference"} & set(run.manifest.options):
+    if not {"layout", "snr_reference"} <= parameter_columns(run.manifest.options).keys():
         return
     a, b = (t.select(["layout", "snr_reference"]).to_pylist() for t in (ours, theirs))
     if any(

@@ -23,7 +23,7 @@ from sweep.analysis.panels import (
 from sweep.analysis.scales import empty_rate, set_scale
 from sweep.analysis.select import Row, columns_of, hertz, in_order, shown
 from sweep.analysis.style import look, plain, styled
-from sweep.analysis.tradeoff import tradeoff_panel
+from sweep.analysis.tradeoff import coloured, tradeoff_panel
 from sweep.analysis.uncertainty import explanation, reading
 from sweep.stats.metrics import SECONDS, Metric
 
@@ -46,6 +46,9 @@ def draw_curves(
     count = len(panels) * len(metrics)
     across = min(count, 2) if len(panels) in (1, 2, 4) else 3
     series, marks = dict(zip(labels, SERIES, strict=False)), []
+    notes = []
+    if against and len(series) > 1 and len(solvers := _solvers(layout)) == 1:
+        series, notes = coloured(series), [f"Solver: {plain(solvers[0])}."]
     with styled():
         figure, grid = panel_grid(count, across, 0.8 if across == 1 else 0.5)
         for number, metric in enumerate(chosen):
@@ -61,7 +64,6 @@ def draw_curves(
                     marks += _panel(axes, layout, rows, metric, series, cautious)
                 axes.set_title(panel_title(title))
         _legend(figure, layout, marks, series, 3 if across == 1 else 7, against is None)
-        notes = []
         if against and layout.chosen[0][0] != "solver":
             notes.append(f"Point labels: {axis_label(layout.chosen[0])}.")
         if barred := [m for m in (against, *chosen) if m and m is not SECONDS]:
@@ -160,8 +162,11 @@ def _legend(
     drawn = {mark.row["solver"] for mark in marks}
     solvers = (solver for solver in _solvers(layout) if solver in drawn)
     entries = {plain(s): Line2D([], [], **look(s, known)._asdict()) for s in solvers}
+    if any(style.color for style in series.values()):
+        entries = {}  # the note under the figure names the one solver
     for label, style in series.items() if len(series) > 1 else ():
-        entries[plain(label)] = Line2D([], [], color="#555555", marker="o", **style._asdict())
+        tinted = style._replace(color=style.color or "#555555")
+        entries[plain(label)] = Line2D([], [], marker="o", **tinted._asdict())
     if all_empty and any(mark.metric.name == "voer" for mark in marks):
         entries["all empty"] = Line2D([], [], **_EMPTY)
     fitting = int(figure.get_figwidth() * 19 / (max(map(len, entries)) + 7))

@@ -26,6 +26,7 @@ MOST_STRIPED = 40  # points of a curve; with more, its markers are its line
 class Series(NamedTuple):
     linestyle: Any
     fillstyle: Any
+    color: str | None = None  # None: the solver's
 
 
 SERIES = (

@@ -46,14 +46,12 @@ def _log_above_zero(axes: Axes, side: Side, least: float, top: float) -> None:
     """A log scale over a shaded linear strip, so that a point with no errors is the lowest."""
     first, last = math.floor(math.log10(least)), math.ceil(math.log10(top))
     edge, decades = 10.0**first, 10.0 ** np.arange(first, last + 1)
-    ruler, scale, limit, shade = {
-        "x": (axes.xaxis, axes.set_xscale, axes.set_xlim, axes.axvspan),
-        "y": (axes.yaxis, axes.set_yscale, axes.set_ylim, axes.axhspan),
-    }[side]
+    ruler, shade = (axes.xaxis, axes.axvspan) if side == "x" else (axes.yaxis, axes.axhspan)
+    scale = axes.set_xscale if side == "x" else axes.set_yscale
     scale("symlog", linthresh=edge, linscale=0.1 * max(math.log10(top / edge), 1))
     ruler.set_ticks([0, *decades[:: 1 + len(decades) // 9]])
     ruler.set_minor_locator(FixedLocator(np.outer(decades, range(2, 10)).ravel().tolist()))
-    limit(-0.45 * edge, max(top * 1.5, edge * 10))
+    axes.set(**{f"{side}lim": (-0.45 * edge, max(top * 1.5, edge * 10))})
     shade(-edge, edge, color="#f3f3f3", linewidth=0, zorder=0)
 
 

@@ -12,7 +12,14 @@ from sweep.analysis.style import look, plain
 from sweep.analysis.uncertainty import reading
 from sweep.stats.metrics import Metric
 
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 LABEL_SIZE = (0.022, 0.06)  # of a character, as shares of a panel
+
+
+def coloured(series: Mapping[str, Series]) -> dict[str, Series]:
+    """Bars both ways hide a line's style, so the series of a single solver differ by colour."""
+    pairs = zip(series.items(), COLORS, strict=False)
+    return {label: style._replace(fillstyle="full", color=color) for (label, style), color in pairs}
 
 
 def tradeoff_panel(
@@ -33,6 +40,7 @@ def tradeoff_panel(
                 (r for r in group if r["solver"] == solver), key=lambda r: order.index(r[along])
             )
             style, points = look(solver, known), []
+            style = style._replace(color=series[label].color or style.color)
             for row in own:
                 x, y = (reading(row, metric, cautious) for metric in metrics)
                 if not x or not y:
@@ -57,15 +65,17 @@ def tradeoff_panel(
 
 
 def _label(axes: Axes, marks: Sequence[Mark], texts: Sequence[str]) -> None:
-    """Each goes to a free corner of its point. Where none is free, it is left out."""
+    """Each takes a free corner of its point that is nearer to no other point, or is left out."""
     to_panel = axes.transScale + axes.transLimits
+    places = to_panel.transform(np.reshape([(mark.x, mark.read.value) for mark in marks], (-1, 2)))
     taken: list[tuple[np.ndarray, np.ndarray]] = []  # centres and sizes
-    for mark, text in zip(marks, texts, strict=True):
+    for mark, place, text in zip(marks, places, texts, strict=True):
         point, size = (mark.x, mark.read.value), np.multiply(LABEL_SIZE, (len(text), 1))
         for right, up in ((1, 1), (-1, 1), (1, -1), (-1, -1)):
-            centre = to_panel.transform(point) + (size / 2 + 0.01) * (right, up)
+            centre = place + (size / 2 + 0.01) * (right, up)
             inside = (abs(centre - 0.5) + size / 2 < 0.51).all()
-            if inside and all((abs(centre - c) > (size + s) / 2).any() for c, s in taken):
+            own = np.hypot(*(centre - place)) <= np.hypot(*(centre - places).T).min()
+            if inside and own and all((abs(centre - c) > (size + s) / 2).any() for c, s in taken):
                 taken.append((centre, size))
                 axes.annotate(
                     plain(text), point, (2 * right, 2 * up), textcoords="offset points", size=6,

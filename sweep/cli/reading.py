@@ -158,6 +158,8 @@ def compare(
     if len(set(others)) > 1:
         cells = beside(cells, [["also differs"], *([text] for text in others)])
     emit(comparison.table(folder), format, lambda: cells)
+    if format is Format.table and not all(row["trials"] for row in rows):
+        notify("-: the two share no trial in which that metric was measured.", "dim")
     if len(set(others)) == 1 and others[0] != "-":
         notify(f"The two also differ in {others[0]}.", "dim")
 

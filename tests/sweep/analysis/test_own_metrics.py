@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import run_small
+from helpers import run_small, toy
 from scipy import stats
 
 import sweep
@@ -92,3 +92,20 @@ def test_one_metric_against_another(cli, run):
     figure = sweep.plot(run, x="ber", y="gap", along="pilot_ratio")
     assert [panel.get_title() for panel in figure.axes] == ["snr_db=10", "snr_db=20"]
     assert "Give a metric as --x" in cli("plot", run.path, "--along", "snr_db").err
+
+
+def test_a_set_without_true_scenes_has_rates_and_no_image_scores(cli):
+    room = ["channels=room", "grid=4", "antennas=4", "users=2", "slots=20", "--trials", 2]
+    assert cli("export", *room, "--out", "whole", "--serial").status == 0
+    Path("bare").mkdir()
+    for path in Path("whole").glob("*.npz"):
+        with np.load(path) as frame:
+            np.savez("bare" / Path(path.name), **{n: frame[n] for n in {*frame} - {"v", "seen"}})
+    options = {"solver": toy("direct"), "trials": 2, "serial": True, "plots": False}
+    run = sweep.launch(channels="whole,bare", grid=4, slots=20, out="run", **options)
+    assert "without a true scene" in cli("summary", "run").err
+    assert "iou" not in cli("summary", "run", "channels=bare/").out
+    table = sweep.compare(run, "channels=whole", "channels=bare", metrics="ber,iou")
+    assert table["trials"].to_pylist() == [2, 0]
+    assert [axes.get_ylabel() for axes in sweep.plot(run, channels="bare").axes] == ["BER"]
+    assert cli("report", "run").status == 0
