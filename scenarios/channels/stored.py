@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +19,9 @@ def propagate(
     """Every array is a copy, so that no solver can change the set for later trials."""
     stored, grid = inputs.sets[scenario.channels].channel(trial), scenario.shape
     told = replace(stored.geometry, grid=grid, reflectivity=scenario.reflectivity)
-    places = {name: x.copy() for name, x in vars(told).items() if isinstance(x, np.ndarray)}
-    geometry = replace(told, **places | {"voxel_centres": cell_centres(told.room, grid)})
+    places: dict[str, Any] = {n: x.copy() for n, x in vars(told).items() if hasattr(x, "shape")}
+    places["voxel_centres"] = cell_centres(told.room, grid)
+    geometry = replace(told, **places)
     shape = (*stored.G.shape[1:], scenario.voxels)
     if stored.visible is None:
         visible = np.ones(shape, bool)

@@ -18,6 +18,7 @@ REFRESH_SECONDS = 0.2
 class FrameCounter:
     def __init__(self, done: int, total: int) -> None:
         self._before, self._total = done, total
+        self._first: tuple[float, int] | None = None  # since the workers take time to start
         self._began = self._next = time.monotonic()
         terminal = console().is_terminal and not console().is_dumb_terminal
         self._live = (
@@ -27,11 +28,15 @@ class FrameCounter:
 
     def update(self, done: int, size: int) -> None:
         """`size` is the bytes that this export has written."""
-        if (now := time.monotonic()) < self._next:
+        now = time.monotonic()
+        if self._first is None and done > self._before:
+            self._first = now, done
+        if now < self._next:
             return
-        elapsed, new = now - self._began, done - self._before
+        elapsed, (since, then) = now - self._began, self._first or (now, done)
         line = f"{done:,} of {self._total:,} frames, {size_text(size)} in {duration(elapsed)}"
-        line += f", about {duration((self._total - done) * elapsed / new)} left" if new else ""
+        if done > then:
+            line += f", about {duration((self._total - done) * (now - since) / (done - then))} left"
         if self._live is None:
             notify(line)
             self._next = now + min(max(LINE_SECONDS, elapsed / 20), 300)

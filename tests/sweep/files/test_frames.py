@@ -252,8 +252,9 @@ def test_solve_repeats_a_rooms_trial_and_refuses_what_cannot_serve():
     for file, solver, cause in [
         ("f.npz", "genie", "true places"),
         ("f.npz", "scma-irs-mpa", "air interface"),
-        ("f.npz", toy("direct"), "never reads obs.subcarriers"),
         ("plain.npz", "omp", "without places"),
     ]:
         with pytest.raises(sweep.InputError, match=f"{cause}.*Valid choices: .*turbo-ep"):
             sweep.solve(file, solver=solver, out="other")
+    with pytest.raises(sweep.RunError, match=r"X has shape \(2, 15\).*obs.subcarriers"):
+        sweep.solve("f.npz", solver=toy("direct"), out="other")
