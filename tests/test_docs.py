@@ -64,6 +64,15 @@ def test_the_lmmse_example(cli):
     assert (row["failed"], row["ber"], row["voer"]) == (0, 0, 0)
 
 
+def test_the_own_world_example(cli):
+    Path("lab.py").write_text(blocks("own-world.md", "python")[0])
+    run_commands(cli, blocks("own-world.md", "sh")[0], "--serial")
+    (row,) = sweep.compare(
+        "runs/lab", "offset_ns=0", "offset_ns=3", metrics="precision"
+    ).to_pylist()
+    assert (row["verdict"], row["wins"]) == ("better", 8)
+
+
 def test_the_python_page(monkeypatch):
     monkeypatch.setattr(sweep, "launch", partial(sweep.launch, serial=True))
     exec(blocks("python.md", "python")[0], scope := {})

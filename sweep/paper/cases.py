@@ -56,7 +56,9 @@ class Inequality:
                 values, worst = values / values.sum(0), np.ones(len(values))
             else:
                 extents = (Extent.of(term.job.parts()[0]) for term in self.terms)
-                worst = np.array([METRICS[self.metric].limits(e).lost for e in extents])
+                limits = METRICS[self.metric].limits
+                assert limits
+                worst = np.array([limits(extent).lost for extent in extents])
             margin = MARGINS[self.metric]
             self._found[count] = compare_paired(values, weights, worst, margin, self.risk)
         return self._found[count]

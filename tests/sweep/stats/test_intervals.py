@@ -62,7 +62,9 @@ def test_the_errors_seen_lie_within_the_cautious_interval_and_above_none(errors)
     assert 0 < seen.high[1] <= seen.high[0] + 1e-12
 
 
-@pytest.mark.parametrize("metric", METRICS.values(), ids=list(METRICS))
+@pytest.mark.parametrize(
+    "metric", [m for m in METRICS.values() if m.best is not None], ids=lambda m: m.name
+)
 def test_flawless_trials_give_the_best_value_and_finite_ends(metric):
     for mean, low, high in intervals(metric, [Moments.of(np.zeros(30))]):
         assert mean == metric.best and 0 <= low <= mean <= high < np.inf
