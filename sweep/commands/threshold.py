@@ -97,8 +97,9 @@ def threshold(
     ):
         _drive(session, spec, lattice, metric, searches)
     table = _table(path, lattice, metric.name, rate, searches)
+    files = read_manifest(path).files
     write_parquet(table, path / "threshold.parquet")
-    return displayable(table.replace_schema_metadata({"run": os.fsencode(path)}))
+    return displayable(table.replace_schema_metadata({"run": os.fsencode(path)}), files)
 
 
 def _target(

@@ -80,7 +80,10 @@ def loss_intervals(losses: Moments, limits: Limits | None) -> tuple[Interval, In
         return (mean_interval(losses),) * 2
     allowed = limits.lost, np.where(losses.trials < TELLING, limits.lost, limits.least)
     ends = rate_interval(losses.above(limits.floor), np.array(allowed), limits.most)
-    mean, good, bad = (end + limits.floor for end in ends)
+    with np.errstate(all="ignore"):
+        mean = losses.total / losses.trials  # taken anew, so that the shift leaves no rounding
+    good, bad = (np.where(end == ends.mean, mean, end + limits.floor) for end in ends[1:])
+    bad = np.minimum(bad, limits.most + limits.floor)
     return Interval(mean, good, bad[0]), Interval(mean, good, bad[1])
 
 
