@@ -15,6 +15,10 @@ from scenarios.inputs import Inputs
 from scenarios.observation import Observation, observe
 from scenarios.priors import VoxelPrior, make_prior
 from scenarios.randomness import complex_normal, stream, subcarrier_name
+from scenarios.room.boxes import surface_voxels
+from scenarios.room.geometry import Geometry
+from scenarios.room.radios import as_received, as_told
+from scenarios.room.setting import stage
 from scenarios.scenario import Scenario, occupied_count
 from scenarios.scenes import GENERATORS
 
@@ -43,6 +47,7 @@ class Frame:
     X: np.ndarray  # (U, T − P) true data symbols; (K, U, T − P) with several subcarriers
     G: np.ndarray  # (K, M, U) the true channel
     seen: Any  # (V,) occupied voxels that have an unblocked path on some link
+    geometry: Geometry | None = None  # the true places
     observation: Observation  # what solvers are given
     reveal: Callable[[], Observation]
 
@@ -65,8 +70,11 @@ def make_frame(
     `alter` is the function of a user's own world.
     """
     inputs, constellation = inputs or Inputs(), _constellation(scenario.modulation)
-    v, prior = _scene(scenario, seed, trial, inputs)
+    v, prior = draw_scene(scenario, seed, trial, inputs)
     world = _propagate(scenario.world.module)(scenario, seed, trial, inputs, v)
+    if geometry := world.geometry or world.known.geometry:
+        G = as_received(world.G, geometry, scenario, seed, trial)
+        world = world._replace(G=G, known=as_told(world.known, scenario, seed, trial))
     if scenario.world.altered:
         assert alter and v is not None
         world = altered(world, v, alter, stream(seed, trial, "own world"))
@@ -93,19 +101,23 @@ def make_frame(
         X=data if len(data) > 1 else data[0],
         G=world.G,
         seen=world.seen,
+        geometry=geometry,
         observation=observe(Y, Xp, world.known, told, believed, constellation, grid),
         reveal=lambda: observe(Y, Xp, world.exact(), N0, prior, constellation, grid),
     )
 
 
-def _scene(
+def draw_scene(
     scenario: Scenario, seed: int, trial: int, inputs: Inputs
 ) -> tuple[np.ndarray | None, VoxelPrior]:
     if scenario.world.stored:
         v = inputs.sets[scenario.channels].scene(trial)
         share = scenario.occupancy if v is None else np.count_nonzero(v) / len(v)
         return v, make_prior(scenario.voxel_prior, float(share), scenario.voxel_levels)
-    if scenario.scene in GENERATORS:
+    if scenario.scene in GENERATORS and scenario.surfaces:
+        setting = stage(scenario, seed, trial, inputs)
+        occupied = surface_voxels(setting.boxes, setting.geometry.cell, scenario.shape).ravel()
+    elif scenario.scene in GENERATORS:
         occupied = GENERATORS[scenario.scene](stream(seed, trial, "scene"), scenario).ravel()
     else:
         occupied = inputs.scenes[scenario.scene_key].ravel()

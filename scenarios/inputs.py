@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,3 +44,4 @@ class Inputs:
     channels: dict[str, ChannelSet] = field(default_factory=dict)
     layouts: dict[str, Layout] = field(default_factory=dict)
     sets: dict[str, FrameSet] = field(default_factory=dict)
+    meshes: dict[SceneKey, Any] = field(default_factory=dict)  # users' scenes, for the ray tracer

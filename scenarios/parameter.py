@@ -32,7 +32,7 @@ class Parameter:
     high: float | None = None
     choices: tuple[Any, ...] = ()
     aliases: tuple[str, ...] = ()
-    unit: str = ""  # "dB", "dBm", "deg", "s", "Hz", or "%" for a fraction that may be typed as one
+    unit: str = ""  # such as "dB" or "Hz"; or "%" for a fraction that may be typed as one
     only: Condition | None = None  # None: it always applies
     since: int = 2  # the run format that added its column; later ones come last in tables
 

@@ -3,14 +3,17 @@
 import math
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scenarios.errors import InputError
 from scenarios.parameter import Condition, declare
+from scenarios.room.materials import MATERIALS, Surface
 from scenarios.worlds import DRAWN, DRAWN_ROOM, WITH_GEOMETRY, WITHOUT_GEOMETRY, World, world_of
 
 MAX_VOXELS = 64**3
 ROOM_SIDES = (0.01, 1000.0)  # metres
+WALL_THICKNESS, FLOOR_THICKNESS, FURNITURE_THICKNESS = 0.1, 0.2, 0.1  # metres
+_WALLED = Condition("walls", lambda name: name != "none", "in a room with walls")
 _BY_BUDGET = Condition("snr_reference", lambda name: name == "budget", "with snr_reference=budget")
 _BY_SNR = Condition("snr_reference", lambda name: name != "budget", "without snr_reference=budget")
 
@@ -63,6 +66,12 @@ class SceneKey(NamedTuple):
     up: str
     fill: str
     room: tuple[float, float, float] | None  # None outside a room, where voxels are cubes
+    scale: str = "fit"
+    surfaces: bool = False  # whether only its surfaces count, without the room's walls
+
+
+def _error(help: str, high: float, unit: str, low: float = 0) -> Any:
+    return declare(0.0, help, low=low, high=high, unit=unit, only=WITH_GEOMETRY, since=3)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +82,9 @@ class Scenario:
     aps: int = declare(2, "Access points (APs)", low=1, high=256, aliases=("N_A",))
     antennas: int = declare(6, "Antennas per AP", low=1, high=1024, aliases=("N_R",))
     grid: str = declare("8x8x8", "Voxels per side: 8 or 8x8x4")
-    scene: str = declare("random", "random, objects, furniture, or a scene file", only=DRAWN)
+    scene: str = declare(
+        "random", "random, objects, furniture, office, or a scene file", only=DRAWN
+    )
     scene_up: str = declare(
         "z", "The axis of a scene file that points up", choices=("x", "y", "z"), only=DRAWN
     )
@@ -120,7 +131,8 @@ class Scenario:
         only=DRAWN,
     )
     channels: str = declare(
-        "gaussian", "gaussian, room, FILE.py:NAME, a folder of frames, or a file of H, A and B"
+        "gaussian",
+        "gaussian, room, sionna, FILE.py:NAME, a folder of frames, or a file of H, A and B",
     )
     variance_h: float = declare(
         1.0, "Variance of the direct paths, H", low=0, high=1e30, only=WITHOUT_GEOMETRY
@@ -148,7 +160,8 @@ class Scenario:
         only=DRAWN_ROOM,
     )
     scatterers: str = declare(
-        "anywhere", "Where in its voxel a scatterer is", choices=("anywhere", "centre"),
+        "anywhere", "A point anywhere in each voxel, one at its centre, or rough surfaces",
+        choices=("anywhere", "centre", "surfaces"),
         only=DRAWN_ROOM,
     )  # fmt: skip
     occlusion: str = declare(
@@ -173,6 +186,42 @@ class Scenario:
     noise_figure_db: float = declare(
         7.0, "The APs' noise figure", low=0, high=60, unit="dB", only=_BY_BUDGET, since=3
     )
+    scene_scale: str = declare(
+        "fit", "Whether a scene file is scaled to the room, or keeps its size and place",
+        choices=("fit", "metres"), only=DRAWN_ROOM, since=3,
+    )  # fmt: skip
+    walls: str = declare(
+        "none", "The walls' material", choices=("none", *MATERIALS), only=DRAWN_ROOM, since=3
+    )
+    floors: str = declare(
+        "walls", "The material of floor and ceiling; walls: the same",
+        choices=("walls", *MATERIALS), only=_WALLED, since=3,
+    )  # fmt: skip
+    wall_scattering: float = declare(
+        0.0, "Scattering coefficient of walls, floor and ceiling", low=0, high=1, only=_WALLED,
+        since=3,
+    )  # fmt: skip
+    bounces: int = declare(2, "Most reflections of a path", low=0, high=6, only=_WALLED, since=3)
+    furniture: str = declare(
+        "chipboard", "The furniture's material, where it has surfaces", choices=(*MATERIALS,),
+        only=DRAWN_ROOM, since=3,
+    )  # fmt: skip
+    furniture_scattering: float = declare(
+        0.5, "Its scattering coefficient", low=0, high=1, only=DRAWN_ROOM, since=3
+    )
+    antenna_pattern: str = declare(
+        "isotropic", "Of the APs' elements", choices=("isotropic", "tr38901"), only=DRAWN_ROOM,
+        since=3,
+    )  # fmt: skip
+    phase_sync: bool = declare(
+        True, "Whether all users and APs share a carrier phase", only=WITH_GEOMETRY, since=3
+    )
+    clock_error_ns: float = _error("Clock offset of a link, rms", 1e4, "ns")
+    antenna_phase_error_deg: float = _error("Phase error of each AP antenna, rms", 180, "deg")
+    antenna_gain_error_db: float = _error("Gain error of each AP antenna, rms", 20, "dB")
+    position_error_m: float = _error("Error in users' stated places, rms on each axis", 100, "m")
+    wall_error_m: float = _error("Error in each stated side of the room, rms", 100, "m")
+    reflectivity_error_db: float = _error("Stated cross-section over the true one", 60, "dB", -60)
 
     def __post_init__(self) -> None:
         if self.data_slots < 1:
@@ -192,6 +241,16 @@ class Scenario:
             self._check_matrices()
 
     def _check_room(self) -> None:
+        if self.surfaces and (self.occlusion, self.critical_angle_deg) != ("hidden", 180):
+            raise InputError(
+                "Furniture with surfaces blocks what it hides, and nothing else. Leave occlusion "
+                "and critical_angle_deg out, or use channels=room scatterers=anywhere."
+            )
+        if self.surfaces and self.voxel_prior != "binary":
+            raise InputError(
+                "The strength of a surface follows from its material. Leave voxel_prior out, or "
+                "use channels=room scatterers=anywhere."
+            )
         if self.bandwidth_hz > self.carrier_hz:
             raise InputError(
                 f"bandwidth_hz={self.bandwidth_hz:g} exceeds carrier_hz={self.carrier_hz:g}. "
@@ -226,7 +285,37 @@ class Scenario:
     @property
     def scene_key(self) -> SceneKey:
         room = self.room if self.world.geometry else None
-        return SceneKey(self.scene, self.grid, self.scene_up, self.scene_fill, room)
+        return SceneKey(
+            self.scene,
+            self.grid,
+            self.scene_up,
+            self.scene_fill,
+            room,
+            self.scene_scale,
+            self.surfaces,
+        )
+
+    @property
+    def closed(self) -> bool:
+        return self.walls != "none"
+
+    @property
+    def surfaces(self) -> bool:
+        """Whether the furniture is solid, with rough faces, and no set of points."""
+        return self.world.traced or self.scatterers == "surfaces"
+
+    @property
+    def materials(self) -> tuple[Surface | None, Surface | None, Surface]:
+        """Of the walls, of the floor and the ceiling, and of the furniture."""
+        furniture = Surface(self.furniture, FURNITURE_THICKNESS, self.furniture_scattering)
+        if not self.closed:
+            return None, None, furniture
+        floors, S = self.walls if self.floors == "walls" else self.floors, self.wall_scattering
+        return (
+            Surface(self.walls, WALL_THICKNESS, S),
+            Surface(floors, FLOOR_THICKNESS, S),
+            furniture,
+        )
 
     @property
     def shape(self) -> Shape:

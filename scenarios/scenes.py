@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from scenarios.room.boxes import office_boxes, surface_voxels
 from scenarios.scenario import Scenario
 
 BOX_SIDES = (0.25, 0.75)  # metres
@@ -48,9 +49,17 @@ def furniture(rng: np.random.Generator, scenario: Scenario) -> np.ndarray:
     return scene
 
 
-# Each gives exactly `scenario.occupied` voxels, in the grid's shape.
+def office(rng: np.random.Generator, scenario: Scenario) -> np.ndarray:
+    """The surfaces of tables and cabinets that stand off the grid."""
+    room = np.array(scenario.room)
+    boxes = office_boxes(rng, room, scenario.occupancy)
+    return surface_voxels(boxes, room / scenario.shape, scenario.shape)
+
+
+# In the grid's shape. All but the last give exactly `scenario.occupied` voxels.
 GENERATORS: dict[str, Callable[[np.random.Generator, Scenario], np.ndarray]] = {
     "random": scattered,
     "objects": solids,
     "furniture": furniture,
+    "office": office,
 }

@@ -11,11 +11,16 @@ class World(NamedTuple):
     geometry: bool = False  # antennas, users and voxels have places, in metres
     truth: bool = True  # it has a true scene, against which an image is scored
     stored: bool = False  # scenes and places come with the channels, and are not drawn
+    traced: bool = False  # a ray tracer makes the channel
     altered: bool = False  # a user's function makes the true channel from the drawn one
 
 
 GAUSSIAN, MATRICES, ROOM = World("gaussian"), World("file"), World("room", geometry=True)
-BUILT_IN_CHANNELS = {"gaussian": GAUSSIAN, "room": ROOM}
+BUILT_IN_CHANNELS = {
+    "gaussian": GAUSSIAN,
+    "room": ROOM,
+    "sionna": World("traced", geometry=True, traced=True),
+}
 # By how a content id begins: of a file, and of a folder with and without true scenes.
 FILE_ID, FRAMES_ID, CHANNELS_ID = "sha256", "frames-sha256", "channels-sha256"
 _BY_ID = {

@@ -49,7 +49,7 @@ def score(frame: Frame, estimate: Estimate) -> tuple[float, ...]:
     if frame.v is None:
         return (*data, *_UNKNOWN, *_UNKNOWN, math.nan, goodput)
     found, occupied = decide_occupied(observation, estimate), frame.v != 0
-    room = None if observation.geometry is None else observation.geometry.room
+    room = None if frame.geometry is None else frame.geometry.room
     likeness = liken(found, occupied, frame.seen, frame.scenario.shape, room)
     coverage = 1 - likeness.unseen_voxels / max(int(np.count_nonzero(occupied)), 1)
     return (*data, *_voxel_errors(estimate.v, found, frame.v), *likeness, coverage, goodput)

@@ -8,12 +8,15 @@ import numpy as np
 from scenarios.errors import InputError
 from scenarios.inputs import Layout
 from scenarios.room.geometry import Geometry, cell_centres, distances
+from scenarios.room.materials import permittivity, reflection
 from scenarios.room.paths import LIGHT_SPEED
 from scenarios.scenario import Scenario
 
 AP_HEIGHT = 0.83  # of the room's
 USER_HEIGHTS = (1.0, 2.0)  # metres; scaled down in a room lower than LOW_ROOM
 USER_DEPTHS = (0.1, 0.4)  # metres from a wall; scaled down in a room narrower than SMALL_ROOM
+AP_DEPTH = 0.08  # metres from a wall that reflects; scaled down as the users' are
+LEAST_DEPTH = 0.005  # metres, within which a node counts as in a wall
 LOW_ROOM, SMALL_ROOM = 2.5, 4.0
 
 
@@ -27,8 +30,23 @@ def furnish(scenario: Scenario, layout: Layout | None, rng: np.random.Generator)
         voxel_centres=cell_centres(room, scenario.shape),
         room=room,
         grid=scenario.shape,
-        reflectivity=scenario.reflectivity,
+        reflectivity=_reflectivity(scenario),
     )
+
+
+def _reflectivity(scenario: Scenario) -> float:
+    """Of a rough surface, Lambert's 4·S²·|Γ|²·cos·cos, as it is at 55° from the normal."""
+    if not scenario.surfaces:
+        return scenario.reflectivity
+    surface, cosine = scenario.materials[2], np.cos(np.radians(55))
+    share = np.mean(abs(reflection(surface, scenario.carrier_hz, cosine)) ** 2)
+    return max(float(4 * surface.scattering**2 * share * cosine**2), 1e-6)
+
+
+def facing(aps: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """(APs, 3): away from the nearest wall, floor or ceiling."""
+    normals = np.eye(3)[np.minimum(aps, room - aps).argmin(1)]
+    return np.asarray(normals * np.where(aps > room / 2, -1, 1))
 
 
 def _by_wall(
@@ -49,11 +67,12 @@ def _users(room: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray
 
 
 def _antennas(scenario: Scenario, layout: Layout) -> np.ndarray:
-    """(APs, antennas, 3). An array is as square as its count allows, and faces the nearest wall."""
+    """(APs, antennas, 3). An array is as square as its count allows, flat to the nearest wall."""
     room, centres = np.array(scenario.room), layout.aps
     if centres is None:
         turn, wall = np.divmod(np.arange(scenario.aps), 4)
-        places = _by_wall(room, wall, (turn + 0.5) / np.bincount(wall)[wall], np.zeros(len(wall)))
+        depth = np.full(len(wall), scenario.closed * AP_DEPTH * min(room[:2].min() / SMALL_ROOM, 1))
+        places = _by_wall(room, wall, (turn + 0.5) / np.bincount(wall)[wall], depth)
         centres = np.column_stack([places, np.full(len(wall), AP_HEIGHT * room[2])])
     if centres.ndim == 3:
         return centres
@@ -61,7 +80,7 @@ def _antennas(scenario: Scenario, layout: Layout) -> np.ndarray:
     rows = max(n for n in range(1, math.isqrt(count) + 1) if count % n == 0)
     steps = np.indices((count // rows, rows)).reshape(2, -1).T
     offsets = (steps - steps.mean(0)) * LIGHT_SPEED / scenario.carrier_hz / 2
-    normal = np.minimum(centres, room - centres).argmin(1)
+    normal = abs(facing(centres, room)).argmax(1)
     in_plane = np.eye(3)[[[1, 2], [0, 2], [0, 1]]]  # by the wall's normal
     return centres[:, None] + offsets @ in_plane[normal]
 
@@ -70,13 +89,25 @@ def refuse_impossible(scenario: Scenario, layout: Layout | None) -> None:
     room, layout = np.array(scenario.room), layout or Layout()
     antennas = _antennas(scenario, layout)
 
-    def outside(places: np.ndarray) -> np.ndarray:
-        return np.flatnonzero(((places < -1e-6) | (places > room + 1e-6)).any(-1))
+    walls, floors, furniture = scenario.materials
+    for surface in filter(None, (walls, floors, furniture if scenario.surfaces else None)):
+        permittivity(surface.material, scenario.carrier_hz)
+
+    def outside(places: np.ndarray, depth: float = -1e-6) -> np.ndarray:
+        return np.flatnonzero(((places < depth) | (places > room - depth)).any(-1))
 
     centres = antennas.mean(1)
     for kind, places in (("AP", centres), ("user", layout.users)):
-        for index in [] if places is None else outside(places):
-            where = ", ".join(f"{x:g}" for x in np.asarray(places)[index])
+        if places is None:
+            continue
+        depth = min(LEAST_DEPTH, room.min() / 1000) if scenario.closed else -1e-6
+        for index in outside(places, depth):
+            where = ", ".join(f"{x:g}" for x in places[index])
+            if index not in outside(places):
+                raise InputError(
+                    f"The layout puts {kind} {index + 1} at ({where}), in the surface of a wall, "
+                    f"and walls={scenario.walls} reflect. Move it a few centimetres into the room."
+                )
             raise InputError(
                 f"The layout puts {kind} {index + 1} at ({where}), outside the room, which spans "
                 f"0 to room_m={scenario.room_m}. Give positions in metres, or a larger room_m."
@@ -110,5 +141,9 @@ def misleading(scenario: Scenario, layout: Layout | None) -> Iterator[str]:
             f"{'×'.join(f'{side:.3g}' for side in cell)} m. For cubes, give the grid "
             "the proportions of the room."
         )
+    idle = ["reflectivity"] if scenario.surfaces else ["furniture", "furniture_scattering"]
+    if changed := [name for name in idle if getattr(scenario, name) != getattr(Scenario, name)]:
+        kind = "is made of surfaces" if scenario.surfaces else "is made of points"
+        yield f"Note: {', '.join(changed)}: no effect where the furniture {kind}."
     if scenario.snr_reference == "transmit":
         yield "Note: with snr_reference=transmit, a room's path loss comes off snr_db."

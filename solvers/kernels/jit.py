@@ -10,8 +10,8 @@ from typing import Any
 import numba
 from llvmlite import binding
 
+from scenarios.cache import cache_folder
 from solvers.kernels.cache import keep_compiled
-from solvers.kernels.folders import cache_folder
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -25,6 +25,8 @@ _HERTZ = {"Hz": 1, "kHz": 10**3, "MHz": 10**6, "GHz": 10**9, "THz": 10**12}
 _UNITS: dict[str, dict[str, Any]] = {
     "%": {"%": Decimal("0.01")},
     "dB": {"db": 1},
+    "ns": {"ns": 1, "ps": Decimal("0.001"), "us": 1000},
+    "m": {"m": 1, "cm": Decimal("0.01"), "mm": Decimal("0.001")},
     "dBm": {"dbm": 1},
     "deg": {"deg": 1, "degree": 1, "degrees": 1},
     "s": {**_SECONDS, "ms": Decimal("0.001")},

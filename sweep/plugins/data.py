@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from scenarios.cache import cache_folder
 from scenarios.worlds import FILE_ID
-from solvers.kernels.folders import cache_folder
 
 _written: dict[tuple[str, str], Path] = {}
 

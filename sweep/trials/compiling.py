@@ -14,7 +14,7 @@ from pathlib import Path
 
 import scenarios
 import solvers
-from solvers.kernels.folders import cache_folder
+from scenarios.cache import cache_folder
 from sweep import entry
 from sweep.messages import notify
 from sweep.trials.trial import Variant, repeatable, warmed
