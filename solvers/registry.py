@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from solvers.blind.entry import BLIND
 from solvers.gabp.entry import AL_ISAC, BI_ISAC
 from solvers.matching.entry import BACKPROJECTION, OMP
 from solvers.released.entry import EARLIER
@@ -20,6 +21,7 @@ SOLVERS = {
     "turbo-sbl": TURBO_SBL,
     "backprojection": BACKPROJECTION,
     "omp": OMP,
+    "blind": BLIND,
 }
 # For a sweep that names none. Programs rely on this list, so it does not grow.
 DEFAULT_SOLVERS = ("al-isac", "bi-isac", "scma-irs-mpa", "turbo-ep", "genie")

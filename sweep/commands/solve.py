@@ -14,6 +14,7 @@ from scenarios.errors import InputError, unknown
 from scenarios.frame import Frame
 from scenarios.priors import DiscretePrior
 from scenarios.scenario import Scenario
+from solvers.blind.entry import kind_of_file
 from solvers.estimate import Estimate, checked
 from solvers.metrics import Likeness, count_errors, decide_occupied, liken
 from solvers.registry import SOLVERS
@@ -97,7 +98,8 @@ def _bind(spec: Spec, job: Job, path: Path, frame: FrameFile) -> Callable[[], ob
     if job.solver in spec.plugins:
         return bind_solver(Context.of(spec), job, obs)
     solver = SOLVERS[job.solver].form(obs.geometry is not None)
-    return partial(solver.load(), solver.view(cast(Frame, frame)), settings)
+    view = kind_of_file(obs) if job.solver == "blind" else solver.view(cast(Frame, frame))
+    return partial(solver.load(), view, settings)
 
 
 def _refusal(solver: str, frame: FrameFile) -> str | None:
@@ -107,6 +109,9 @@ def _refusal(solver: str, frame: FrameFile) -> str | None:
             return "a room: it needs the scatterers' true places, which no file holds"
         if frame.v is None or frame.X is None:
             return "no v or no X: genie needs the truth"
+    elif solver == "blind":
+        if not obs.grid:
+            return "no grid: blind needs to know where the floor is"
     elif solver in SOLVERS and SOLVERS[solver].view is not Solver.view:
         return "the frame of the other solvers: it has an air interface of its own"
     (K, M, T), (V, U) = obs.subcarriers.Y.shape, obs.B.shape

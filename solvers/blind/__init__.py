@@ -1,0 +1,1 @@
+"""The chance level: a fixed guess that looks at no measurement."""
