@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scenarios.frame import Frame
 from scenarios.room.geometry import Geometry
 
 
@@ -24,8 +25,10 @@ PAINTS = {
     "unseen": Paint("#B9BEC6", 0.55),
 }
 NODES = {"AP": ("#1F2A44", "s"), "user": ("#009E73", "o")}  # colour and marker
+STATED, STATED_COLOR = "stated position", "#C2185B"  # of a user: a ring, tied to where it is
 SHADES = (0.76, 0.89, 1.0)  # of the faces across x, y and z
-PANES = ("#EEF0F3", "#F6F7F9", "#E9E6E1")  # the walls across x and y, and the floor
+PANES = ("#D5DBE4", "#E3E8EF", "#E9E6E1")  # the walls across x and y, and the floor
+WALL_EDGE = "#7C8594"
 TILT = math.radians(24)  # of the camera, above the floor
 SQUARE = np.array([(0, 0, 0), (0, 1, 0), (0, 1, 1), (0, 0, 1)])  # across x
 
@@ -54,13 +57,30 @@ class Box(NamedTuple):
     sides: np.ndarray
     unit: str
     nodes: dict[str, np.ndarray]  # positions, under keys of NODES
+    stated: np.ndarray | None = None  # (U, 3) where users were said to be, if that is elsewhere
+    closed: bool = False  # whether it has walls and a ceiling
 
     @classmethod
-    def of(cls, layers: Layers, geometry: Geometry | None) -> "Box":
+    def of(
+        cls,
+        layers: Layers,
+        geometry: Geometry | None,
+        told: Geometry | None = None,
+        closed: bool = False,
+    ) -> "Box":
+        """`geometry` is the best that is known, true or refitted, and `told` what was stated."""
         if geometry is None:
             return cls(np.array(next(iter(layers.values())).shape, float), "", {})
         nodes = {"AP": geometry.ap_positions, "user": geometry.user_positions}
-        return cls(np.asarray(geometry.room, float), " (m)", nodes)
+        stated = (told or geometry).user_positions
+        moved = not np.array_equal(stated, geometry.user_positions)
+        return cls(
+            np.asarray(geometry.room, float), " (m)", nodes, stated if moved else None, closed
+        )
+
+    @classmethod
+    def of_frame(cls, layers: Layers, frame: Frame) -> "Box":
+        return cls.of(layers, frame.geometry, frame.observation.geometry, frame.scenario.closed)
 
     def ticks(self, axis: int) -> list[float]:
         """Round ones, about five along the longest side."""

@@ -19,13 +19,18 @@ from sweep.analysis.cubes import (
     PANES,
     SHADES,
     SQUARE,
+    STATED,
+    STATED_COLOR,
     TILT,
+    WALL_EDGE,
     Box,
     Layers,
     best_turn,
     solid,
 )
 from sweep.analysis.style import plain
+
+_RING: dict[str, Any] = {"color": STATED_COLOR, "marker": "o", "ms": 5, "mfc": "none", "mew": 0.9}
 
 
 class _Camera:
@@ -63,6 +68,8 @@ def draw_scenes(
             keys[f"{name} ({voxels.sum():,})"] = patch
     for name in box.nodes:
         keys[name] = Line2D([], [], color=NODES[name][0], marker=NODES[name][1], ms=5, ls="")
+    if box.stated is not None:
+        keys[STATED] = Line2D([], [], ls="", **_RING)
     if keys:
         figure.legend(
             list(keys.values()), list(keys), loc="outside lower center", ncols=len(keys),
@@ -71,7 +78,7 @@ def draw_scenes(
 
 
 def _walls(axes: Axes, box: Box, camera: _Camera) -> None:
-    """The floor and the two far walls, ruled at the ticks."""
+    """The floor and the two far sides, ruled at the ticks. Only a closed room's are filled."""
     far, panes, rules = (camera.corner < 0) * box.sides, [], []
     for axis in range(3):
         pane = np.roll(SQUARE, axis, axis=1) * box.sides
@@ -82,7 +89,14 @@ def _walls(axes: Axes, box: Box, camera: _Camera) -> None:
                 rule = pane[[0, 2]]
                 rule[:, along] = tick
                 rules.append(camera(rule))
-    axes.add_collection(PolyCollection(panes, fc=PANES, ec="#B8BCC4", lw=0.6, zorder=0))
+    if box.closed:
+        axes.add_collection(PolyCollection(panes, fc=PANES, ec=WALL_EDGE, lw=1.6, zorder=0))
+        # The ceiling and the near walls would hide the room, so only their edges are drawn.
+        top = (camera.corner > 0) * box.sides
+        edges = [camera([top, np.where(along, far, top)]) for along in np.eye(3, dtype=bool)]
+        axes.add_collection(LineCollection(edges, colors=WALL_EDGE, lw=0.6, alpha=0.6, zorder=2.5))
+    else:
+        axes.add_collection(PolyCollection(panes[2:], fc=PANES[2], ec="#B8BCC4", lw=0.6, zorder=0))
     axes.add_collection(LineCollection(rules, colors="#00000014", lw=0.5, zorder=0.5))
 
 
@@ -144,3 +158,6 @@ def _nodes(axes: Axes, box: Box, camera: _Camera) -> None:
             head: dict[str, Any] = {"marker": marker, "ms": 6, "mec": "white", "mew": 0.7}
             axes.plot(*camera(place), **head, **style)
             axes.plot(*camera(place), **head, color=color, alpha=0.3, zorder=4)
+    if box.stated is not None:
+        for pair in zip(box.nodes["user"], box.stated, strict=True):
+            axes.plot(*camera(pair).T, lw=0.7, markevery=[1], zorder=5, **_RING)

@@ -18,7 +18,7 @@ from scenarios.observation import Observation
 from solvers.estimate import Estimate, checked
 from solvers.metrics import SCORED, decide_occupied, score, score_history
 from solvers.registry import SOLVERS
-from sweep.analysis.cubes import Layers, judged
+from sweep.analysis.cubes import Box, Layers, judged
 from sweep.analysis.picture import draw_scenes
 from sweep.analysis.run import Location, stored
 from sweep.analysis.select import Filter, Row, columns_of, narrow, parse_filters, shown, varying
@@ -214,20 +214,21 @@ def scene_layers(frame: Frame, estimate: Estimate | None) -> Layers:
 
 
 def _draw(frame: Frame, estimate: Estimate, solver: str, counts: Row) -> Figure:
-    geometry, title = frame.observation.geometry, f"{solver}, trial {frame.trial}"
-    if geometry is not None and frame.v is not None:
+    title = f"{solver}, trial {frame.trial}"
+    if frame.geometry is not None and frame.v is not None:
         scores = (METRICS[name] for name in ("iou", "f_score"))
         title += ": " + ", ".join(f"{m.label} {m.text(counts[m.name])}" for m in scores)
     scenes = {"True scene": scene_layers(frame, None), title: scene_layers(frame, estimate)}
     if frame.v is None:
         del scenes["True scene"]
+    box = Box.of_frame(scenes[title], frame)
     with styled():
         figure = new_figure(PAGE, 5.4 if estimate.history else 3.6)
         if not estimate.history:
-            draw_scenes(figure, scenes, geometry)
+            draw_scenes(figure, scenes, box)
             return figure
         top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[3.5, 1.9]).flat
-        draw_scenes(top, scenes, geometry)
+        draw_scenes(top, scenes, box)
         traces: Sequence[Any] = score_history(frame.observation, estimate, frame.v, frame.X)
         for axes, metric, values in zip(bottom.subplots(1, 2), ("mse", "ser"), traces, strict=True):
             draw_trace(axes, metric, values, look(solver), solver)

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from scenarios.errors import InputError
 from sweep.analysis.choice import chosen_metrics
+from sweep.analysis.cubes import Box
 from sweep.analysis.curves import draw_curves
 from sweep.analysis.failures import failure_cells
 from sweep.analysis.marks import Mark
@@ -116,7 +117,7 @@ def _scene(run: Stored, table: pa.Table) -> str:
     usable = [
         r for r in rows if run.manifest.can_run(r["solver"]) and r["seconds"] < LONGEST_REPLAY
     ]
-    choices = [r for r in usable if r["solver"] != "genie"] or usable or rows
+    choices = [r for r in usable if r["solver"] not in ("genie", "blind")] or usable or rows
     middle = choices[len(choices) // 2]["point"]
     row = min((r for r in choices if r["point"] == middle), key=lambda r: _imaging_loss(run, r))
     own = (pc.field("point") == row["point"]) & (pc.field("solver") == row["solver"])
@@ -129,7 +130,7 @@ def _scene(run: Stored, table: pa.Table) -> str:
     names = (name for name in varying(run, table) if has(run, row, name))
     where = "".join(f", {name}={shown(run, name, row[name])}" for name in names)
     caption = f"{row['solver'] if usable else 'The true scene'}, trial {trial}{where}."
-    view = view_markup(layers, frame.observation.geometry)
+    view = view_markup(layers, Box.of_frame(layers, frame))
     return f"<p>{escape(caption)} Drag it, or use the arrow keys.</p>{view}"
 
 

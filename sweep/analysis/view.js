@@ -50,23 +50,34 @@ if (canvas) {
     return image;
   };
 
+  // The three sides of the room that meet at a corner.
+  const outline = (corner, color, width) => {
+    [pen.strokeStyle, pen.lineWidth, pen.lineJoin] = [color, width, "round"];
+    for (const axis of [0, 1, 2]) {
+      trace(pen, square(axis, corner[axis], [0, 0, 0], sides).map(project));
+      pen.stroke();
+    }
+  };
   const drawWalls = () => {
     const far = sides.map((side, axis) => (towards[axis] > 0 ? 0 : side));
     const near = sides.map((side, axis) => side - far[axis]);
     pen.lineWidth = 1.5;
-    pen.strokeStyle = "#d3d5da";
+    pen.strokeStyle = "#00000012";
     for (const axis of [0, 1, 2]) {
       const pane = square(axis, far[axis], [0, 0, 0], sides);
       trace(pen, pane.map(project));
       pen.fillStyle = scene.panes[axis];
-      pen.fill();
-      pen.stroke();
+      if (scene.wallEdge || axis === 2) pen.fill();
       for (const along of [(axis + 1) % 3, (axis + 2) % 3]) {
         for (const tick of scene.ticks[along]) {
           trace(pen, [pane[0], pane[2]].map((end) => project(replaced(end, along, tick))));
           pen.stroke();
         }
       }
+    }
+    if (scene.wallEdge) {
+      outline(far, scene.wallEdge, 5);
+      outline(near, scene.wallEdge + "88", 1.5); // filled, these sides would hide the room
     }
     pen.font = "24px system-ui, sans-serif";
     pen.textAlign = "center";
@@ -131,6 +142,16 @@ if (canvas) {
     pen.fill();
     pen.stroke();
   });
+  const drawStated = () => {
+    [pen.strokeStyle, pen.lineWidth] = [scene.stated.color, 3];
+    for (const tie of scene.stated.ties) {
+      trace(pen, tie.map(project));
+      pen.stroke();
+      pen.beginPath();
+      pen.arc(...project(tie[1]), 10, 0, 2 * Math.PI);
+      pen.stroke();
+    }
+  };
 
   const draw = () => {
     waiting = false;
@@ -144,6 +165,7 @@ if (canvas) {
     drawCubes();
     drawPoles(false);
     drawMarkers();
+    drawStated();
   };
   const rotate = (across, down) => {
     turn -= across;

@@ -6,17 +6,28 @@ from html import escape
 
 import numpy as np
 
-from scenarios.room.geometry import Geometry
-from sweep.analysis.cubes import NODES, PAINTS, PANES, SHADES, TILT, Box, Layers, best_turn
+from sweep.analysis.cubes import (
+    NODES,
+    PAINTS,
+    PANES,
+    SHADES,
+    STATED,
+    STATED_COLOR,
+    TILT,
+    WALL_EDGE,
+    Box,
+    Layers,
+    best_turn,
+)
 
 
-def view_markup(layers: Layers, geometry: Geometry | None) -> str:
-    box = Box.of(layers, geometry)
+def view_markup(layers: Layers, box: Box) -> str:
     kinds = np.sum([kind * voxels for kind, voxels in enumerate(layers.values(), 1)], axis=0)
     nodes = [
         {"color": NODES[name][0], "round": NODES[name][1] == "o", "places": places.tolist()}
         for name, places in box.nodes.items()
     ]
+    ties = [] if box.stated is None else np.stack([box.nodes["user"], box.stated], 1).tolist()
     content = {
         "shape": kinds.shape,
         "voxels": base64.b64encode(kinds.astype(np.uint8).tobytes()).decode(),
@@ -25,6 +36,8 @@ def view_markup(layers: Layers, geometry: Geometry | None) -> str:
         "unit": box.unit,
         "ticks": [box.ticks(axis) for axis in range(3)],
         "nodes": nodes,
+        "stated": {"color": STATED_COLOR, "ties": ties},
+        "wallEdge": WALL_EDGE if box.closed else None,
         "shades": SHADES,
         "panes": PANES,
         "turn": best_turn(layers),
@@ -40,6 +53,9 @@ def view_markup(layers: Layers, geometry: Geometry | None) -> str:
         f"</i>{name}"
         for name, node in zip(box.nodes, nodes, strict=True)
     ]
+    if ties:
+        ring = f"border:2px solid {STATED_COLOR};border-radius:50%;box-sizing:border-box"
+        keys.append(f'<i style="{ring}"></i>{STATED}')
     return (
         f'<p>{" ".join(keys)}</p><canvas id="scene" tabindex="0" width="1280" height="1120" '
         f'data-scene="{escape(json.dumps(content, separators=(",", ":")))}"></canvas>'

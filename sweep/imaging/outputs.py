@@ -3,6 +3,7 @@
 import numpy as np
 
 from scenarios.room.geometry import Geometry
+from sweep.analysis.cubes import Box
 from sweep.analysis.picture import draw_scenes
 from sweep.analysis.style import COLUMN, new_figure, render, styled
 
@@ -26,8 +27,16 @@ def as_ply(occupied: np.ndarray, cell: np.ndarray) -> bytes:
     return "\n".join([*lines, ""]).encode()
 
 
-def as_png(title: str, occupied: np.ndarray, geometry: Geometry) -> bytes:
+def as_png(
+    title: str,
+    occupied: np.ndarray,
+    geometry: Geometry,
+    told: Geometry | None = None,
+    closed: bool = False,
+) -> bytes:
+    """If `geometry` was refitted, `told` has the users where they were stated to be."""
+    layers = {"occupied": occupied}
     with styled():
         figure = new_figure(1.4 * COLUMN, 4.2)
-        draw_scenes(figure, {title: {"occupied": occupied}}, geometry)
+        draw_scenes(figure, {title: layers}, Box.of(layers, geometry, told, closed))
     return render(figure, "png")

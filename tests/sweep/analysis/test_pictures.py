@@ -14,7 +14,7 @@ from playwright.sync_api import sync_playwright
 import sweep
 from scenarios.frame import make_frame
 from scenarios.scenario import Scenario
-from sweep.analysis.cubes import PAINTS, SHADES, faces, judged
+from sweep.analysis.cubes import PAINTS, PANES, SHADES, STATED, STATED_COLOR, Box, faces, judged
 from sweep.analysis.picture import draw_scenes
 from sweep.analysis.style import new_figure, save
 from sweep.analysis.view import view_markup
@@ -112,9 +112,9 @@ def test_the_report_in_a_browser(browser):
     assert not problems and [url for url in requests if not url.startswith("data:")] == [page.url]
 
 
-def view(browser, layers, geometry=None):
+def view(browser, layers, box=None):
     page = browser.new_page(offline=True)
-    page.set_content(view_markup(layers, geometry))
+    page.set_content(view_markup(layers, box or Box.of(layers, None)))
     page.add_script_tag(path=Path(sweep.__file__).parent / "analysis" / "view.js")
     return page, page.locator("#scene")
 
@@ -134,7 +134,7 @@ def test_a_fine_room_turns_with_one_copy_a_cube_and_few_polygons(browser):
     frame = make_frame(ROOM, 0, 0)
     truth, seen = (mask.reshape(ROOM.shape) for mask in (frame.v != 0, frame.seen))
     layers = judged(truth, np.roll(truth, 1, 0), seen)
-    page, canvas = view(browser, layers, frame.observation.geometry)
+    page, canvas = view(browser, layers, Box.of_frame(layers, frame))
     before = canvas.evaluate("c => c.toDataURL()")
     page.evaluate("""() => {
         const pen = CanvasRenderingContext2D.prototype;
@@ -149,3 +149,28 @@ def test_a_fine_room_turns_with_one_copy_a_cube_and_few_polygons(browser):
     calls = page.evaluate("calls")
     assert calls["fill"] < 60 and calls["drawImage"] <= sum(v.sum() for v in layers.values())
     assert canvas.evaluate("c => c.toDataURL()") != before
+
+
+def pixels_of(picture, color):
+    return (abs(imread(picture)[..., :3] - to_rgb(color)).max(2) < 0.005).sum()
+
+
+@pytest.mark.parametrize(("walls", "error"), [("none", 0.3), ("concrete", 0)])
+def test_walls_and_stated_users_are_drawn_only_if_there_are_any(browser, walls, error):
+    room = {"channels": "room", "walls": walls, "position_error_m": error}
+    run = run_small("run", solver="blind", trials=1, **room)
+    figure = sweep.replay(run, out="still.png").figure
+    page = browser.new_page(offline=True)
+    page.goto(sweep.report(run).absolute().as_uri())
+    page.locator("#scene").screenshot(path="view.png")
+    for picture in ("still.png", "view.png"):
+        assert (pixels_of(picture, PANES[0]) > 5000) == (walls != "none")
+        assert (pixels_of(picture, STATED_COLOR) > 20) == bool(error)
+    assert (STATED in [text.get_text() for text in figure.legends[0].texts]) == bool(error)
+
+
+def test_users_are_drawn_where_they_are_and_ringed_where_they_are_stated():
+    exact, rough = (make_frame(Scenario(channels="room", position_error_m=e), 0, 0) for e in (0, 1))
+    box = Box.of_frame({}, rough)
+    assert np.array_equal(box.nodes["user"], exact.observation.geometry.user_positions)
+    assert np.array_equal(box.stated, rough.observation.geometry.user_positions)
