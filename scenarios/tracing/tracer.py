@@ -1,0 +1,164 @@
+"""The channel of a room, from the paths that Sionna RT finds to the centre of each array."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scenarios.room.geometry import distances
+from scenarios.room.paths import LIGHT_SPEED, phasor32
+from scenarios.room.setting import Setting
+from scenarios.tracing.loading import sionna
+from scenarios.tracing.meshes import FLOORS, WALLS, scene_of
+
+RAYS = 100_000  # from each user
+MOST_PATHS = 1_250_000  # that one call of Sionna has room for, which bounds its memory
+TERMS_AT_ONCE = 2**15  # pairs of a path and an antenna; so many stay in the CPU's cache
+# The first six are those of the built-in room, which leaves the others out.
+KINDS = ("direct", "mirror", "diffuse", "furniture", "ghosts", "glints", "others")
+
+
+class TracedLink(NamedTuple):
+    """The paths from one user to the centre of one array."""
+
+    ap: int
+    user: int
+    gains: np.ndarray  # (n,) at the carrier, without the phase of the delay
+    lengths: np.ndarray  # (n,)
+    sources: np.ndarray  # (n, 3) the centre of each wave: an image of the user or of a scatterer
+    kinds: np.ndarray  # (n,) indices into `KINDS`
+
+
+def trace(setting: Setting, own_scene: Any = None) -> np.ndarray:
+    """G (K, M, U), with absolute delays and at the physical scale of `scenarios.room.paths`."""
+    G = _blank(setting)
+    for link in traced_links(setting, own_scene):
+        G[:, setting.geometry.ap == link.ap, link.user] = _summed(setting, link, slice(None))
+    return G
+
+
+def trace_by_kind(setting: Setting, own_scene: Any = None) -> dict[str, np.ndarray]:
+    """The parts of G, by `KINDS`. All objects of `own_scene` count as furniture."""
+    parts = {kind: _blank(setting) for kind in KINDS}
+    for link in traced_links(setting, own_scene):
+        own = setting.geometry.ap == link.ap
+        for kind, G in enumerate(parts.values()):
+            G[:, own, link.user] = _summed(setting, link, link.kinds == kind)
+    return parts
+
+
+def traced_links(setting: Setting, own_scene: Any = None) -> Iterator[TracedLink]:
+    geometry, depth = setting.geometry, max(setting.bounces, 1)
+    with sionna() as rt:
+        scene, solver = scene_of(rt, setting, own_scene), rt.PathSolver()
+        scene.tx_array, scene.rx_array = (
+            rt.PlanarArray(num_rows=1, num_cols=1, pattern=pattern, polarization="V")
+            for pattern in ("iso", "iso" if setting.pattern == "isotropic" else setting.pattern)
+        )
+        walls = [scene.objects[name].object_id for name in (WALLS, FLOORS) if name in scene.objects]
+        scene.add(transmitter := rt.Transmitter("isac-sweep-user", [0, 0, 0]))
+        # Sionna silently drops the paths that it has no room for. A ray gives at most one to each
+        # AP from each surface that it meets, so with this much room it drops none.
+        most = RAYS * depth + 1
+        at_once, count = max(MOST_PATHS // most, 1), len(geometry.ap_positions)
+        for first in range(0, count, at_once):
+            aps = range(first, min(first + at_once, count))
+            for name in list(scene.receivers):
+                scene.remove(name)
+            for ap in aps:
+                place, angles = geometry.ap_positions[ap].tolist(), _angles(setting, ap)
+                scene.add(rt.Receiver(f"isac-sweep-ap-{ap}", place, angles))
+            for user, position in enumerate(geometry.user_positions):
+                transmitter.position = position.tolist()
+                paths = solver(
+                    scene, max_depth=depth, samples_per_src=RAYS, diffuse_reflection=True,
+                    refraction=False, max_num_paths_per_src=most * len(aps), seed=user,
+                )  # fmt: skip
+                yield from _links(rt, paths, setting, aps, user, walls)
+
+
+def _angles(setting: Setting, ap: int) -> list[float]:
+    """Sionna's yaw, pitch and roll. An array on the floor or the ceiling has y as its up."""
+    x, y, z = setting.facing[ap]
+    if setting.pattern == "isotropic":
+        return [0.0, 0.0, 0.0]
+    return [float(np.arctan2(y, x)), float(-np.arcsin(z)), 0.0]
+
+
+def _links(
+    rt: Any, paths: Any, setting: Setting, aps: range, user: int, walls: list[int]
+) -> Iterator[TracedLink]:
+    if not paths.tau.shape[-1]:
+        return
+    real, imaginary = (x.numpy()[:, 0, 0, 0] for x in paths.a)
+    valid, tau, theta, phi = (
+        x.numpy()[:, 0] for x in (paths.valid, paths.tau, paths.theta_r, paths.phi_r)
+    )
+    events, objects, vertices = (
+        x.numpy()[:, :, 0] for x in (paths.interactions, paths.objects, paths.vertices)
+    )
+    for row, ap in enumerate(aps):
+        own, centre = np.flatnonzero(valid[row]), setting.geometry.ap_positions[ap]
+        gains = real[row, own] + 1j * imaginary[row, own]
+        lengths = tau[row, own].astype(float) * LIGHT_SPEED
+        if not (np.isfinite(gains).all() and np.isfinite(lengths).all() and (lengths > 0).all()):
+            raise ArithmeticError(
+                f"Sionna RT gave a path from user {user + 1} to AP {ap + 1} a gain or a delay "
+                "that is no number. Look for a node on a surface, or a triangle without area"
+            )
+        event = events[:, row, own]
+        met, rough = event != rt.InteractionType.NONE, event == rt.InteractionType.DIFFUSE
+        # A wave spreads from the last point that scattered it diffusely.
+        radii, way, last = lengths.copy(), np.zeros(len(own)), setting.geometry.user_positions[user]
+        for vertex, scattered in zip(vertices[:, row, own], rough, strict=True):
+            way += np.linalg.norm(vertex - last, axis=1)
+            radii[scattered], last = (lengths - way)[scattered], vertex
+        zenith, azimuth = theta[row, own].astype(float), phi[row, own].astype(float)
+        towards = np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)
+        sources = centre + radii[:, None] * np.column_stack(towards)
+        kinds = _kinds(met, rough, met & np.isin(objects[:, row, own], walls))
+        yield TracedLink(ap, user, gains, lengths, sources, kinds)
+
+
+def _kinds(met: np.ndarray, rough: np.ndarray, wall: np.ndarray) -> np.ndarray:
+    """From what happens at each [interaction, path]."""
+    walls, pieces, diffuse = wall.sum(0), (met & ~wall).sum(0), rough.any(0)
+    alone = (pieces == 1) & (walls == 0)
+    conditions = {
+        "direct": ~met.any(0),
+        "mirror": (pieces == 0) & ~diffuse,
+        "diffuse": pieces == 0,
+        "furniture": alone & diffuse,
+        "ghosts": (pieces == 1) & (walls == 1),
+        "glints": alone,
+    }
+    return np.select([conditions[kind] for kind in KINDS[:-1]], range(6), KINDS.index("others"))
+
+
+def _blank(setting: Setting) -> np.ndarray:
+    geometry = setting.geometry
+    shape = len(geometry.frequencies), len(geometry.ap), len(geometry.user_positions)
+    return np.zeros(shape, complex)
+
+
+def _summed(setting: Setting, link: TracedLink, chosen: np.ndarray | slice) -> np.ndarray:
+    """(K, antennas), of spherical waves. Sionna's own arrays would take them to be plane."""
+    geometry, frequencies = setting.geometry, setting.geometry.frequencies
+    antennas, centre = geometry.antenna_positions[geometry.ap == link.ap], geometry.ap_positions
+    gains, lengths, sources = link.gains[chosen], link.lengths[chosen], link.sources[chosen]
+    spacing = (frequencies[-1] - frequencies[0]) / max(len(frequencies) - 1, 1)
+    even = np.allclose(np.diff(frequencies), spacing, rtol=1e-9, atol=0)
+    G = np.zeros((len(frequencies), len(antennas)), complex)
+    at_once = max(TERMS_AT_ONCE // len(antennas), 1)
+    for first in range(0, len(gains), at_once):
+        some = slice(first, first + at_once)
+        radii, own = (distances(x, sources[some]) for x in (centre[link.ap, None], antennas))
+        delays = (lengths[some] - radii + own) / LIGHT_SPEED
+        nearer = np.maximum(radii, geometry.side) / np.maximum(own, geometry.side)
+        weights, turn = gains[some] * nearer.astype(np.float32), phasor32(delays * spacing)
+        for k, frequency in enumerate(frequencies):
+            if k % 64 == 0 or not even:  # afresh, before rounding errors add up
+                waves = weights * phasor32(delays * frequency)
+            G[k] += waves.sum(1)
+            waves *= turn
+    return np.asarray(G * (setting.carrier / frequencies)[:, None])
