@@ -58,11 +58,23 @@ def scene(
         str | None,
         Option("--room", "--room-m", metavar="SIDES", help="The room that the grid spans: 5x4x3."),
     ] = None,
+    scale: Annotated[
+        str,
+        Option(
+            "--scale", "--scene-scale", metavar="fit|metres",
+            help="With metres, it keeps its own size and place in --room.",
+        ),
+    ] = "fit",
+    surfaces: Annotated[
+        bool, Option("--surfaces", help="Only its surfaces, without the walls of --room.")
+    ] = False,
     out: Annotated[Path | None, Option(help="The picture; by default <stem>-scene.png.")] = None,
 ) -> None:  # fmt: skip
     """Show a scene file's size, its occupied voxels and a picture."""
     out = out or Path(f"{file.stem}-scene.png")
-    result = sweep.scene(file, grid=grid, up=up, fill=fill, room=room, out=out)
+    result = sweep.scene(
+        file, grid=grid, up=up, fill=fill, room=room, scale=scale, surfaces=surfaces, out=out
+    )
     fitted, shape = result.fitted, "×".join(map(str, result.fitted.shape))
     counts = {name: getattr(result, name) for name in ("occupied", "triangles", "points")}
     lines = [

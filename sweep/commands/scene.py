@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from scenarios.errors import InputError
-from scenarios.scenario import grid_shape, room_size
+from scenarios.scenario import SceneKey, room_size
 from sweep.files.limits import shape_text
 from sweep.files.scenes.content import AXES, Content, Mesh, Points, Voxels
 from sweep.files.scenes.formats import read_scene
+from sweep.files.scenes.placing import place
 from sweep.messages import notify
 from sweep.parameters.declared import PARAMETERS
 from sweep.parameters.values import parse_values
@@ -35,20 +36,27 @@ def scene(
     up: str | None = None,
     fill: str = "auto",
     room: str | float | None = None,
+    scale: str = "fit",
+    surfaces: bool = False,
     out: str | os.PathLike[str] | None = None,
 ) -> Scene:
     """Read a scene file and fit it to `grid`. `out` names a picture of both.
 
-    `up`, `fill` and `room` are a sweep's scene_up, scene_fill and room_m.
+    `up`, `fill`, `room` and `scale` are a sweep's scene_up, scene_fill, room_m and scene_scale.
+    `surfaces` gives the truth of channels=sionna and scatterers=surfaces, which has no walls.
     """
-    shape, fill = grid_shape(_one("grid", grid)), _one("scene_fill", fill)
+    grid, fill, scale = _one("grid", grid), _one("scene_fill", fill), _one("scene_scale", scale)
     sides = None if room is None else room_size(_one("room_m", room))
+    if sides is None and (surfaces or scale == "metres"):
+        needing = "--surfaces" if surfaces else "--scale metres"
+        raise InputError(f"{needing} needs the room that the grid spans. Add it: --room 5x4x3.")
     path = Path(file).expanduser()
     source = read_scene(path)
     axis = source.up if up is None else _one("scene_up", up)
-    fitted, guess = source.fit(shape, axis, fill, sides)
-    if guess:
-        notify(f"Note: {path.name} {guess}")
+    placed = place(path.name, source, SceneKey("", str(grid), axis, fill, sides, scale, surfaces))
+    fitted = placed.voxels
+    for note in placed.notes:
+        notify(f"Note: {path.name} {note}")
     if out is not None:
         _draw(path.name, source, axis, fitted, sides, out)
     return Scene(

@@ -16,8 +16,7 @@ import numpy as np
 from scenarios.errors import InputError
 from scenarios.inputs import Inputs
 from scenarios.scenario import Scenario, SceneKey, grid_shape, room_size
-from scenarios.scenes import CROWDED
-from scenarios.worlds import CHANNELS_ID, DRAWN_ROOM, FILE_ID, FRAMES_ID, WITH_GEOMETRY
+from scenarios.worlds import CHANNELS_ID, DRAWN_ROOM, FILE_ID, FRAMES_ID, WITH_GEOMETRY, world_of
 from sweep.files.channels import read_channels, silences
 from sweep.files.frame_sets import read_set, set_files
 from sweep.files.layout import counts_of, read_layout
@@ -25,6 +24,9 @@ from sweep.files.limits import MAX_FILE_BYTES, read_bytes, reading
 from sweep.files.released import released_voxels
 from sweep.files.scenes.content import Content
 from sweep.files.scenes.formats import read_scene
+from sweep.files.scenes.placing import Placement, crowding, for_tracer, place
+from sweep.files.scenes.radio_materials import check_carrier
+from sweep.files.traced import remarks
 from sweep.messages import notify, values_text
 from sweep.plugins.data import DataFile
 
@@ -48,9 +50,10 @@ def _placed(values: Mapping[str, Any]) -> bool:
     return WITH_GEOMETRY.holds(values.get("channels", Scenario.channels))
 
 
-def _key_text(key: SceneKey) -> str:
+def key_text(key: SceneKey) -> str:
     room = ["x".join(map(repr, key.room))] if key.room else []
-    return " ".join([key.scene, key.grid, key.up, key.fill, *room])
+    later = [key.scale] * (key.scale != Scenario.scene_scale) + ["surfaces"] * key.surfaces
+    return " ".join([key.scene, key.grid, key.up, key.fill, *room, *later])
 
 
 @dataclass
@@ -121,13 +124,13 @@ class Library:
                     f"For the {voxels.sum():,} that `isac-sweep scene` shows, use another --out.",
                 )
             packed = zlib.compress(np.packbits(self.inputs.scenes[key]).tobytes())
-            kept.setdefault(_key_text(key), base64.b64encode(packed).decode())
+            kept.setdefault(key_text(key), base64.b64encode(packed).decode())
 
     def _earlier(self, key: SceneKey) -> np.ndarray | None:
         shape = grid_shape(key.grid)
-        if _key_text(key) in self._kept:
+        if key_text(key) in self._kept:
             with reading(Path("run.json"), "record of a scene's voxels"):
-                packed, count = base64.b64decode(self._kept[_key_text(key)]), math.prod(shape)
+                packed, count = base64.b64decode(self._kept[key_text(key)]), math.prod(shape)
                 bits = np.unpackbits(np.frombuffer(zlib.decompress(packed), np.uint8))
                 return bits[:count].astype(bool).reshape(shape)
         if key.scene in self._released and (key.fill, key.room) == (Scenario.scene_fill, None):
@@ -149,12 +152,17 @@ class Library:
         given = name in values and name not in self.options
         return values[name] if given else getattr(Scenario, name)
 
-    def _scene_key(self, values: Mapping[str, Any]) -> SceneKey:
+    def scene_key(self, values: Mapping[str, Any]) -> SceneKey:
         scene, grid, up, fill, room = (
             self._value(values, name)
             for name in ("scene", "grid", "scene_up", "scene_fill", "room_m")
         )
-        return SceneKey(scene, grid, up, fill, room_size(room) if _placed(values) else None)
+        if not _placed(values):
+            return SceneKey(scene, grid, up, fill, None)
+        traced = world_of(self._value(values, "channels")).traced
+        surfaces = traced or self._value(values, "scatterers") == "surfaces"
+        scale = self._value(values, "scene_scale")
+        return SceneKey(scene, grid, up, fill, room_size(room), scale, surfaces)
 
     def completed(self, values: dict[str, Any]) -> dict[str, Any]:
         """`values`, with the parameters that its files decide."""
@@ -174,20 +182,17 @@ class Library:
         content = self._scenes.get(values["scene"])
         if content and content.up != Scenario.scene_up:
             values.setdefault("scene_up", content.up)
-        key = self._scene_key(values)
+        key = self.scene_key(values)
+        traced = world_of(self._value(values, "channels")).traced
+        if content and traced and key not in self.inputs.meshes:
+            placed = self._place(content, key)
+            with reading(Path(self.paths[key.scene].name), "scene"):
+                self.inputs.meshes[key] = for_tracer(content, key, placed)
+            self.inputs.scenes.setdefault(key, placed.voxels)
         if key not in self.inputs.scenes:
             voxels = self._earlier(key)
             if voxels is None and content:
-                voxels, guess = content.fit(grid_shape(key.grid), key.up, key.fill, key.room)
-                if guess:
-                    self._note(key.scene, guess)
-                if key.room and voxels.mean() > CROWDED:
-                    self._note(
-                        key.scene,
-                        f"is scaled to fit the room, and fills {voxels.mean():.0%} of it. "
-                        "APs and users may stand inside it, and see little. A wider and lower "
-                        "room_m leaves space around an object.",
-                    )
+                voxels = self._place(content, key).voxels
             if voxels is None:
                 raise InputError(
                     "run.json lacks the voxels of this point's scene. Run the launch command "
@@ -195,6 +200,12 @@ class Library:
                 )
             self.inputs.scenes[key] = voxels
         return self.inputs.scenes[key]
+
+    def _place(self, content: Content, key: SceneKey) -> Placement:
+        placed = place(self.paths[key.scene].name, content, key)
+        for note in (*placed.notes, *crowding(key, placed.voxels)):
+            self._note(key.scene, note)
+        return placed
 
     def overruled(self, axes: dict[str, list[Any]]) -> Iterator[str]:
         """A note for each given parameter that a file replaces, and for channels that mislead."""
@@ -213,6 +224,12 @@ class Library:
                 yield f"Note: the {kind} {shown} sets {values_text(changed)}."
 
     def check(self, scenario: Scenario) -> None:
+        if scenario.world.traced and (own := self.inputs.meshes.get(scenario.scene_key)):
+            with reading(Path(self.paths[scenario.scene].name), "scene"):
+                for part in own.parts:
+                    check_carrier(part.material or {}, scenario.carrier_hz)
+            for remark in remarks(own, scenario):
+                self._note(scenario.scene, remark)
         if (channels := self.inputs.channels.get(scenario.channels)) is None:
             return
         (M, U), V = channels.H.shape[1:], channels.B.shape[1]

@@ -1,14 +1,18 @@
 """`inputs/`: the run's own copies of users' files and functions, which `replay` needs."""
 
 import filecmp
+import hashlib
 import shutil
 from pathlib import Path
 from typing import Any
 
 from scenarios.errors import InputError
+from scenarios.scenario import SceneKey
+from scenarios.worlds import world_of
 from sweep.files.atomic import replacing, write_bytes
 from sweep.files.frame_sets import set_files
-from sweep.files.library import FILE_PARAMETERS, Library
+from sweep.files.library import FILE_PARAMETERS, Library, key_text
+from sweep.files.traced import stored_scene, write_scene
 from sweep.plugins.plugin import Plugin, from_sources
 from sweep.plugins.sources import Sources
 from sweep.spec.spec import Spec
@@ -19,11 +23,24 @@ def _copy_of(folder: Path, manifest: Manifest, name: str) -> Path:
     return folder / "inputs" / (name.rpartition(":")[2] + Path(manifest.files[name]).suffix)
 
 
+def _traced_copy(folder: Path, key: SceneKey) -> Path:
+    """Of a scene with all its meshes and materials, as it stands in the room."""
+    return (
+        folder / "inputs" / f"{hashlib.sha256(key_text(key).encode()).hexdigest()[:12]}.scene.npz"
+    )
+
+
 def keep_copies(folder: Path, manifest: Manifest, spec: Spec) -> None:
     for name, path in spec.library.paths.items():
         copy = _copy_of(folder, manifest, name)
         for file in set_files(path) if path.is_dir() else [path]:
             _copy(file, copy / file.relative_to(path))
+    meshes = spec.library.inputs.meshes
+    for key, scene in meshes.items():
+        try:  # as with its voxels, a folder goes on with the scene that it began with
+            meshes[key] = stored_scene(_traced_copy(folder, key))
+        except InputError:
+            write_scene(_traced_copy(folder, key), scene)
     for plugin in spec.plugins.values():
         for relative, text in plugin.sources.files.values():
             write_bytes(folder / "inputs" / plugin.sources.digest / relative, text)
@@ -52,6 +69,12 @@ def stored_library(folder: Path, manifest: Manifest, values: dict[str, Any]) -> 
             if not library.restore(column, name, copy, manifest.files[name]):
                 raise _lost(copy)
     library.completed(dict(values))
+    if values.get("scene") in manifest.files and world_of(values["channels"]).traced:
+        copy = _traced_copy(folder, key := library.scene_key(values))
+        try:
+            library.inputs.meshes[key] = stored_scene(copy)
+        except InputError:
+            raise _lost(copy) from None
     return library
 
 

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -18,6 +19,12 @@ LARGEST = 1e100  # coordinate
 class Fitted(NamedTuple):
     voxels: np.ndarray  # boolean, [x, y, z]
     guess: str = ""  # for a note, after the file's name: what the user may want otherwise
+
+
+class SiteShape(NamedTuple):
+    name: str
+    faces: int  # how many of the mesh's faces, in turn, are its own
+    bsdf: Element | None  # its material, which only a traced run reads
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +46,14 @@ class Content(ABC):
         """(3,) the cells that `extent` spans when it is as large as fits."""
         return (extent * (grid[extent > 0] / extent[extent > 0]).min() + 0.5).astype(int).clip(1)
 
+    def span(
+        self, grid: Shape, up: str, room: tuple[float, ...] | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """(3,) each: the first of the cells that `fit` spans, and their number."""
+        extent, sides = self.extent[AXES[up]], np.array(grid)
+        count = self._cells(extent * sides / room if room else extent, sides)
+        return (sides - count) // 2 * [1, 1, 0], count
+
     def fit(
         self, grid: Shape, up: str, fill: str = "auto", room: tuple[float, ...] | None = None
     ) -> Fitted:
@@ -46,9 +61,8 @@ class Content(ABC):
 
         They are kept in metres if the grid spans a `room`; otherwise cells are cubes.
         """
-        extent, sides = self.extent[AXES[up]], np.array(grid)
-        x, y, z = self._cells(extent * sides / room if room else extent, sides).tolist()
-        voxels, left, front = np.zeros(grid, bool), (grid[0] - x) // 2, (grid[1] - y) // 2
+        (left, front, _), (x, y, z) = (cells.tolist() for cells in self.span(grid, up, room))
+        voxels = np.zeros(grid, bool)
         stretched = self._stretched(AXES[up], (x, y, z), fill)
         voxels[left : left + x, front : front + y, :z] = stretched.voxels
         return stretched._replace(voxels=voxels)
@@ -71,7 +85,7 @@ class Voxels(Content):
                 voxels = np.logical_or.reduceat(voxels, firsts, axis)
             else:
                 voxels = voxels.take((2 * np.arange(new) + 1) * old // (2 * new), axis)
-        return Fitted(_filled(voxels, fill))
+        return Fitted(filled(voxels, fill))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,14 +118,19 @@ class Points(Content):
             for sides in np.ndindex(*np.where((places == 0).any(0), 2, 1)):
                 above = np.where(places == 0, sides, places > 0)
                 voxels[tuple(np.where(above, steps, last - steps).T)] = True
-        return Fitted(_filled(voxels, fill))
+        return Fitted(filled(voxels, fill))
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh(Content):
     vertices: np.ndarray  # (n, 3)
     faces: np.ndarray  # (m, 3) int32, each triangle's corners
-    is_site: bool = False  # a ray tracer's scene, in which one box around everything is a room
+    shapes: tuple[SiteShape, ...] = ()
+
+    @property
+    def is_site(self) -> bool:
+        """A ray tracer's scene, in which one box around everything is a room."""
+        return bool(self.shapes)
 
     @cached_property
     def bounds(self) -> np.ndarray:
@@ -140,7 +159,7 @@ def _sides(bounds: np.ndarray) -> np.ndarray:
     return np.where(sides > 1 / LARGEST, sides, 0)
 
 
-def _filled(voxels: np.ndarray, fill: str) -> np.ndarray:
+def filled(voxels: np.ndarray, fill: str) -> np.ndarray:
     if fill == "auto":
         return voxels
     from scipy.ndimage import binary_erosion, binary_fill_holes

@@ -12,7 +12,7 @@ import numpy as np
 from scenarios.errors import InputError
 from sweep.files.limits import read_bytes, reading
 from sweep.files.scenes.companions import Companions
-from sweep.files.scenes.content import Mesh, Points
+from sweep.files.scenes.content import Mesh, Points, SiteShape
 from sweep.files.scenes.obj import read_obj
 from sweep.files.scenes.ply import read_ply
 from sweep.files.scenes.polygons import assembled
@@ -23,14 +23,21 @@ MAX_SHAPES = 200_000
 _MESHES = {"ply": read_ply, "obj": read_obj}
 _BUILT_IN = ("rectangle", "cube", "sphere")
 
-Placed = Iterator[tuple[Mesh | Points, np.ndarray]]
+Placed = Iterator[tuple[Mesh | Points, np.ndarray, Element]]
 
 
 def read_mitsuba(path: Path) -> Mesh | Points:
     with reading(path, "Sionna or Mitsuba scene"):
         scene = _Scene(path)
-        content = assembled(list(scene.placed(scene.parse(path), np.eye(4))))
-        content = replace(content, is_site=True) if isinstance(content, Mesh) else content
+        placed = list(scene.placed(scene.parse(path), np.eye(4)))
+        content = assembled([(part, matrix) for part, matrix, _ in placed])
+        if isinstance(content, Mesh):
+            shapes = (
+                SiteShape(shape.get("id", f"number {at}")[:60], len(part.faces), scene.bsdf(shape))
+                for at, (part, _, shape) in enumerate(placed, 1)
+                if isinstance(part, Mesh)
+            )
+            content = replace(content, shapes=tuple(shapes))
         return replace(content, companions=scene.companions.paths)
 
 
@@ -39,6 +46,7 @@ class _Scene:
         self.companions, self._visits = Companions(path), 0
         self._defaults: dict[str, str] = {}
         self._groups: dict[str | None, Element] = {}
+        self._bsdfs: dict[str | None, Element] = {}
         self._mesh = cache(lambda kind, path: _MESHES[kind](path))
         self.parse = cache(self._parse)
 
@@ -54,7 +62,12 @@ class _Scene:
         for element in root.iter() if "$" in text else ():
             for name, value in element.items():
                 element.set(name, re.sub(r"\$(\w+)", self._substitute, value[:4096]))
+        self._bsdfs |= {bsdf.get("id"): bsdf for bsdf in root.iter("bsdf")}
         return root
+
+    def bsdf(self, shape: Element) -> Element | None:
+        named = (self._bsdfs.get(ref.get("id", "")) for ref in shape.findall("ref"))
+        return next((x for x in (shape.find("bsdf"), *named) if x is not None), None)
 
     def _substitute(self, variable: re.Match[str]) -> str:
         return self._defaults.get(variable[1], variable[0])[:4096]
@@ -75,12 +88,13 @@ class _Scene:
         if kind in _MESHES:
             if "filename" not in named:
                 raise ValueError("a shape names no file")
-            yield self._mesh(kind, self.companions.find(named["filename"].attrib["value"])), matrix
+            path = self.companions.find(named["filename"].attrib["value"])
+            yield self._mesh(kind, path), matrix, shape
         elif kind in _BUILT_IN:
             own = np.eye(4)
             own[:3, :3] *= float(named["radius"].attrib["value"]) if "radius" in named else 1
             own[:3, 3] = _vector(named["center"], 0) if "center" in named else 0
-            yield _built_in(kind), matrix @ own
+            yield _built_in(kind), matrix @ own, shape
         elif kind == "shapegroup":
             self._groups[shape.get("id")] = shape
         elif kind == "instance":

@@ -21,7 +21,7 @@ ROOMY = 0.15  # of the bounding box: a smaller region is no room
 BULKY = 0.5  # likewise: a solid that fills more may be a room after all
 LARGE = 0.25  # of the largest region: a room's air, and not its furniture
 _ROOM = "is taken for a room, and left hollow. To fill it, set scene_fill=solid."
-_BLOCK = "is taken for a solid, and filled. If it is a room, set scene_fill=surface."
+BLOCK = "is taken for a solid, and filled. If it is a room, set scene_fill=surface."
 
 
 class _Links(NamedTuple):
@@ -41,6 +41,47 @@ def voxelise(
     is_site: bool,
 ) -> tuple[np.ndarray, str]:
     """With `bounds` stretched to span `shape`; and what was guessed, if a user may disagree."""
+    parts, places, links = _crossed(vertices, faces, bounds, shape)
+    regions = _regions(links)
+    links, inside = _inside(links, regions)
+    enclosed = regions[1:-1, 1:-1, 1:-1] > 0
+    matter, guess = _matter(links, regions, inside, is_site)
+
+    centres = _centres(parts)
+    voxels = _skin(places, faces, parts, 4 * matter + 2 * enclosed + (inside > 0))
+    if fill == "solid":
+        return ndimage.binary_fill_holes(voxels | enclosed[centres]), ""
+    if fill == "surface":
+        return voxels, ""
+    return voxels | matter[centres], guess if (enclosed[centres] & ~voxels).any() else ""
+
+
+def surfaces(
+    vertices: np.ndarray,
+    faces: np.ndarray,
+    shown: np.ndarray,
+    bounds: np.ndarray,
+    shape: np.ndarray,
+    is_room: bool,
+) -> np.ndarray:
+    """The cells of the faces `shown`, where `faces` say which side of them is inside.
+
+    In a closed room, the largest region is the air.
+    """
+    parts, places, links = _crossed(vertices, faces, bounds, shape)
+    regions = _regions(links)
+    own = regions[1:-1, 1:-1, 1:-1]
+    if is_room:
+        depth = own != np.bincount(own.ravel(), own.ravel() > 0).argmax()
+    else:
+        depth = 2 * (own > 0) + (_inside(links, regions)[1] > 0)
+    return _skin(places, shown, parts, depth.astype(int))
+
+
+def _crossed(
+    vertices: np.ndarray, faces: np.ndarray, bounds: np.ndarray, shape: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, list[_Links]]:
+    """The lattice's centres along each side of a cell, the vertices on it, and its links."""
     parts = -(-LATTICE // shape) | 1  # odd, so that a cell's centre is one of the lattice
     while (parts * shape).prod() > MOST_CENTRES:
         parts[parts.argmax()] -= 2
@@ -54,20 +95,11 @@ def voxelise(
         fields = np.zeros((*np.roll(lattice, -1 - axis) + np.array([0, 0, 1]), 3), np.int64)
         cross_lines(places, faces, axis, fields)
         links.append(_Links(*np.moveaxis(fields, 3, 0)))
-    regions = _regions(links)
-    links, inside = _inside(links, regions)
-    enclosed = regions[1:-1, 1:-1, 1:-1] > 0
-    matter, guess = _matter(links, regions, inside, is_site)
+    return parts, places, links
 
-    centres = tuple(slice(part // 2, None, part) for part in parts)
-    touched = np.zeros(2 * shape + 1, bool)
-    touch_cells(places, faces, parts * UNIT, touched)
-    voxels = _skin(touched, (4 * matter + 2 * enclosed + (inside > 0))[centres])
-    if fill == "solid":
-        return ndimage.binary_fill_holes(voxels | enclosed[centres]), ""
-    if fill == "surface":
-        return voxels, ""
-    return voxels | matter[centres], guess if (enclosed[centres] & ~voxels).any() else ""
+
+def _centres(parts: np.ndarray) -> tuple[slice, ...]:
+    return tuple(slice(part // 2, None, part) for part in parts)
 
 
 def _snapped(
@@ -154,7 +186,7 @@ def _matter(
     air = (outer & (sizes >= LARGE * sizes.max())) | (sizes == sizes.max())
     if (is_site and sizes.max() == own.size) or _furnished(borders, own, air, outer, matter):
         return (own > 0) & ~air[own], _ROOM
-    return matter[own], _BLOCK if sizes.sum() > BULKY * own.size else ""
+    return matter[own], BLOCK if sizes.sum() > BULKY * own.size else ""
 
 
 class _Borders(NamedTuple):
@@ -193,11 +225,16 @@ def _furnished(
     return bool((matter[things] | np.isin(things, borders.exposed) | seen_from_inside).any())
 
 
-def _skin(touched: np.ndarray, depth: np.ndarray) -> np.ndarray:
+def _skin(
+    places: np.ndarray, faces: np.ndarray, parts: np.ndarray, depth: np.ndarray
+) -> np.ndarray:
     """The cells that faces pass through, and for a face between two cells, the deeper one.
 
     Between equals it takes the one nearer the middle, and in the very middle both.
     """
+    depth = depth[_centres(parts)]
+    touched = np.zeros(2 * np.array(depth.shape) + 1, bool)
+    touch_cells(places, faces, parts * UNIT, touched)
     voxels = np.pad(touched[1::2, 1::2, 1::2], 1)
     for axis in range(3):
         planes = _along(touched, axis)[1::2, 1::2, ::2]
