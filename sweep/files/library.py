@@ -24,7 +24,7 @@ from sweep.files.limits import MAX_FILE_BYTES, read_bytes, reading
 from sweep.files.released import released_voxels
 from sweep.files.scenes.content import Content
 from sweep.files.scenes.formats import read_scene
-from sweep.files.scenes.placing import Placement, crowding, for_tracer, place
+from sweep.files.scenes.placing import PlacedScene, crowding, for_tracer, place
 from sweep.files.scenes.radio_materials import check_carrier
 from sweep.files.traced import remarks
 from sweep.messages import notify, values_text
@@ -201,7 +201,7 @@ class Library:
             self.inputs.scenes[key] = voxels
         return self.inputs.scenes[key]
 
-    def _place(self, content: Content, key: SceneKey) -> Placement:
+    def _place(self, content: Content, key: SceneKey) -> PlacedScene:
         placed = place(self.paths[key.scene].name, content, key)
         for note in (*placed.notes, *crowding(key, placed.voxels)):
             self._note(key.scene, note)

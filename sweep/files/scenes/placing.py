@@ -14,20 +14,20 @@ from sweep.files.scenes import walls
 from sweep.files.scenes.content import AXES, Content, Mesh, Points, Voxels, filled
 from sweep.files.scenes.radio_materials import radio_material
 
-HUGE = 10  # times the room's longest side: a scene so large is in another unit
+HUGE = 4  # times the room's longest side: a scene so large is in another unit
 RESIZED = 0.01  # of a side: a smaller change is not worth a note
 ROUGH = 0.02  # metres by which a scan's points stray from a wall
 
 
 @dataclass(eq=False)
-class Placement:
+class PlacedScene:
     voxels: np.ndarray  # boolean, [x, y, z]
     notes: list[str] = field(default_factory=list)  # each follows the file's name
     triangles: np.ndarray | None = None  # (n, 3, 3) in the room's metres, in the mesh's order
     sides: tuple[int, ...] = ()  # of the room, that the scene brings
 
 
-def place(name: str, content: Content, key: SceneKey) -> Placement:
+def place(name: str, content: Content, key: SceneKey) -> PlacedScene:
     """`name` is the file's, for errors."""
     try:
         return _place(content, key)
@@ -35,7 +35,7 @@ def place(name: str, content: Content, key: SceneKey) -> Placement:
         raise InputError(f"{name}: {error}") from None
 
 
-def _place(content: Content, key: SceneKey) -> Placement:
+def _place(content: Content, key: SceneKey) -> PlacedScene:
     if key.room is None:
         return _fitted(content, key)
     room = np.array(key.room)
@@ -52,7 +52,7 @@ def _place(content: Content, key: SceneKey) -> Placement:
     return placed
 
 
-def for_tracer(content: Content, key: SceneKey, placed: Placement) -> OwnScene:
+def for_tracer(content: Content, key: SceneKey, placed: PlacedScene) -> OwnScene:
     """Voxels and points have no faces, so their cells are traced, as boxes."""
     if placed.triangles is None:
         boxes = merged(placed.voxels, np.array(key.room) / placed.voxels.shape)
@@ -63,7 +63,7 @@ def for_tracer(content: Content, key: SceneKey, placed: Placement) -> OwnScene:
         return OwnScene((ScenePart(triangles),), placed.sides)
     first = {shape.bsdf: shape.name for shape in reversed(content.shapes)}
     numbers = {bsdf: number for number, bsdf in enumerate(first)}
-    owners = np.repeat(*zip(*((numbers[s.bsdf], s.faces) for s in content.shapes), strict=True))
+    owners = np.repeat([numbers[s.bsdf] for s in content.shapes], [s.faces for s in content.shapes])
     parts = (
         ScenePart(triangles[owners == numbers[bsdf]], radio_material(name, bsdf))
         for bsdf, name in first.items()
@@ -71,9 +71,9 @@ def for_tracer(content: Content, key: SceneKey, placed: Placement) -> OwnScene:
     return OwnScene(tuple(parts), placed.sides)
 
 
-def _fitted(content: Content, key: SceneKey) -> Placement:
+def _fitted(content: Content, key: SceneKey) -> PlacedScene:
     voxels, guess = content.fit(grid_shape(key.grid), key.up, key.fill, key.room)
-    return Placement(voxels, [guess] * bool(guess))
+    return PlacedScene(voxels, [guess] * bool(guess))
 
 
 def crowding(key: SceneKey, voxels: np.ndarray) -> list[str]:
@@ -84,7 +84,7 @@ def crowding(key: SceneKey, voxels: np.ndarray) -> list[str]:
     ] * bool(key.room and key.scale == "fit" and voxels.mean() > CROWDED)
 
 
-def _cells(content: Content, key: SceneKey, room: np.ndarray) -> Placement:
+def _cells(content: Content, key: SceneKey, room: np.ndarray) -> PlacedScene:
     """Of voxels or points, in metres."""
     grid, axes = grid_shape(key.grid), AXES[key.up]
     if isinstance(content, Voxels):
@@ -94,19 +94,19 @@ def _cells(content: Content, key: SceneKey, room: np.ndarray) -> Placement:
                 f"scene_scale=fit, or grid={'x'.join(map(str, cells.shape))}, with which each "
                 "is one cell of the room."
             )
-        return Placement(filled(cells, key.fill))
+        return PlacedScene(filled(cells, key.fill))
     assert isinstance(content, Points)
     points, box = content.points[:, axes], np.array([np.zeros(3), room])
     inside = walls.within(points, box, ROUGH)
     bounds = content.bounds[:, axes]
-    _refuse_misplaced(bounds, key, inside.any(), inside.mean() > 0.01)
+    _refuse_misplaced(bounds, key, bool(inside.any()), inside.mean() > 0.01)
     kept = points[walls.within(points, box, -ROUGH) if key.surfaces else inside]
     voxels = np.zeros(grid, bool)
     voxels[tuple((kept / room * grid + 1e-6).astype(int).clip(0, np.array(grid) - 1).T)] = True
-    return Placement(filled(voxels, key.fill), [] if inside.all() else [_outside(bounds, key)])
+    return PlacedScene(filled(voxels, key.fill), [] if inside.all() else [_outside(bounds, key)])
 
 
-def _mesh(mesh: Mesh, key: SceneKey, room: np.ndarray) -> Placement:
+def _mesh(mesh: Mesh, key: SceneKey, room: np.ndarray) -> PlacedScene:
     grid, axes, notes = np.array(grid_shape(key.grid)), AXES[key.up], []
     vertices, bounds = mesh.vertices[:, axes].astype(float), mesh.bounds[:, axes]
     if key.scale == "fit":
@@ -125,16 +125,21 @@ def _mesh(mesh: Mesh, key: SceneKey, room: np.ndarray) -> Placement:
     sides, interior = walls.enclosure(triangles, room)
     if key.scale == "metres":
         notes += _check_place(triangles, bounds, key, sides)
+    elif not mesh.is_site and len(sides) < 5 and new.prod() > CROWDED * room.prod():
+        notes.append(
+            f"is scaled to {_size(new)} m to fit the room. APs and users may stand inside it, and "
+            "see little. To keep its size, set scene_scale=metres."
+        )
     # What is far outside is pressed onto a box around the room, so that solids stay closed.
     around = box + np.array([[-1], [1]]) * room / grid
     pressed = walls.cut(triangles, around).clip(*around)
     if not key.surfaces:
         voxels, guess = _voxelised(pressed, None, key, mesh.is_site and len(sides) == 6)
-        return Placement(voxels, notes + [guess] * bool(guess))
+        return PlacedScene(voxels, notes + [guess] * bool(guess))
     if is_room := len(sides) >= 5:
         pressed = np.concatenate([pressed, *box_sides(interior)])
     shown = walls.inner(triangles, interior, walls.flush(room))
-    return Placement(_voxelised(pressed, shown, key, is_room)[0], notes, triangles, sides)
+    return PlacedScene(_voxelised(pressed, shown, key, is_room)[0], notes, triangles, sides)
 
 
 def _voxelised(
@@ -173,7 +178,8 @@ def _check_place(
     if (beyond <= np.where(walled, walls.thickest(room), margin)).all():
         return []
     meets = walls.within(walls.cut(triangles, box).mean(1), box, margin).any()
-    _refuse_misplaced(bounds, key, meets, walls.within(triangles, box, margin).all(1).any())
+    has_detail = walls.within(triangles, box, margin).all(1).any()
+    _refuse_misplaced(bounds, key, bool(meets), bool(has_detail))
     return [_outside(bounds, key)]
 
 
@@ -184,7 +190,8 @@ def _refuse_misplaced(bounds: np.ndarray, key: SceneKey, meets: bool, has_detail
         unit = "centimetres or millimetres" if extent.max() <= 150 * longest else "millimetres"
         raise InputError(
             f"It measures {_size(extent)}, and the room {_size(key.room)} m, so it may be in "
-            f"{unit}. Export it in metres, or use scene_scale=fit."
+            f"{unit}. Export it in metres, or use scene_scale=fit. If it is in metres, enlarge "
+            "room_m, or move the part that you want into the room."
         )
     if not meets:
         raise InputError(f"No part of it is inside the room: {_spans(bounds, key)}")

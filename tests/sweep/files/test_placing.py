@@ -106,6 +106,11 @@ def test_a_misplaced_scene_is_refused(tmp_path, corners, cause):
         placed(written(tmp_path, corners))
 
 
+def test_an_object_that_is_fitted_around_the_radios_gets_a_note(tmp_path, capsys):
+    placed(written(tmp_path, DESK), room="5x4x3", grid="20x16x12", scale="fit", surfaces=True)
+    assert "scaled to 4×3×3 m" in capsys.readouterr().err
+
+
 def test_metres_need_a_room(tmp_path):
     with pytest.raises(InputError, match="--room"):
         placed(written(tmp_path, DESK), room=None)
