@@ -12,6 +12,8 @@ from scenarios.scenario import Scenario
 from solvers.estimate import Estimate
 from solvers.settings import Settings
 
+TRACER_BYTES = 600 * 10**6  # Sionna, LLVM and the paths of one user
+
 
 class Sizes(NamedTuple):
     """What a trial's time and memory depend on. The symbols are those of `Observation`.
@@ -32,6 +34,7 @@ class Sizes(NamedTuple):
     rounds: int
     trace: bool
     pruned: bool
+    depth: int = 0  # the most surfaces that a traced ray meets; 0 without a ray tracer
 
     @classmethod
     def of(cls, scenario: Scenario, settings: Settings) -> "Sizes":
@@ -39,7 +42,7 @@ class Sizes(NamedTuple):
         return cls(
             scenario.receivers, scenario.users, scenario.voxels, scenario.slots,
             scenario.subcarriers, scenario.aps, scenario.world.geometry, scenario.occupied,
-            values, *_of_settings(settings),
+            values, *_of_settings(settings), scenario.world.traced * max(scenario.bounces, 1),
         )  # fmt: skip
 
     @classmethod
@@ -56,13 +59,20 @@ class Sizes(NamedTuple):
         M, U, V, T, K = self[:5]
         history = self.trace * self.iterations * (1 + 2 * self.rounds) * (V + K * U * T)
         channels = (6 - 4 * self.geometry) * M * U * V + (2 - 2 * self.geometry) * K * (M + U) * V
-        return 16 * (channels + 8 * K * (M + 4 * U) * T + history)
+        return 16 * (channels + 8 * K * (M + 4 * U) * T + history) + (self.depth > 0) * TRACER_BYTES
+
+    @property
+    def tracing_seconds(self) -> float:
+        """Of a room, for all trials that share it."""
+        return self.depth * self.U * (0.02 * (1 + self.aps) + 5e-6 * self.K * self.M)
 
     @property
     def frame_seconds(self) -> float:
+        """Of the first frame in its room."""
         M, U, V, T, K = self[:5]
         drawn = self.geometry * (3 * V + K * self.occupied) + (1 - self.geometry) * K * V
-        return 2e-4 + 5e-3 * self.geometry + 2e-8 * ((M + U) * drawn + K * M * T)
+        fixed = 2e-4 + 5e-3 * self.geometry + self.tracing_seconds
+        return fixed + 2e-8 * ((M + U) * drawn + K * M * T)
 
 
 def _of_settings(settings: Settings) -> tuple[int, int, bool, bool]:

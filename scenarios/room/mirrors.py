@@ -11,6 +11,8 @@ from scenarios.room.materials import reflection
 from scenarios.room.paths import LIGHT_SPEED, amplitude, phasor32
 from scenarios.room.setting import Setting
 
+SUBCARRIERS_AT_ONCE = 64
+
 
 class MirrorPaths(NamedTuple):
     """Axes: a AP, u user, i image. The first image is the user itself."""
@@ -92,12 +94,34 @@ def mean_power(setting: Setting, paths: MirrorPaths) -> float:
 
 def channel_of(setting: Setting, sources: np.ndarray, gains: np.ndarray) -> np.ndarray:
     """(K, M, U), of spherical waves from sources [a, u, i, 3] with gains [a, u, i]."""
-    geometry, wavelength = setting.geometry, setting.geometry.wavelengths[:, None, None]
+    geometry, wavelength = setting.geometry, setting.geometry.wavelengths
     G = np.zeros((len(wavelength), len(geometry.ap), gains.shape[1]), complex)
-    for ap, user in np.ndindex(gains.shape[:2]):
+    for ap, user in np.argwhere(gains.any(2)):
         own, there = geometry.ap == ap, gains[ap, user] != 0
         lengths = distances(geometry.antenna_positions[own], sources[ap, user, there])
         lengths = np.maximum(lengths, geometry.side)
-        weights = (gains[ap, user, there] * amplitude(lengths, 1)).astype(np.complex64)
-        G[:, own, user] = (phasor32(lengths / wavelength) * weights).sum(2) * wavelength[:, 0]
-    return G
+        weights = gains[ap, user, there] * amplitude(lengths, 1)
+        for first in range(0, len(wavelength), SUBCARRIERS_AT_ONCE):
+            band = slice(first, first + SUBCARRIERS_AT_ONCE)
+            G[band, own, user] = np.einsum(
+                "kmi->km", band_waves(lengths, weights, wavelength[band])
+            )
+    return np.asarray(G * wavelength[:, None, None])
+
+
+def band_waves(lengths: np.ndarray, gains: np.ndarray, wavelengths: np.ndarray) -> np.ndarray:
+    """[subcarrier, ...] the gains, with the phases of the lengths, in single precision.
+
+    Where the subcarriers are evenly spaced, each block of them is an earlier one, turned.
+    """
+    if len(gaps := np.diff(1 / wavelengths)) and np.ptp(gaps) > 1e-9:
+        cycles = np.multiply.outer(1 / wavelengths, lengths)
+        return np.asarray(gains * phasor32(cycles), np.complex64)
+    waves = np.empty((len(wavelengths), *lengths.shape), np.complex64)
+    starts = 2 ** np.arange((len(waves) - 1).bit_length())
+    steps = np.append(1 / wavelengths[0], 1 / wavelengths[starts] - 1 / wavelengths[0])
+    first, *turns = phasor32(np.multiply.outer(steps, lengths))
+    waves[0] = gains * first
+    for done, turn in zip(starts, turns, strict=True):
+        np.multiply(waves[: min(done, len(waves) - done)], turn, out=waves[done : 2 * done])
+    return waves

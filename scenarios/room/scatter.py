@@ -4,6 +4,7 @@ A leg is straight, or is reflected once. Its `side` is the index of that image i
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,13 @@ from scenarios.room.boxes import clear
 from scenarios.room.geometry import distances
 from scenarios.room.images import image_indices, mirrored
 from scenarios.room.materials import Surface, reflected_share
+from scenarios.room.mirrors import SUBCARRIERS_AT_ONCE, band_waves
 from scenarios.room.paths import LIGHT_SPEED, amplitude, phasor32, scattering
 from scenarios.room.setting import Setting
 
 SIDES = image_indices(1)
 MOST_PATCHES = 2000  # of the walls, and of the furniture; beyond, the patches grow
-SUBCARRIERS_AT_ONCE = 64
+LEGS_AT_ONCE = 192  # so many stay in the CPU's cache
 
 
 class Scatterers(NamedTuple):
@@ -63,7 +65,7 @@ def patches(
 
 
 class Legs(NamedTuple):
-    """Of one node, and only those that are clear. The straight ones come first."""
+    """Of one node, and only those that are clear. They are in the order of their sides."""
 
     point: np.ndarray  # (n,) which scatterer
     side: np.ndarray  # (n,)
@@ -72,21 +74,31 @@ class Legs(NamedTuple):
     apparent: np.ndarray  # (n, 3) where the node sees the scatterer
 
 
+def _sizes(vectors: np.ndarray) -> np.ndarray:
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", vectors, vectors)))
+
+
 def follow(
     setting: Setting, starts: np.ndarray, nodes: np.ndarray, side: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """From starts (n, 3) to nodes (n, 3): the amplitude that arrives, and the apparent start."""
     room, gains = setting.geometry.room, np.ones(len(side))
-    apparent, turns = mirrored(starts, SIDES[side], room), starts.copy()
+    apparent, turns = starts.copy(), starts.copy()
     if len(bent := np.flatnonzero(side)):
-        index, step = SIDES[side[bent]], nodes[bent] - apparent[bent]
-        axis, rays = abs(index).argmax(1), step / np.linalg.norm(step, axis=1, keepdims=True)
-        way = (index.max(1) * room[axis] - apparent[bent, axis]) / step[np.arange(len(bent)), axis]
-        turns[bent] = apparent[bent] + way[:, None] * step
+        axis = abs(SIDES).argmax(1)[side[bent]]
+        plane = SIDES.max(1)[side[bent]] * room[axis]
+        apparent[bent, axis] = beyond = 2 * plane - starts[bent, axis]
+        images = apparent.take(bent, 0)
+        step = nodes.take(bent, 0) - images
+        rays, way = (
+            step / _sizes(step)[:, None],
+            (plane - beyond) / step[np.arange(len(bent)), axis],
+        )
+        turns[bent] = spots = images + way[:, None] * step
         for own, surface in ((axis < 2, setting.boundary(0)), (axis == 2, setting.boundary(2))):
             share = reflected_share(surface, setting.carrier, rays[own], axis[own])
             gains[bent[own]] = surface.specular * np.sqrt(share)
-        gains[bent] *= clear(starts[bent], turns[bent], setting.boxes)
+        gains[bent] *= clear(starts.take(bent, 0), spots, setting.boxes)
     return gains * clear(turns, nodes, setting.boxes), apparent
 
 
@@ -99,34 +111,30 @@ def legs(setting: Setting, points: Scatterers, bent: bool) -> tuple[list[Legs], 
     if points.normals is not None:
         heights = images @ points.normals.T - (points.places * points.normals).sum(1)
     node, side, point = np.nonzero(heights > 1e-9)
-    places, area = points.places[point], points.cross_sections[point] / 4
+    places, area = points.places.take(point, 0), points.cross_sections[point] / 4
     rays = images[node, side] - places
-    lengths = np.maximum(np.linalg.norm(rays, axis=1), 1e-9)
+    lengths = np.maximum(_sizes(rays), 1e-9)
     rays /= lengths[:, None]
     if points.normals is None:
         gains, apparent = follow(setting, _leaving(setting, places, rays), nodes[node], side)
-        apparent, nearest = (
-            mirrored(places, SIDES[side], geometry.room),
-            np.maximum(lengths, geometry.side),
-        )
+        apparent = mirrored(places, SIDES[side], geometry.room)
+        nearest = np.maximum(lengths, geometry.side)
     else:
         gains, apparent = follow(setting, places, nodes[node], side)
         gains *= np.sqrt(heights[node, side, point] / lengths)
         nearest = np.sqrt(lengths**2 + area / np.pi)  # a near patch fills half the view at most
         assert points.surface is not None
-        lit = node < U
-        axis = abs(points.normals[point[lit]]).argmax(1)
+        lit = slice(np.searchsorted(node, U))
+        axis = abs(points.normals).argmax(1)[point[lit]]
         gains[lit] *= np.sqrt(reflected_share(points.surface, setting.carrier, rays[lit], axis))
-    heard = node >= U
+    edges = np.searchsorted(node, range(len(nodes) + 1))
+    sent, heard = slice(edges[U]), slice(edges[U], None)
     towards = (apparent[heard] - nodes[node[heard]]) / lengths[heard, None]
     gains[heard] *= setting.antenna_gain(node[heard] - U, towards) * amplitude(nearest[heard], 1)
-    gains[~heard] *= scattering(nearest[~heard], points.cross_sections[point[~heard]])
+    gains[sent] *= scattering(nearest[sent], points.cross_sections[point[sent]])
     fields = point, side, lengths, gains, apparent
-    each = [
-        Legs(*(x[own] for x in fields))
-        for n in range(len(nodes))
-        for own in [(node == n) & (gains > 0)]
-    ]
+    kept = (low + np.flatnonzero(gains[low:high] > 0) for low, high in pairwise(edges))
+    each = [Legs(*(x.take(own, 0) for x in fields)) for own in kept]
     return each[:U], each[U:]
 
 
@@ -147,24 +155,35 @@ def scattered(
     """
     geometry, count = setting.geometry, len(points.places)
     G = np.zeros((2, len(geometry.frequencies), len(geometry.ap), len(users)), complex)
+    bent = any(leg.side.any() for leg in (*users, *aps))
+    steerings = [_steering(setting, ap, leg) for ap, leg in enumerate(aps)]
     for first in range(0, G.shape[1], SUBCARRIERS_AT_ONCE):
         band = slice(first, first + SUBCARRIERS_AT_ONCE)
         wavelength = geometry.wavelengths[band]
-        lit = np.zeros((2, count, len(users), len(wavelength)), np.complex64)
+        lit = np.zeros((1 + bent, count, len(users), len(wavelength)), np.complex64)
         for user, leg in enumerate(users):
-            waves = phasor32(leg.lengths[:, None] / wavelength)
-            waves *= (leg.gains * points.coefficients[leg.point]).astype(np.complex64)[:, None]
-            for side in np.unique(leg.side):
-                lit[min(side, 1), leg.point[leg.side == side], user] += waves[leg.side == side]
-        for ap, leg in enumerate(aps):
+            waves = band_waves(leg.lengths, leg.gains * points.coefficients[leg.point], wavelength)
+            edges = np.searchsorted(leg.side, range(len(SIDES) + 1 if bent else 2))
+            for side, rows in enumerate(map(slice, edges, edges[1:])):
+                earlier = lit[1, leg.point[rows], user] if side else 0
+                lit[min(side, 1), leg.point[rows], user] = earlier + waves.T[rows]
+        for ap, (leg, steering) in enumerate(zip(aps, steerings, strict=True)):
             own, straight = geometry.ap == ap, np.count_nonzero(leg.side == 0)
-            beyond = distances(geometry.antenna_positions[own], leg.apparent) - leg.lengths
-            steering = phasor32(beyond * (setting.carrier / LIGHT_SPEED))
-            steering *= leg.gains.astype(np.float32)
-            back = phasor32(leg.lengths[:, None] / wavelength)[:, None]
-            near, far = slice(straight), slice(straight, None)
-            for kind, out, rows in ((0, 0, near), (1, 1, near), (1, 0, far)):
-                waves = lit[out, leg.point[rows]] * back[rows]
-                summed = np.tensordot(steering[:, rows], waves, 1)  # [antenna, user, subcarrier]
-                G[kind, band][:, own] += summed.transpose(2, 0, 1) * wavelength[:, None, None]
-    return G
+            back = band_waves(leg.lengths, leg.gains, wavelength).T.copy()[:, None]
+            parts = (0, 0, 0, straight), (1, 1, 0, straight), (1, 0, straight, len(back))
+            for kind, out, start, end in parts[: 1 + 2 * bent]:
+                summed = np.zeros((len(steering), len(users), len(wavelength)), np.complex64)
+                for low in range(start, end, LEGS_AT_ONCE):
+                    rows = slice(low, min(low + LEGS_AT_ONCE, end))
+                    waves = lit[out].take(leg.point[rows], 0)
+                    waves *= back[rows]
+                    summed += np.tensordot(steering[:, rows], waves, 1)
+                G[kind, band][:, own] += summed.transpose(2, 0, 1)
+    return np.asarray(G * geometry.wavelengths[:, None, None])
+
+
+def _steering(setting: Setting, ap: int, leg: Legs) -> np.ndarray:
+    """[antenna, leg]."""
+    antennas = setting.geometry.antenna_positions[setting.geometry.ap == ap]
+    beyond = distances(antennas, leg.apparent) - leg.lengths
+    return phasor32(beyond * (setting.carrier / LIGHT_SPEED))

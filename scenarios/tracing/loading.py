@@ -66,7 +66,7 @@ def lacking() -> str | None:
     if max(majors, default=0) < LLVM:
         state = f"only LLVM {max(majors)}" if majors else "none"
         needs.append(
-            f"LLVM {LLVM} or newer, since older ones can crash it, and {state} was found: {GET_LLVM}"
+            f"LLVM {LLVM} or newer, as older ones can crash it, and {state} was found: {GET_LLVM}"
         )
     return f"channels=sionna needs {'. It also needs '.join(needs)}" if needs else None
 

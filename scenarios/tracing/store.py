@@ -15,7 +15,7 @@ from scenarios.room.setting import Setting
 from scenarios.tracing.loading import sionna_version
 from scenarios.tracing.tracer import RAYS, trace
 
-TRACE_REVISION = 1  # raise it when the same room is to give another channel
+TRACE_REVISION = 3  # raise it when the same room is to give another channel
 MOST_BYTES = 4 * 10**9  # beyond, the rooms that were used longest ago go
 MOST_IN_MEMORY = 10**8  # bytes, of the rooms that the disk would not take
 PRUNE_EVERY = 100  # rooms that a process stores
@@ -29,10 +29,7 @@ _stored = 0
 def traced_once(setting: Setting, own_scene: Any = None) -> np.ndarray:
     """What `trace` returns."""
     geometry, key = setting.geometry, room_key(setting, own_scene)
-    if key not in _unstored:
-        G = _fetch(key, lambda: trace(setting, own_scene))
-    else:
-        G = _unstored[key]
+    G = _unstored[key] if key in _unstored else _fetch(key, lambda: trace(setting, own_scene))
     return G.reshape(len(geometry.frequencies), len(geometry.ap), -1).copy()
 
 
@@ -57,9 +54,10 @@ def _fetch(key: str, make: Callable[[], np.ndarray]) -> np.ndarray:
         # Without a lock, as on some network disks, a room may be traced twice, with one result.
         with suppress(OSError, NotImplementedError):
             stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=LONGEST_WAIT))
-        if (G := _read(path)) is None and not _write(path, G := make()):
-            _remember(key, G)
-    return G
+        if (G := _read(path)) is not None:
+            return G
+        G = make()
+        return G if _write(path, G) else _remember(key, G)
 
 
 def _remember(key: str, G: np.ndarray) -> np.ndarray:

@@ -1,19 +1,22 @@
 """The channel of a room, from the paths that Sionna RT finds to the centre of each array."""
 
+import math
 from collections.abc import Iterator
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from scenarios.room.geometry import distances
-from scenarios.room.paths import LIGHT_SPEED, phasor32
+from scenarios.room.mirrors import SUBCARRIERS_AT_ONCE, band_waves
+from scenarios.room.paths import LIGHT_SPEED
 from scenarios.room.setting import Setting
 from scenarios.tracing.loading import sionna
 from scenarios.tracing.meshes import FLOORS, WALLS, scene_of
 
 RAYS = 100_000  # from each user
 MOST_PATHS = 1_250_000  # that one call of Sionna has room for, which bounds its memory
-TERMS_AT_ONCE = 2**15  # pairs of a path and an antenna; so many stay in the CPU's cache
+TERMS_AT_ONCE = 2**12  # pairs of a path and an antenna; so many stay in the CPU's cache
 # The first six are those of the built-in room, which leaves the others out.
 KINDS = ("direct", "mirror", "diffuse", "furniture", "ghosts", "glints", "others")
 
@@ -51,10 +54,8 @@ def traced_links(setting: Setting, own_scene: Any = None) -> Iterator[TracedLink
     geometry, depth = setting.geometry, max(setting.bounces, 1)
     with sionna() as rt:
         scene, solver = scene_of(rt, setting, own_scene), rt.PathSolver()
-        scene.tx_array, scene.rx_array = (
-            rt.PlanarArray(num_rows=1, num_cols=1, pattern=pattern, polarization="V")
-            for pattern in ("iso", "iso" if setting.pattern == "isotropic" else setting.pattern)
-        )
+        antenna = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
+        scene.tx_array = scene.rx_array = antenna
         walls = [scene.objects[name].object_id for name in (WALLS, FLOORS) if name in scene.objects]
         scene.add(transmitter := rt.Transmitter("isac-sweep-user", [0, 0, 0]))
         # Sionna silently drops the paths that it has no room for. A ray gives at most one to each
@@ -66,8 +67,7 @@ def traced_links(setting: Setting, own_scene: Any = None) -> Iterator[TracedLink
             for name in list(scene.receivers):
                 scene.remove(name)
             for ap in aps:
-                place, angles = geometry.ap_positions[ap].tolist(), _angles(setting, ap)
-                scene.add(rt.Receiver(f"isac-sweep-ap-{ap}", place, angles))
+                scene.add(rt.Receiver(f"isac-sweep-ap-{ap}", geometry.ap_positions[ap].tolist()))
             for user, position in enumerate(geometry.user_positions):
                 transmitter.position = position.tolist()
                 paths = solver(
@@ -77,12 +77,19 @@ def traced_links(setting: Setting, own_scene: Any = None) -> Iterator[TracedLink
                 yield from _links(rt, paths, setting, aps, user, walls)
 
 
-def _angles(setting: Setting, ap: int) -> list[float]:
-    """Sionna's yaw, pitch and roll. An array on the floor or the ceiling has y as its up."""
-    x, y, z = setting.facing[ap]
-    if setting.pattern == "isotropic":
-        return [0.0, 0.0, 0.0]
-    return [float(np.arctan2(y, x)), float(-np.arcsin(z)), 0.0]
+def _element_gains(rt: Any, setting: Setting, ap: int, towards: np.ndarray) -> np.ndarray:
+    """Sionna's pattern, for waves from `towards` (3, n).
+
+    Turning its receiver instead would tilt the polarisation of an array on the ceiling.
+    """
+    if setting.pattern == "isotropic" or not towards.size:
+        return np.ones(towards.shape[1])
+    mi, (x, y, z) = import_module("mitsuba"), setting.facing[ap].tolist()
+    # Yaw, pitch and roll. An array on the floor or the ceiling has y as its up.
+    turn = rt.rotation_matrix(mi.Point3f(math.atan2(y, x), -math.asin(z), math.pi / 2 * bool(z)))
+    angles = rt.theta_phi_from_unit_vec(turn.T @ mi.Vector3f(towards.astype(np.float32)))
+    pattern = getattr(rt.antenna_pattern, f"v_{setting.pattern}_pattern")
+    return np.asarray(pattern(*angles).real.numpy())
 
 
 def _links(
@@ -116,6 +123,7 @@ def _links(
         zenith, azimuth = theta[row, own].astype(float), phi[row, own].astype(float)
         towards = np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)
         sources = centre + radii[:, None] * np.column_stack(towards)
+        gains *= _element_gains(rt, setting, ap, np.array(towards))
         kinds = _kinds(met, rough, met & np.isin(objects[:, row, own], walls))
         yield TracedLink(ap, user, gains, lengths, sources, kinds)
 
@@ -146,19 +154,14 @@ def _summed(setting: Setting, link: TracedLink, chosen: np.ndarray | slice) -> n
     geometry, frequencies = setting.geometry, setting.geometry.frequencies
     antennas, centre = geometry.antenna_positions[geometry.ap == link.ap], geometry.ap_positions
     gains, lengths, sources = link.gains[chosen], link.lengths[chosen], link.sources[chosen]
-    spacing = (frequencies[-1] - frequencies[0]) / max(len(frequencies) - 1, 1)
-    even = np.allclose(np.diff(frequencies), spacing, rtol=1e-9, atol=0)
     G = np.zeros((len(frequencies), len(antennas)), complex)
     at_once = max(TERMS_AT_ONCE // len(antennas), 1)
     for first in range(0, len(gains), at_once):
         some = slice(first, first + at_once)
         radii, own = (distances(x, sources[some]) for x in (centre[link.ap, None], antennas))
-        delays = (lengths[some] - radii + own) / LIGHT_SPEED
         nearer = np.maximum(radii, geometry.side) / np.maximum(own, geometry.side)
-        weights, turn = gains[some] * nearer.astype(np.float32), phasor32(delays * spacing)
-        for k, frequency in enumerate(frequencies):
-            if k % 64 == 0 or not even:  # afresh, before rounding errors add up
-                waves = weights * phasor32(delays * frequency)
-            G[k] += waves.sum(1)
-            waves *= turn
+        ways, weights = lengths[some] - radii + own, gains[some] * nearer
+        for low in range(0, len(frequencies), SUBCARRIERS_AT_ONCE):
+            band = slice(low, low + SUBCARRIERS_AT_ONCE)
+            G[band] += np.einsum("kmn->km", band_waves(ways, weights, geometry.wavelengths[band]))
     return np.asarray(G * (setting.carrier / frequencies)[:, None])

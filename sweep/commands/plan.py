@@ -7,13 +7,13 @@ from typing import Any
 
 from solvers.solver import Sizes
 from sweep.messages import notify
-from sweep.spec.grid import Job, check, count_points, factors, modelled_seconds
+from sweep.spec.grid import Job, check, count_points, factors, seconds_once_traced
 from sweep.spec.loading import load_sweep
 from sweep.spec.sources import Source
 from sweep.spec.spec import Spec
 from sweep.stats.stopping import most_trials, next_checkpoint
 from sweep.trials.machine import usable_cpus, usable_memory, whole_cpus
-from sweep.trials.probe import measure_pace
+from sweep.trials.probe import TRACING, measure_pace
 from sweep.trials.trial import Context
 
 START_SECONDS = 8.0  # Ray, its workers and the plots
@@ -32,7 +32,7 @@ class Plan:
     cpus: int
     seconds: tuple[float, float]
     memory: int  # bytes, for a worker
-    unmeasured: list[str]  # solvers whose time comes from a rough model alone
+    unmeasured: list[str]  # solvers, and ray tracing, whose time comes from a rough model alone
     files: dict[str, str]  # the names of those in `axes`, by content id
 
 
@@ -56,6 +56,8 @@ def plan(
         samples = [sample for solver in costs if (sample := _sample(spec, solver))]
         pace = measure_pace(Context.of(spec), samples, at_once)
     one_each = sum(cost.seconds * pace.get(solver, 1) for solver, cost in costs.items())
+    rooms = {room: time for cost in costs.values() for room, time in cost.rooms.items()}
+    one_each += sum(rooms.values()) * pace.get(TRACING, 1)
     jobs, controls = sum(cost.points for cost in costs.values()), spec.controls
     fewest, most = next_checkpoint(controls, 0), most_trials(controls)
 
@@ -70,7 +72,7 @@ def plan(
         cpus=workers,
         seconds=(seconds(fewest), seconds(most)),
         memory=memory,
-        unmeasured=[solver for solver in costs if solver not in pace],
+        unmeasured=[name for name in [*costs, *[TRACING] * bool(rooms)] if name not in pace],
         files={name: path.name for name, path in spec.library.paths.items()},
     )
 
@@ -83,5 +85,5 @@ def _sample(spec: Spec, solver: str) -> list[Job]:
     points = (spec.completed(solver, dict(chain(*choice))) for choice in choices)
     jobs = (Job.at(solver, values, spec.library.options) for values in points)
     return [
-        job for job in jobs if modelled_seconds(solver, Sizes.of(*job.parts())) < LONGEST_SAMPLE
+        job for job in jobs if seconds_once_traced(solver, Sizes.of(*job.parts())) < LONGEST_SAMPLE
     ]

@@ -11,10 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scenarios.channels.traced import room_of
 from scenarios.errors import InputError
 from scenarios.room.layout import misleading, refuse_impossible
 from scenarios.scenario import Scenario
-from scenarios.worlds import DRAWN_ROOM
+from scenarios.tracing.loading import lacking
+from scenarios.worlds import DRAWN_ROOM, world_of
 from solvers.registry import SOLVERS, find_revision
 from solvers.settings import Settings
 from solvers.solver import Sizes
@@ -59,6 +61,10 @@ class Job:
     def key(self) -> tuple[str, str]:
         return self.point, self.solver
 
+    @property
+    def traced(self) -> bool:
+        return "channels" in self.values and world_of(self.values["channels"]).traced
+
     def parts(self) -> tuple[Scenario, Settings]:
         return _parts(self.values, self.options)
 
@@ -82,6 +88,11 @@ def memory_needed(solver: str, sizes: Sizes, revision: int | None = None) -> int
 def modelled_seconds(solver: str, sizes: Sizes, revision: int | None = None) -> float:
     like = solver if solver in SOLVERS else "turbo-ep"
     return sizes.frame_seconds + _modelled(like, revision, sizes, "seconds")
+
+
+def seconds_once_traced(solver: str, sizes: Sizes) -> float:
+    """Of a trial whose room is in the cache, or needs no tracing."""
+    return modelled_seconds(solver, sizes) - sizes.tracing_seconds
 
 
 def _modelled(solver: str, revision: int | None, sizes: Sizes, cost: str) -> Any:
@@ -143,12 +154,13 @@ class Cost(NamedTuple):
     """Of one solver's part of a sweep."""
 
     points: int
-    seconds: float  # modelled, for one trial at each point
+    seconds: float  # modelled, for one trial at each point, without tracing
     memory: int  # bytes, for its largest trial
+    rooms: dict[object, float]  # those to trace for one trial, each with its modelled seconds
 
 
 def check(spec: Spec, memory: int | None = None) -> dict[str, Cost]:
-    """Refuse what cannot run within `memory` bytes."""
+    """Refuse what cannot run within `memory` bytes. Without it, the workers may be elsewhere."""
     grids: dict[str, list[Factor]] = {}
     alike = not any("solver" in group for group in spec.zipped)  # the built-in solvers' grids
     for solver in spec.axes["solver"]:
@@ -172,13 +184,15 @@ def check(spec: Spec, memory: int | None = None) -> dict[str, Cost]:
         if solver in costs:
             continue
         sharing = [other for other in grids if grids[other] == grid]
-        counts = _count_sizes(spec, grid, sharing, notes)
+        counts, rooms = _count_sizes(spec, grid, sharing, notes)
+        if rooms:
+            _check_tracer(memory is None, notes)
         sizes, repeats = Sizes(*np.array(list(counts), float).T), list(counts.values())
         for name in sharing:
             largest = list(counts)[np.argmax(memory_needed(name, sizes))]
             refuse_too_large(name, largest, memory)
-            seconds = float(np.dot(modelled_seconds(name, sizes), repeats))
-            costs[name] = Cost(counts.total(), seconds, memory_needed(name, largest))
+            seconds = float(np.dot(seconds_once_traced(name, sizes), repeats))
+            costs[name] = Cost(counts.total(), seconds, memory_needed(name, largest), rooms)
     for note in list(notes)[:MOST_NOTES]:
         notify(note)
     return {solver: costs[solver] for solver in grids}
@@ -198,8 +212,11 @@ def refusal(solver: str, scenario: Scenario) -> str | None:
     return SOLVERS[solver].form(scenario.world.geometry).refusal(scenario) if known else None
 
 
-def frame_jobs(spec: Spec) -> list[Job]:
-    """A job for each point with frames of its own, whatever its solver. The frames are checked."""
+def frame_jobs(spec: Spec, elsewhere: bool = False) -> list[Job]:
+    """A job for each point with frames of its own, whatever its solver. The frames are checked.
+
+    `elsewhere`: other machines may draw them.
+    """
     notes = dict.fromkeys([*spec.library.overruled(spec.axes), *_left_out(spec)])
     options, jobs = (
         [n for world in spec.with_role("world") for n in world.options],
@@ -209,6 +226,8 @@ def frame_jobs(spec: Spec) -> list[Job]:
         jobs.setdefault((job.parts()[0], *map(job.values.get, options)), job)
     for scenario, *_ in jobs:
         _check_frame(spec, scenario, notes)
+        if scenario.world.traced:
+            _check_tracer(elsewhere, notes)
     for note in list(notes)[:MOST_NOTES]:
         notify(note)
     return list(jobs.values())
@@ -223,13 +242,21 @@ def _check_frame(spec: Spec, scenario: Scenario, notes: dict[str, None]) -> None
         notes |= dict.fromkeys(misleading(scenario, layout))
 
 
+def _check_tracer(elsewhere: bool, notes: dict[str, None]) -> None:
+    if reason := lacking():
+        if not elsewhere:
+            raise InputError(f"{reason}.")
+        notes[f"Note: this machine cannot trace, and each worker must be able to. {reason}."] = None
+
+
 def _count_sizes(
     spec: Spec, grid: list[Factor], solvers: list[str], notes: dict[str, None]
-) -> Counter[Sizes]:
-    """Each point is checked on the way."""
+) -> tuple[Counter[Sizes], dict[object, float]]:
+    """With `Cost.rooms`. Each point is checked on the way."""
     relevant = [f for f in grid if any(n in PARAMETERS and n not in _INERT for n, _ in f[0])]
     repeats = math.prod(map(len, grid)) // math.prod(map(len, relevant))
     counts: Counter[Sizes] = Counter()
+    rooms: dict[object, float] = {}
     for values in points(spec, solvers[0], relevant):
         scenario, settings = _parts(values, spec.library.options)
         _check_frame(spec, scenario, notes)
@@ -237,8 +264,10 @@ def _count_sizes(
             if reason := refusal(name, scenario):
                 others = ",".join(s for s in spec.axes["solver"] if s != name) or "turbo-ep"
                 raise InputError(f"{name} cannot serve {reason}. Leave it out: solver={others}")
-        counts[Sizes.of(scenario, settings)] += repeats
-    return counts
+        counts[sizes := Sizes.of(scenario, settings)] += repeats
+        if sizes.depth:
+            rooms[room_of(scenario)] = sizes.tracing_seconds
+    return counts, rooms
 
 
 def refuse_too_large(solver: str, sizes: Sizes, memory: int | None) -> None:

@@ -14,6 +14,8 @@ import pyarrow as pa
 
 from scenarios.errors import InputError
 from scenarios.frame import FRAME_REVISION
+from scenarios.tracing.loading import sionna_version
+from scenarios.worlds import world_of
 from solvers.registry import SOLVERS, find_revision
 from sweep.files.atomic import write_bytes
 from sweep.spec.spec import Spec
@@ -22,7 +24,7 @@ from sweep.storage.columns import TYPES, metrics_beside, trial_schema
 
 FORMAT_VERSION = 3
 PACKAGES = ("isac-sweep", "numba", "numpy", "pyarrow", "ray", "scipy")
-NUMERICAL = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba"}
+NUMERICAL = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba", "sionna-rt": "Sionna RT"}
 
 
 @dataclass
@@ -87,7 +89,7 @@ class Manifest:
         changes = [
             f"{label} {self.versions[name]} (now {now})"
             for name, label in NUMERICAL.items()
-            if self.versions.get(name, now := _versions()[name]) != now
+            if (now := _versions(traced=True).get(name)) and self.versions.get(name, now) != now
         ]
         if changes:
             yield (
@@ -98,7 +100,8 @@ class Manifest:
 
     def record(self, spec: Spec, replaced: Collection[str]) -> None:
         """A built-in solver keeps its revision, unless its rows were `replaced`."""
-        specification, versions = spec.described(), _versions()
+        traced = any(world_of(name).traced for name in spec.axes.get("channels", ()))
+        specification, versions = spec.described(), _versions(traced)
         if (specification, versions) != (self.specification, self.versions):
             started = datetime.now(UTC).isoformat(timespec="seconds")
             self.launches.append(
@@ -120,8 +123,9 @@ class Manifest:
 
 
 @cache
-def _versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}
+def _versions(traced: bool = False) -> dict[str, str]:
+    found = {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}
+    return found | ({"sionna-rt": own} if traced and (own := sionna_version()) else {})
 
 
 def describe(spec: Spec, name: str) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from scenarios.scenario import Scenario
 from solvers.estimate import checked
 from solvers.metrics import score, score_history
 from solvers.settings import Settings
+from solvers.solver import Sizes
 from sweep.spec.grid import Job
 from sweep.trials.stopwatch import Stopwatch, TimeUp
 from sweep.trials.trial import Context, describe_fault, draw_frame, own_scores, prepare, repeatable
@@ -80,7 +81,12 @@ def split(batch: Batch, count: int) -> tuple[Batch, Batch]:
 
 def patience(batch: Batch) -> float:
     """Seconds after which one of its trials may be stuck."""
-    return PATIENCE + SLOWER * max(piece.seconds for piece in batch)
+    return PATIENCE + SLOWER * max(piece.seconds + _tracing(piece.job) for piece in batch)
+
+
+def _tracing(job: Job) -> float:
+    """Seconds for a new room. The trials so far may all have found theirs in the cache."""
+    return Sizes.of(*job.parts()).tracing_seconds if job.traced else 0.0
 
 
 def longest(batch: Batch) -> float:
@@ -187,8 +193,10 @@ class Work:
             measures, part = (*score(frame, estimate), iterations, seconds), "metric"
             if context.metrics:
                 measures += tuple(watched(partial(own_scores, context, job, frame, estimate))[0])
-            # A frame takes far less time; this is an import, a compilation or a mixture's fit.
-            return _Outcome(measures, None, trace, rest if rest > 0.1 + seconds else 0.0)
+            # A frame without surfaces takes far less time; this is an import, a compilation or a
+            # mixture's fit.
+            once = rest > 0.1 + seconds and not (scenario.surfaces and job.solver in _familiar)
+            return _Outcome(measures, None, trace, rest if once else 0.0)
         except BdbQuit:
             raise KeyboardInterrupt from None
         except TimeUp:
