@@ -9,7 +9,7 @@ from functools import lru_cache
 from itertools import product
 
 import numpy as np
-from scipy.ndimage import maximum_filter
+from scipy.ndimage import gaussian_filter, maximum_filter
 
 from scenarios.frame import draw_scene
 from scenarios.inputs import Inputs
@@ -19,6 +19,7 @@ from solvers.settings import Settings
 
 FIRST_TRIAL = 2**63  # no sweep has so many trials, so none meets these scenes
 SCENES, VOXELS_DRAWN = (4, 500), 2**21  # the least and the most scenes, and their voxels in all
+BLUR = 0.02  # of the grid's width, with half the most scenes
 IOU_WEIGHT = 1.0  # beside the F-score's
 PASSES = 8
 
@@ -45,7 +46,9 @@ def chances(kind: Scenario) -> tuple[np.ndarray, np.ndarray]:
         sums += scene, _grown(scene)
     for axis in (1, 2):
         sums = sums + np.flip(sums, axis)
-    p, q = sums / (4 * count)
+    # A fine grid affords few scenes. Without blurring, the guess would be their furniture.
+    widths = BLUR * np.sqrt(SCENES[1] / count - 1) * np.multiply(kind.shape, (1, 1, 0.1))
+    p, q = gaussian_filter(sums / (4 * count), (0, *widths))
     return p, q
 
 

@@ -64,7 +64,7 @@ _BUILT_IN = {
     "turbo-sbl": Look("#332288", "h"),
     "backprojection": Look("#888888", "<"),
     "omp": Look("#AA4499", ">"),
-    "blind": Look("#B8A04A", "d"),
+    "blind": Look("#663300", "d"),
 }
 _OTHER_COLORS, _OTHER_MARKERS = ("#E69F00", "#56B4E9", "#882255", "#999933"), "P*Xpd"
 
