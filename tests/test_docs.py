@@ -101,3 +101,7 @@ def test_the_tutorial():
     rows = sweep.open_run("runs/small").summary.to_pylist()
     iou = {row["solver"]: row["iou"] for row in rows if row["snr_db"] == 15}
     assert iou["turbo-sbl"] > iou["backprojection"] > iou["matched.py:matched"] > 0.1
+    assert iou["backprojection"] > iou["blind"]
+    office = {row["solver"]: row for row in sweep.open_run("runs/office").summary.to_pylist()}
+    assert office["blind"]["f_score"] > 2 * office["backprojection"]["f_score"]
+    assert office["backprojection"]["ber"] < 1e-3

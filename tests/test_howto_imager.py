@@ -43,5 +43,5 @@ def test_the_learned_imager():
             assert outcome.returncode == 0, outcome.stderr
     rows = {row["solver"]: row for row in sweep.open_run("runs/learned").summary.to_pylist()}
     learned = rows["imager.py:learned"]
-    assert learned["ber"] is None and learned["iou"] > 0.15  # a guess scores about 0.03
+    assert learned["ber"] is None and learned["iou"] > rows["blind"]["iou"] > 0.1
     assert "iou" in outcome.stdout
