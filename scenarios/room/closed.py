@@ -3,7 +3,6 @@
 import numpy as np
 
 from scenarios.room.images import mirrored
-from scenarios.room.materials import reflected_share
 from scenarios.room.mirrors import channel_of, mirror_paths
 from scenarios.room.scatter import (
     SIDES,
@@ -17,6 +16,7 @@ from scenarios.room.scatter import (
     scattered,
 )
 from scenarios.room.setting import Setting
+from scenarios.room.slabs import reflected_share
 
 WALL_PATCH, FURNITURE_PATCH = 0.25, 0.125  # metres
 

@@ -8,8 +8,9 @@ import numpy as np
 from scenarios.errors import InputError
 from scenarios.inputs import Layout
 from scenarios.room.geometry import Geometry, cell_centres, distances
-from scenarios.room.materials import permittivity, reflection
+from scenarios.room.materials import permittivity
 from scenarios.room.paths import LIGHT_SPEED
+from scenarios.room.slabs import reflection
 from scenarios.scenario import Scenario
 
 AP_HEIGHT = 0.83  # of the room's

@@ -1,11 +1,9 @@
-"""Building materials, and what a slab of one reflects, after Recommendation ITU-R P.2040."""
+"""Building materials, after Recommendation ITU-R P.2040."""
 
+import math
 from typing import NamedTuple
 
-import numpy as np
-
 from scenarios.errors import InputError
-from scenarios.room.paths import LIGHT_SPEED
 
 VACUUM_PERMITTIVITY = 8.8541878128e-12  # F/m
 # For each range of frequencies f, in GHz: the relative permittivity, and c and d of the
@@ -39,7 +37,9 @@ def permittivity(material: str, frequency: float) -> complex:
     gigahertz = frequency / 1e9
     for low, high, real, c, d in MATERIALS[material]:
         if low <= gigahertz <= high:
-            return complex(real, -c * gigahertz**d / (2 * np.pi * frequency * VACUUM_PERMITTIVITY))
+            return complex(
+                real, -c * gigahertz**d / (2 * math.pi * frequency * VACUUM_PERMITTIVITY)
+            )
     ranges = " and ".join(f"{low:g} to {high:g}" for low, high, *_ in MATERIALS[material])
     others = [n for n, rows in MATERIALS.items() if any(a <= gigahertz <= b for a, b, *_ in rows)]
     choices = f", or use one of {', '.join(others)}" * bool(others)
@@ -47,23 +47,3 @@ def permittivity(material: str, frequency: float) -> complex:
         f"ITU-R P.2040 describes {material} from {ranges} GHz, and carrier_hz is {gigahertz:g} "
         f"GHz. Change the carrier{choices}."
     )
-
-
-def reflection(surface: Surface, frequency: float, cosine: np.ndarray) -> np.ndarray:
-    """The TE and TM coefficients, on a new first axis, by the cosine of the angle of incidence."""
-    eta = permittivity(surface.material, frequency)
-    root = np.sqrt(eta - 1 + cosine**2)
-    single = np.array([(x - root) / (x + root) for x in (cosine, eta * cosine)])
-    there_and_back = np.exp(-4j * np.pi * surface.thickness * frequency / LIGHT_SPEED * root)
-    return np.asarray(single * (1 - there_and_back) / (1 - single**2 * there_and_back))
-
-
-def reflected_share(
-    surface: Surface, frequency: float, rays: np.ndarray, axis: np.ndarray
-) -> np.ndarray:
-    """Of the power of vertically polarised `rays` (n, 3), at planes across each one's `axis`."""
-    cosine, rise = abs(rays[np.arange(len(rays)), axis]), rays[:, 2]
-    table = np.linspace(0, 1, 257)
-    te, tm = (np.interp(cosine, table, abs(x) ** 2) for x in reflection(surface, frequency, table))
-    in_plane = (rise * cosine) ** 2 / np.maximum((1 - rise**2) * (1 - cosine**2), 1e-12)
-    return np.asarray(te + np.where(axis == 2, 1, np.minimum(in_plane, 1)) * (tm - te))

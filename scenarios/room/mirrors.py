@@ -7,9 +7,9 @@ import numpy as np
 from scenarios.room.boxes import clear
 from scenarios.room.geometry import distances
 from scenarios.room.images import image_indices, mirrored
-from scenarios.room.materials import reflection
 from scenarios.room.paths import LIGHT_SPEED, amplitude, phasor32
 from scenarios.room.setting import Setting
+from scenarios.room.slabs import reflection
 
 SUBCARRIERS_AT_ONCE = 64
 

@@ -12,10 +12,11 @@ import numpy as np
 from scenarios.room.boxes import clear
 from scenarios.room.geometry import distances
 from scenarios.room.images import image_indices, mirrored
-from scenarios.room.materials import Surface, reflected_share
+from scenarios.room.materials import Surface
 from scenarios.room.mirrors import SUBCARRIERS_AT_ONCE, band_waves
 from scenarios.room.paths import LIGHT_SPEED, amplitude, phasor32, scattering
 from scenarios.room.setting import Setting
+from scenarios.room.slabs import reflected_share
 
 SIDES = image_indices(1)
 MOST_PATCHES = 2000  # of the walls, and of the furniture; beyond, the patches grow

@@ -1,6 +1,5 @@
 """A room as a scene of Sionna's."""
 
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from scenarios.room.materials import Surface, permittivity
 from scenarios.room.scatter import Face, faces_of
 from scenarios.room.setting import Setting
+from scenarios.tracing.own_scene import material_of, scene_object
 
 WALLS, FLOORS, FURNITURE = (f"isac-sweep-{name}" for name in ("walls", "floors", "furniture"))
 
@@ -32,18 +32,9 @@ def scene_of(rt: Any, setting: Setting, own_scene: Any = None) -> Any:
 
 def _object(rt: Any, name: str, faces: list[Face], surface: Surface, carrier: float) -> Any:
     permittivity(surface.material, carrier)  # which refuses a carrier outside the material's range
-    mi = import_module("mitsuba")
-    vertices = np.array([_corners(face) for face in faces], np.float32)
-    triangles = 4 * np.arange(len(faces))[:, None] + [0, 1, 2, 0, 2, 3]
-    mesh = mi.Mesh(name, 4 * len(faces), 2 * len(faces))
-    parameters = mi.traverse(mesh)
-    parameters["vertex_positions"] = mi.Float(vertices.ravel())
-    parameters["faces"] = mi.UInt(triangles.astype(np.uint32).ravel())
-    parameters.update()
-    material = rt.ITURadioMaterial(
-        f"{name}-material", surface.material, surface.thickness, surface.scattering
-    )
-    return rt.SceneObject(mi_mesh=mesh, name=name, radio_material=material)
+    corners = np.array([_corners(face) for face in faces], np.float32)
+    triangles = corners[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3, 3)
+    return scene_object(rt, name, triangles, material_of(surface))
 
 
 def _corners(face: Face) -> np.ndarray:

@@ -48,15 +48,15 @@ class OwnScene:
 
     def load(self, rt: Any, setting: "Setting") -> Any:
         """A scene of `rt`, which is the module sionna.rt."""
-        furniture = _arguments(setting.furniture)
+        furniture = material_of(setting.furniture)
         parts = [(part.triangles, part.material or furniture) for part in self.parts]
         if self.has_walls and setting.walls:
             box = box_sides(np.array([np.zeros(3), setting.geometry.room]))
             lacking = (side for side in range(len(SIDES)) if side not in self.sides)
-            parts += [(box[side], _arguments(setting.boundary(side // 2))) for side in lacking]
+            parts += [(box[side], material_of(setting.boundary(side // 2))) for side in lacking]
         scene = rt.load_scene()
         scene.frequency = setting.carrier  # first: not every material exists at Sionna's default
-        scene.edit(add=[_object(rt, f"own-{at}", *part) for at, part in enumerate(parts)])
+        scene.edit(add=[scene_object(rt, f"own-{at}", *part) for at, part in enumerate(parts)])
         return scene
 
 
@@ -70,7 +70,7 @@ def box_sides(box: np.ndarray) -> np.ndarray:
     return np.where(ends, box[1], box[0])
 
 
-def _arguments(surface: Surface) -> dict[str, Any]:
+def material_of(surface: Surface) -> dict[str, Any]:
     return {
         "itu_type": surface.material,
         "thickness": surface.thickness,
@@ -78,7 +78,8 @@ def _arguments(surface: Surface) -> dict[str, Any]:
     }
 
 
-def _object(rt: Any, name: str, triangles: np.ndarray, material: dict[str, Any]) -> Any:
+def scene_object(rt: Any, name: str, triangles: np.ndarray, material: dict[str, Any]) -> Any:
+    """From the two fields of a `ScenePart`."""
     import mitsuba
 
     vertices, faces = np.unique(triangles.reshape(-1, 3), axis=0, return_inverse=True)

@@ -53,7 +53,7 @@ def export(
         raise unknown("format", format, FORMATS)
     placement = Placement(cpus=cpus, address=address, serial=serial)
     spec, path = load_sweep(*sources, parameters), Path(out).expanduser()
-    jobs, trials = frame_jobs(spec), spec.controls.trials
+    jobs, trials = frame_jobs(spec, elsewhere=bool(address)), spec.controls.trials
     if not trials:
         raise InputError("export needs the number of frames for each point. Add --trials 100.")
     if trials * len(jobs) > MOST_FRAMES:

@@ -42,6 +42,8 @@ def read_set(folder: Path) -> FrameSet:
             )
         with open_arrays(path, MAX_ELEMENTS) as file:
             channel, decided = _read(file, exported=bool(index))
+        if index and "room_m" in index.parameters:  # each file has the sides as they were told
+            decided["room_m"] = index.parameters["room_m"]
         channels.append(channel)
         traits.append(decided)
         size += sum(x.nbytes for x in channel if isinstance(x, np.ndarray))

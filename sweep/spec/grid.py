@@ -29,7 +29,8 @@ MAX_TRIAL_BYTES = 256 * 10**9
 WORKER_BYTES = 300 * 10**6  # Python, Ray and the compiler, before any frame
 # These enter no check and no size, so checking one value of each checks all.
 _INERT = {"snr_db", "noise_mismatch_db", "channel_error", "assumed_occupancy", "baseline_energy"}
-_INERT |= {"reflectivity", "scatterers", "occlusion", "tx_power_dbm", "noise_figure_db"}
+_INERT |= {"tx_power_dbm", "noise_figure_db", "phase_sync", "clock_error_ns", "position_error_m"}
+_INERT |= {"antenna_phase_error_deg", "antenna_gain_error_db", "wall_error_m"}
 _INERT |= {"damping_v", "damping_x", "voxel_variance", "tolerance"}
 MOST_NOTES = 5
 

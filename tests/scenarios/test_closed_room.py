@@ -16,9 +16,10 @@ from scenarios.inputs import Inputs, Layout
 from scenarios.room import boxes
 from scenarios.room.closed import paths_by_kind
 from scenarios.room.images import image_indices
-from scenarios.room.materials import Surface, reflection
+from scenarios.room.materials import Surface
 from scenarios.room.mirrors import mirror_paths
 from scenarios.room.setting import stage
+from scenarios.room.slabs import reflection
 from scenarios.scenario import Scenario
 
 C = 299_792_458.0

@@ -22,7 +22,7 @@ ROOM = Scenario(
     pilot_ratio=0.2, scene="furniture", occupancy=0.04, snr_db=20,
 )  # fmt: skip
 IDEAL = {"scatterers": "centre", "occlusion": "none"}
-NAMES = [name for name in SOLVERS if name not in ("al-isac", "bi-isac", "scma-irs-mpa")]
+NAMES = [name for name in SOLVERS if name not in ("al-isac", "bi-isac", "scma-irs-mpa", "blind")]
 EXTREMES = [{"snr_db": -40}, {"snr_db": 120}, {"occupancy": 0}, {"occupancy": 1}, {"users": 1}]
 EXTREMES += [{"pilot_ratio": 0}, {"critical_angle_deg": 0}, {"aps": 1, "antennas": 1}]
 EXTREMES += [{"subcarriers": 1}, {"grid": "1", "slots": 2}, {"noise_mismatch_db": -30}]

@@ -93,7 +93,10 @@ def test_a_time_budget_leaves_whole_curves(monkeypatch):
         ("raise", "ValueError: <b>unlucky</b> frame (toys.py:"),
         ("exit", "SystemExit: 3"),
         ("nan", "v holds NaN"),
-        ("shape", "X has shape (15, 2). Expected v, (v, X) or Estimate(v=v, X=X): v of shape (64,)"),
+        (
+            "shape",
+            "X has shape (15, 2). Expected v, (v, X) or Estimate(v=v, X=X): v of shape (64,)",
+        ),
         ("nothing", "returned NoneType"),
         ("text", "v does not hold numbers"),
         ("hang", "exceeded trial_timeout=0.5 s"),
