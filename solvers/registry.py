@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from solvers.blind.entry import BLIND
+from solvers.focus.entry import TURBO_FOCUS
 from solvers.gabp.entry import AL_ISAC, BI_ISAC
 from solvers.matching.entry import BACKPROJECTION, OMP
 from solvers.released.entry import EARLIER
@@ -19,6 +20,7 @@ SOLVERS = {
     "turbo-ep": replace(TURBO_EP, with_geometry=room.TURBO_EP),
     "genie": replace(GENIE, with_geometry=room.GENIE),
     "turbo-sbl": TURBO_SBL,
+    "turbo-focus": TURBO_FOCUS,
     "backprojection": BACKPROJECTION,
     "omp": OMP,
     "blind": BLIND,

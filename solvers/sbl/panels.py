@@ -92,7 +92,7 @@ class Panel:
         out = (centres - geometry.user_positions) / d1.T[..., None] * wobble
         back = (centres - geometry.antenna_positions[antennas]) / d2[..., None] * wobble
         distance, central = d2.mean(1), back.mean(1, keepdims=True)
-        self.steering = _steering(d2, back - central, per_metre.mean())  # [v, r·r]
+        self.steering = steering_moments(d2, back - central, per_metre.mean())  # [v, r·r]
 
         lengths, jitter = d1 + distance, np.linalg.norm(out + central, axis=2).T  # [u, v]
         shortest = np.minimum((lengths - 3 * jitter).min(1), d0)
@@ -127,7 +127,7 @@ class Panel:
         return np.asarray(np.einsum("uqv,uqv->uv", products, self.lags))
 
 
-def _steering(d2: np.ndarray, sway: np.ndarray, per_metre: float) -> np.ndarray:
+def steering_moments(d2: np.ndarray, sway: np.ndarray, per_metre: float) -> np.ndarray:
     """E[a·aᴴ], where a[r] = exp(−j2π·d2[r]/λ)/d2[r] and d2[r] moves by sway[r]·N(0, I₃)."""
     distance = d2.mean(1, keepdims=True)
     angle, sway = phase32((d2 - distance) * per_metre), (2 * np.pi * per_metre * sway).astype("f4")

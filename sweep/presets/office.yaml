@@ -1,6 +1,6 @@
 # A closed office with a table and two cabinets, radios that share no clock, and rough positions.
 title: An office
-solver: [blind, backprojection, omp, turbo-sbl]
+solver: [blind, backprojection, omp, turbo-focus]
 channels: room
 room_m: 5x4x3
 grid: 20x16x12

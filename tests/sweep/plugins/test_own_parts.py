@@ -30,7 +30,8 @@ def raising(room, rng): return open("absent.npy")
 def endless(room, rng):
     while True: pass
 
-def balance(truth, estimate): return float((estimate.occupied > 0.5).sum() - truth.v.sum() + truth.trial)
+def balance(truth, estimate):
+    return float((estimate.occupied > 0.5).sum() - truth.v.sum() + truth.trial)
 def margin(truth, estimate): return -10 * np.log10(truth.observation.N0) + truth.trial % 2
 def cost(truth, estimate, price: float = 1.0): return price * truth.trial
 cost.higher_is_better = False

@@ -1,0 +1,28 @@
+"""From a channel to its image. The solver and the command `image` both go through here."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from scenarios.room.geometry import Geometry
+from solvers.focus.autofocus import Focus
+from solvers.focus.learning import Learning
+from solvers.focus.model import EchoModel
+
+ITERATIONS = 16
+
+
+def learn_image(
+    geometry: Geometry,
+    G: np.ndarray,
+    measured: np.ndarray,
+    focus: Focus,
+    iterations: int = ITERATIONS,
+    after_each: Callable[[Learning], None] = lambda learning: None,
+) -> Learning:
+    """G (K, M, U) has entries of about 1 or less, and 0 where `measured` is false."""
+    learning = Learning(EchoModel(geometry, G, measured, focus))
+    for iteration in range(iterations):
+        learning.advance(iteration)
+        after_each(learning)
+    return learning
