@@ -35,3 +35,7 @@ class Settings:
     )  # fmt: skip
     rounds: int = declare(1, "AL-ISAC's rounds of detecting, then sensing", low=1, high=100)
     trace: bool = declare(False, "Record the MSE and SER of every iteration")
+    autofocus: bool = declare(
+        False, "Whether omp and backprojection calibrate and remove walls; turbo-focus always does",
+        only=WITH_GEOMETRY, since=3,
+    )  # fmt: skip

@@ -2,22 +2,35 @@
 
 Both add the links up in phase where the frame shows that to work, as it does for scatterers on the
 grid, and by power otherwise. How many voxels they report comes from the prior and the noise.
+With `autofocus` they image what `calibration` leaves, and discount the voxels near a wall.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from scenarios.observation import Observation
 from solvers.estimate import Estimate
+from solvers.matching.calibration import calibrate
 from solvers.ofdm import receiver
 from solvers.ofdm.dictionary import Dictionary
 from solvers.ofdm.equations import Equations
 from solvers.settings import Settings
 
-# All of these are tuned. A pair is for links added by power, and in phase.
-PROJECTED, PURSUED = (1.1, 0.85), (0.9, 1.0)  # voxels reported, over those that the prior expects
-RIDGE = (5.0, 1e-3)  # of a column's energy; without it, a voxel found hides its neighbours
+
+class _Tuning(NamedTuple):
+    projected: float  # voxels that back-projection reports, over those that the prior expects
+    pursued: float  # the same for OMP
+    ridge: float  # of a column's energy; without it, a voxel found hides its neighbours
+    blur: float = 0.0  # of the brightness, in voxels
+
+
+# All of these are tuned.
+COHERENT, BY_POWER = _Tuning(0.85, 1.0, 1e-3), _Tuning(1.1, 0.9, 5.0)
+BETWEEN_WALLS = _Tuning(1.1, 1.1, 100.0, 0.6)
+MARGIN = 1.0  # metres from a wall, within which its diffuse scatter brightens the voxels
 FILTER = 0.1  # share of the scene's own echo that counts as noise
 IN_PHASE = 1.3  # how much brighter an image's real part must be than its imaginary part
 MOST_PURSUED = 1000
@@ -41,7 +54,11 @@ def _receive(
     if settings.feedback in ("both", "data"):
         measured = receiver.from_detection(obs, channel.G, data)
     expected, occupied = obs.occupancy * len(obs.B), np.zeros(len(obs.B))
-    matcher = _Matcher(Equations(obs, Dictionary(obs.geometry, obs.visible), measured), expected)
+    geometry, clearance = obs.geometry, np.full(len(obs.B), np.inf)
+    if settings.autofocus:
+        geometry, measured, clearance = calibrate(geometry, measured)
+    equations = Equations(obs, Dictionary(geometry, obs.visible), measured)
+    matcher = _Matcher(equations, expected, clearance)
     occupied[find(matcher, expected)] = 1
     v = occupied * obs.prior.mean / max(obs.occupancy, 1e-12)
     X = receiver.as_returned(data)
@@ -51,7 +68,7 @@ def _receive(
 class _Matcher:
     """The filtered back-projection: each equation is first divided by its deviation."""
 
-    def __init__(self, equations: Equations, expected: float) -> None:
+    def __init__(self, equations: Equations, expected: float, clearance: np.ndarray) -> None:
         self.equations = equations
         self.root = (1 + FILTER * equations.unexplained(np.zeros_like(equations.y))) ** -0.5
         self.y = self.root * equations.y
@@ -59,12 +76,19 @@ class _Matcher:
         summed, brightest = self._summed(self.y), max(round(expected / 4), 1)
         real, imaginary = (np.sort(x)[-brightest:].sum() for x in (summed.real, summed.imag))
         self.in_phase = bool(real > IN_PHASE * imaginary)
+        by_power = BETWEEN_WALLS if np.isfinite(clearance).any() else BY_POWER
+        self.tuning = COHERENT if self.in_phase else by_power
+        self._discount = np.clip(clearance / MARGIN, 0, 1) ** 2
 
     def _summed(self, y: np.ndarray) -> np.ndarray:
         return self.equations.match(self.root * y).sum((0, 1)) / self._energy.sum((0, 1)) ** 0.5
 
     def brightness(self, y: np.ndarray) -> np.ndarray:
         """[v]: how well each voxel matches `y`, on the links that are not known to miss it."""
+        image = self._matched(y).reshape(self.equations.links.geometry.grid)
+        return np.asarray(self._discount * gaussian_filter(image, self.tuning.blur).ravel())
+
+    def _matched(self, y: np.ndarray) -> np.ndarray:
         if self.in_phase:
             return self._summed(y).real
         power = abs(self.equations.match(self.root * y)) ** 2 / self._energy
@@ -74,7 +98,7 @@ class _Matcher:
 
 
 def _project(matcher: _Matcher, expected: float) -> np.ndarray:
-    count = round(PROJECTED[matcher.in_phase] * expected)
+    count = round(matcher.tuning.projected * expected)
     return np.argsort(-matcher.brightness(matcher.y), kind="stable")[:count]
 
 
@@ -82,7 +106,7 @@ def _pursue(matcher: _Matcher, expected: float) -> np.ndarray:
     """In phase, a voxel has one real coefficient; by power, a complex one for each link.
 
     The coefficients are fitted by ridge regression, so the residual is C⁻¹·y with
-    C = I + Σ f·fᴴ / (RIDGE·|f|²) over the columns found. `basis` holds the b of
+    C = I + Σ f·fᴴ / (ridge·|f|²) over the columns found. `basis` holds the b of
     C⁻¹ = I − Σ b·bᴴ.
     """
     shape, found = matcher.y.shape, list[int]()
@@ -94,7 +118,7 @@ def _pursue(matcher: _Matcher, expected: float) -> np.ndarray:
         )
 
     residual = matcher.y.copy()
-    rows, count = grouped(residual), min(round(PURSUED[matcher.in_phase] * expected), MOST_PURSUED)
+    rows, count = grouped(residual), min(round(matcher.tuning.pursued * expected), MOST_PURSUED)
     basis = np.zeros((len(rows), count, rows.shape[1]), rows.dtype)
     for step in range(count):
         if np.mean(abs(residual / matcher.root) ** 2) < 1 - step / rows.shape[1]:
@@ -105,7 +129,7 @@ def _pursue(matcher: _Matcher, expected: float) -> np.ndarray:
         column = matcher.equations.columns(np.array(found[-1:])).reshape(shape) * matcher.root
         column, before = grouped(column), basis[:, :step]
         fresh = column - ((column.conj()[:, None] @ before.swapaxes(1, 2)).conj() @ before)[:, 0]
-        energy = (column.conj() * (fresh + RIDGE[matcher.in_phase] * column)).real
+        energy = (column.conj() * (fresh + matcher.tuning.ridge * column)).real
         left = np.maximum(energy.sum(1, keepdims=True), 1e-20) ** 0.5
         basis[:, step] = fresh / left
         rows -= basis[:, step] * (column.conj() * rows).sum(1, keepdims=True) / left

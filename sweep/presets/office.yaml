@@ -24,5 +24,6 @@ antenna_phase_error_deg: 10
 antenna_gain_error_db: 0.5
 position_error_m: 0.1
 wall_error_m: 0.03
+autofocus: true
 snr_db: 20
 trials: 20

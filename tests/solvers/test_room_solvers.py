@@ -22,6 +22,7 @@ ROOM = Scenario(
     pilot_ratio=0.2, scene="furniture", occupancy=0.04, snr_db=20,
 )  # fmt: skip
 IDEAL = {"scatterers": "centre", "occlusion": "none"}
+CLOSED = {"walls": "concrete", "floors": "concrete", "clock_error_ns": 5, "position_error_m": 0.05}
 NAMES = [name for name in SOLVERS if name not in ("al-isac", "bi-isac", "scma-irs-mpa", "blind")]
 EXTREMES = [{"snr_db": -40}, {"snr_db": 120}, {"occupancy": 0}, {"occupancy": 1}, {"users": 1}]
 EXTREMES += [{"pilot_ratio": 0}, {"critical_angle_deg": 0}, {"aps": 1, "antennas": 1}]
@@ -48,6 +49,26 @@ def test_extremes_give_probabilities(name, case):
     assert occupied.min() >= 0 and occupied.max() <= 1
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("case", EXTREMES, ids=str)
+@pytest.mark.parametrize("name", ["turbo-focus", "omp"])
+def test_extremes_between_walls_give_probabilities(name, case):
+    """These links have enough entries for the autofocus to run."""
+    changes = {"grid": "4", "slots": 20} | CLOSED | case
+    occupied = solve(name, 0, Settings(autofocus=True, iterations=7), **changes)[0].occupied
+    assert occupied.min() >= 0 and occupied.max() <= 1
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_trace_in_a_room_changes_nothing_and_ends_at_the_estimate(name):
+    quiet, traced = (
+        solve(name, 0, Settings(trace=on), grid="4", snr_db=0)[0] for on in (False, True)
+    )
+    assert not quiet.history and np.array_equal(quiet.v, traced.v)
+    assert np.array_equal(traced.history[-1][0], traced.v)
+    assert np.array_equal(traced.history[-1][1], traced.X)
+
+
 @pytest.mark.parametrize(
     ("name", "case", "least"),
     [
@@ -60,6 +81,7 @@ def test_extremes_give_probabilities(name, case):
         ("turbo-ep", {"scatterers": "centre", "critical_angle_deg": 90}, 0.85),
         ("genie", {}, 0.95),
         ("turbo-sbl", {}, 0.4),
+        ("turbo-focus", {}, 0.3),
         ("omp", IDEAL, 0.9),
         ("omp", {}, 0.2),  # chance is 0.02
         ("backprojection", IDEAL, 0.4),
