@@ -41,6 +41,16 @@ def _parts(
         yield antennas, band
 
 
+def wide_bytes(geometry: Geometry) -> int:
+    """What arrays take beyond `imager_bytes` if they are cut into parts, or see curved waves."""
+    band, users = np.argsort(geometry.frequencies), len(geometry.user_positions)
+    tables = []
+    for ap in members(geometry):
+        sizes = [len(antennas) for antennas, _ in _parts(geometry, ap, band)]
+        tables += [4 * min(size, MOST_ANTENNAS[1]) ** 2 + 150 * users for size in sizes[1:]]
+    return len(geometry.voxel_centres) * (sum(tables) + 4 * max(tables, default=0))
+
+
 class Subband(NamedTuple):
     """The arrays that share some subcarriers, and the fit of their strong paths."""
 

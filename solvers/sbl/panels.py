@@ -29,16 +29,6 @@ def panels(geometry: Geometry) -> list["Panel"]:
     return [Panel(geometry, *part) for part in _all_parts(geometry)]
 
 
-def table_bytes(geometry: Geometry) -> int:
-    """About the most that the panels take, with the arrays that they are made from."""
-    (M,), U, V = geometry.ap.shape, len(geometry.user_positions), len(geometry.voxel_centres)
-    floats = [
-        len(antennas) ** 2 + U * (2 * min(2 * len(band), MOST_TONES) + 20)
-        for _, antennas, band in _all_parts(geometry)
-    ]
-    return 4 * V * (sum(floats) + 3 * max(floats) + 12 * M)
-
-
 def _all_parts(geometry: Geometry) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     band = np.argsort(geometry.frequencies)
     for ap in range(geometry.ap.max() + 1):

@@ -59,6 +59,7 @@ class Box(NamedTuple):
     nodes: dict[str, np.ndarray]  # positions, under keys of NODES
     stated: np.ndarray | None = None  # (U, 3) where users were said to be, if that is elsewhere
     closed: bool = False  # whether it has walls and a ceiling
+    origin: tuple[float, ...] = (0, 0, 0)  # what the rulers read at the low corner
 
     @classmethod
     def of(
@@ -83,12 +84,17 @@ class Box(NamedTuple):
         return cls.of(layers, frame.geometry, frame.observation.geometry, frame.scenario.closed)
 
     def ticks(self, axis: int) -> list[float]:
-        """Round ones, about five along the longest side."""
+        """Round ones, about five along the longest side. They count from the low corner."""
         rough = self.sides.max() / 5
         steps = np.array([1, 2, 5, 10]) * 10.0 ** np.floor(np.log10(rough))
         step = steps[np.argmin(abs(np.log(steps / rough)))]
         step = step if self.unit else max(step, 1)
-        return [round(n * float(step), 9) for n in range(int(self.sides[axis] / step + 1e-9) + 1)]
+        low = self.origin[axis]
+        first, last = (
+            math.ceil(low / step - 1e-9),
+            math.floor((low + self.sides[axis]) / step + 1e-9),
+        )
+        return [round(n * float(step) - low, 9) for n in range(first, last + 1)]
 
 
 def best_turn(layers: Layers) -> float:

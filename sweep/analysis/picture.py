@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import to_rgb
+from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -77,6 +77,27 @@ def draw_scenes(
         )  # fmt: skip
 
 
+def draw_plan(figure: FigureBase, title: str, occupied: np.ndarray, box: Box) -> None:
+    """A flat grid from above. Nodes that are far from it get a second, wider view."""
+    low, (color, *_) = np.array(box.origin[:2]), PAINTS["occupied"]
+    edges = [low[i] + np.linspace(0, box.sides[i], occupied.shape[i] + 1) for i in (0, 1)]
+    off = abs(np.vstack(list(box.nodes.values())) - box.sides / 2)[:, :2]
+    panels = figure.subplots(1, 1 + int((off > box.sides[:2]).any()), squeeze=False)[0]
+    for axes in panels:
+        axes.pcolormesh(
+            *edges, occupied.any(2).T, cmap=ListedColormap([PANES[1], color]), vmin=0, vmax=1
+        )
+        axes.set(aspect="equal", xlabel="x" + box.unit, ylabel="y" + box.unit)
+        axes.use_sticky_edges = axes is not panels[-1]
+    for name, places in box.nodes.items():
+        color, marker = NODES[name]
+        panels[-1].plot(*(places[:, :2] + low).T, marker, color=color, ms=3, label=name)
+    if box.stated is not None:
+        panels[-1].plot(*(box.stated[:, :2] + low).T, ls="", label=STATED, **_RING)
+    figure.suptitle(plain(title))
+    figure.legend(loc="outside lower center", ncols=3)
+
+
 def _walls(axes: Axes, box: Box, camera: _Camera) -> None:
     """The floor and the two far sides, ruled at the ticks. Only a closed room's are filled."""
     far, panes, rules = (camera.corner < 0) * box.sides, [], []
@@ -108,7 +129,11 @@ def _rulers(axes: Axes, box: Box, camera: _Camera) -> None:
     outwards *= ((1, 4), (1, 2), (1, 0))  # so that no number is taken for the next ruler's
     for axis, (start, outward) in enumerate(zip(edges, outwards, strict=True)):
         along, outward = np.eye(3)[axis], outward / np.hypot(*outward)
-        texts = [(tick, f"{tick:g}", 8, 6.5) for tick in box.ticks(axis)[axis == 2 :]]
+        texts = [
+            (tick, f"{round(tick + box.origin[axis], 8) + 0:.10g}", 8, 6.5)
+            for tick in box.ticks(axis)
+            if tick or axis < 2
+        ]
         for at, text, points, size in (
             *texts,
             (box.sides[axis] / 2, "xyz"[axis] + box.unit, 24, 7),

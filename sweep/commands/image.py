@@ -8,24 +8,29 @@ import numpy as np
 
 from scenarios.errors import InputError, unknown
 from scenarios.room.geometry import Geometry
+from scenarios.room.paths import LIGHT_SPEED
 from scenarios.scenario import Shape, grid_shape
 from solvers.metrics import liken
-from solvers.sbl.direct import fit_direct
-from solvers.sbl.panels import table_bytes
 from sweep.files.atomic import write_bytes
 from sweep.files.frames import FORMATS, write_arrays
 from sweep.files.limits import shape_text
-from sweep.imaging import checks
+from sweep.imaging.doubts import Doubt
 from sweep.imaging.measurement import read_measurement
+from sweep.imaging.steps import checked_image, needed_bytes
 from sweep.messages import notify, size_text
 from sweep.parameters.declared import PARAMETERS
 from sweep.parameters.values import parse_values
 from sweep.trials.machine import usable_memory
 
+SAVED = (
+    "occupied", "v", "room", "origin", "refitted", "user_positions", "walls", "reflecting",
+    "clock_offsets", "antenna_gains",
+)  # fmt: skip
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Image:
-    occupied: np.ndarray  # boolean, [x, y, z] of a grid that spans 0 to `room`
+    occupied: np.ndarray  # boolean, [x, y, z] of a grid that spans `room` from `origin`
     v: np.ndarray  # each voxel's strength from 0 to 1, above a half where it is occupied
     room: np.ndarray  # (3,) metres
     agreement: float | None  # correlation of the images from two halves of the links
@@ -35,6 +40,15 @@ class Image:
     iou: float | None = None
     f_score: float | None = None
     chamfer_m: float | None = None
+    # Places are in metres, in the coordinates of the file.
+    origin: np.ndarray  # (3,) the grid's low corner
+    refitted: bool  # if not, no direct path could be fitted, and what follows is as stated
+    user_positions: np.ndarray  # (U, 3)
+    walls: np.ndarray  # (2, 3) the low and the high plane along each axis
+    reflecting: np.ndarray  # (2, 3) whether a wall was found at each
+    clock_offsets: np.ndarray  # [AP, user] seconds by which a link's paths come late
+    antenna_gains: np.ndarray  # (M,) complex, relative to the others of the array
+    user_shifts: np.ndarray  # (U,) metres from each user's stated place to the refitted one
 
 
 def image(
@@ -51,33 +65,31 @@ def image(
     A channel that the geometry does not explain raises `InputError`, or without `check` gets notes.
     """
     path = Path(file).expanduser()
-    geometry, G, truth = read_measurement(path, None if grid is None else _one_grid(grid))
+    measurement = read_measurement(path, None if grid is None else _one_grid(grid))
+    geometry, origin, truth = measurement.geometry, measurement.origin, measurement.truth
     files = () if out is None else _targets(path, Path(out).expanduser(), format, overwrite)
-    if (needed := table_bytes(geometry)) > usable_memory():
+    if (needed := needed_bytes(geometry)) > usable_memory():
         raise InputError(
             f"Imaging {path} on {shape_text(geometry.grid)} voxels needs {size_text(needed)}, "
             f"and {size_text(usable_memory())} is usable. Use a coarser --grid."
         )
-    findings: list[checks.Doubt] = []
+    findings: list[Doubt] = []
 
-    def report(finding: checks.Doubt | None) -> None:
-        if finding and finding.fatal and check:
+    def report(finding: Doubt) -> None:
+        if finding.fatal and check:
             raise InputError(f"{path}: {finding.text} (--no-check images it all the same.)")
-        if finding:
-            findings.append(finding)
-            notify(f"Note: {finding.text}", "yellow")
+        findings.append(finding)
+        notify(f"Note: {finding.text}", "yellow")
 
-    direct, v, agreed = fit_direct(geometry, G), np.zeros(geometry.grid), None
-    report(checks.check_direct_paths(geometry, G, direct))
-    if surfaces := checks.find_echoes(geometry, G, direct):
-        v, agreed = surfaces.v, checks.agreement(geometry, direct)
-        for finding in checks.check_image(geometry, direct, surfaces, agreed):
-            report(finding)
-    else:
-        report(checks.check_empty(geometry, G))
+    v, focus, agreed = checked_image(measurement, report)
+    placing = focus.placing
     result = Image(
         occupied=v > 0.5, v=v, room=geometry.room, agreement=agreed,
-        notes=tuple(finding.text for finding in findings), files=files,
+        notes=tuple(finding.text for finding in findings), files=files, origin=origin,
+        refitted=focus.refitted, user_positions=placing.users + origin,
+        walls=placing.walls + origin, reflecting=placing.reflecting,
+        clock_offsets=placing.clocks / LIGHT_SPEED, antenna_gains=focus.gains,
+        user_shifts=np.linalg.norm(placing.users - geometry.user_positions, axis=1),
     )  # fmt: skip
     if truth:
         like = liken(result.occupied.ravel(), truth.v != 0, truth.seen, truth.grid, geometry.room)
@@ -110,6 +122,9 @@ def _write(result: Image, title: str, geometry: Geometry) -> None:
     from sweep.imaging.outputs import as_ply, as_png  # Matplotlib is slow to import
 
     voxels, picture, mesh = result.files
-    write_bytes(picture, as_png(title, result.occupied, geometry))
-    write_bytes(mesh, as_ply(result.occupied, geometry.cell))
-    write_arrays(voxels, {"occupied": result.occupied, "v": result.v, "room": result.room})
+    origin, closed = result.origin, bool(result.reflecting.all())
+    refitted = replace(geometry, user_positions=result.user_positions - origin)
+    told = geometry if result.user_shifts.max() > geometry.cell.min() / 10 else None
+    write_bytes(picture, as_png(title, result.occupied, refitted, told, closed, origin))
+    write_bytes(mesh, as_ply(result.occupied, geometry.cell, origin))
+    write_arrays(voxels, {name: np.asarray(getattr(result, name)) for name in SAVED})

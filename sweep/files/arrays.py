@@ -40,7 +40,8 @@ class ArrayFile:
         held = ", ".join(list(self.variables)[:20]) or "no variables"
         return InputError(f"{name} is missing: expected {expected}. The file holds {held}.")
 
-    def read(self, names: Collection[str]) -> list[np.ndarray]:
+    def read(self, names: Collection[str], gaps: bool = False) -> list[np.ndarray]:
+        """With `gaps`, NaN is let through."""
         for name in names:
             if self.variables[name].load is None:
                 raise InputError(
@@ -50,7 +51,9 @@ class ArrayFile:
             self.budget.spend(name, self.variables[name].shape)
         arrays = [load() for name in names if (load := self.variables[name].load)]
         for name, array in zip(names, arrays, strict=True):
-            if not np.isfinite(array).all():
+            if gaps and np.isinf(array).any():
+                raise InputError(f"{name} holds infinite values. Put NaN where nothing is known.")
+            if not gaps and not np.isfinite(array).all():
                 raise InputError(f"{name} holds NaN or infinite values. Remove them.")
         return arrays
 

@@ -11,9 +11,10 @@ from scenarios.room.geometry import Geometry
 from scenarios.scenario import Shape, grid_shape
 from sweep.files.arrays import ArrayFile
 from sweep.files.limits import shape_text
-from sweep.files.positions import read_grid
+from sweep.files.positions import read_grid, read_origin
 
 LAYOUT = "subcarriers × antennas × users"
+FARTHEST = 10.0  # a node may be so many metres outside the grid, or so many of its longest sides
 
 
 class TrueScene(NamedTuple):
@@ -22,27 +23,34 @@ class TrueScene(NamedTuple):
     seen: np.ndarray  # (V,) the occupied voxels that some link sees; all, if the file does not say
 
 
-def reordering(order: tuple[int, ...]) -> str:
+def reordering(order: tuple[int, ...], name: str = "G") -> str:
     """How a user transposes G."""
     matlab = " ".join(str(axis + 1) for axis in order)
-    return f"Save G.transpose{order}, or in MATLAB permute(G, [{matlab}])."
+    return f"Save {name}.transpose{order}, or in MATLAB permute({name}, [{matlab}])."
 
 
-def read_channel(file: ArrayFile, geometry: Geometry) -> np.ndarray:
-    """G (K, M, U), on the file's scale."""
-    _refuse_far_nodes(geometry)
+def read_channel(
+    file: ArrayFile, geometry: Geometry, name: str = "G", gaps: bool = False
+) -> np.ndarray:
+    """(K, M, U), on the file's scale. With `gaps`, NaN marks what was not measured."""
+    _refuse_far_nodes(geometry, read_origin(file))
     shape = len(geometry.frequencies), len(geometry.ap), len(geometry.user_positions)
     expected = f"{shape_text(shape)}, {LAYOUT}"
-    if not (name := file.find("G")):
-        raise file.missing("G", f"the channel, {expected}")
-    (G,) = file.read([name])
+    if not (spelt := file.find(name)):
+        raise file.missing(name, f"the channel, {expected}")
+    (G,) = file.read([spelt], gaps=True)
+    if not gaps and np.isnan(G).any():
+        raise InputError(
+            f"{name} holds NaN. A sweep needs every entry of the channel; only `image` takes "
+            "entries that were not measured."
+        )
     if [n for n in G.shape if n != 1] != [n for n in shape if n != 1]:
         fix = "The sizes are those of frequencies, antenna_positions and user_positions."
         for order in permutations(range(3)) if G.ndim == 3 else ():
             if G.transpose(order).shape == shape:
-                fix = f"Its axes are swapped. {reordering(order)}"
+                fix = f"Its axes are swapped. {reordering(order, name)}"
                 break
-        raise InputError(f"G is {shape_text(G.shape)}; expected {expected}. {fix}")
+        raise InputError(f"{name} is {shape_text(G.shape)}; expected {expected}. {fix}")
     return np.ascontiguousarray(G.reshape(shape), complex)
 
 
@@ -52,19 +60,20 @@ def require_phase(G: np.ndarray) -> None:
         raise InputError(f"G holds only {held}. Imaging needs the complex channel, with its phase.")
 
 
-def _refuse_far_nodes(geometry: Geometry) -> None:
-    """The grid may cover only a part of the room, so a node may stand somewhat outside it."""
+def _refuse_far_nodes(geometry: Geometry, origin: np.ndarray) -> None:
+    """The grid may be a small region among the nodes. Centimetres put them farther off still."""
     room = geometry.room
     for kind, places in (
         ("antenna", geometry.antenna_positions),
         ("user", geometry.user_positions),
     ):
         beyond = np.maximum(-places, places - room).max(1)
-        if beyond.max() > 2 * room.max():
-            where = ", ".join(f"{x:g}" for x in places[beyond.argmax()])
+        if beyond.max() > FARTHEST * max(room.max(), 1):
+            where = ", ".join(f"{x:g}" for x in places[beyond.argmax()] + origin)
             raise InputError(
-                f"{kind}_positions holds ({where}), far outside the room, which spans 0 to "
-                f"{'×'.join(f'{side:g}' for side in room)}. Give both in metres, from one corner."
+                f"{kind}_positions holds ({where}), far outside the room, which spans "
+                f"{'×'.join(f'{side:g}' for side in room)} m. Give both in metres, and count the "
+                "positions from the room's low corner, or give that corner as `origin`."
             )
 
 

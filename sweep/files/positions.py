@@ -63,13 +63,24 @@ def read_reflectivity(file: ArrayFile) -> float:
     return float(given[0])
 
 
+def read_origin(file: ArrayFile) -> np.ndarray:
+    """(3,) the grid's low corner, in the coordinates of the file's positions."""
+    expected = "x, y and z of the grid's low corner, in metres"
+    origin = file.real("origin", expected).ravel() if file.find("origin") else np.zeros(3)
+    if len(origin) != 3:
+        raise InputError(f"origin has {len(origin):,} numbers; expected {expected}.")
+    return origin
+
+
 def geometry_arrays(geometry: Geometry) -> dict[str, np.ndarray]:
     """The variables from which `read_geometry` makes it again."""
     return {name: getattr(geometry, name) for name in _WRITTEN}
 
 
 def read_geometry(file: ArrayFile, grid: Shape, reflectivity: float = 1.0) -> Geometry:
-    antennas, users = (read_positions(file, f"{kind}_positions") for kind in ("antenna", "user"))
+    """Its positions count from the file's `origin`."""
+    origin = read_origin(file)
+    antennas, users = (read_positions(file, f"{x}_positions") - origin for x in ("antenna", "user"))
     frequencies = file.real("frequencies", "one for each subcarrier, in Hz").ravel()
     if not frequencies.size or frequencies.min() < 1e6:
         raise InputError(

@@ -1,180 +1,180 @@
-"""Whether the geometry explains the channel. Any channel at all gives some picture."""
+"""Whether the echoes bear the image out. Any channel at all gives some picture."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import permutations
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.room.geometry import Geometry
-from scenarios.room.paths import LIGHT_SPEED
-from solvers.sbl.direct import MATCHED, Direct, stated_paths
-from solvers.sbl.surfaces import Surfaces, find_surfaces
-from sweep.files.measured import LAYOUT, reordering
+from scenarios.room.geometry import Geometry, distances
+from solvers.focus.autofocus import Focus
+from solvers.focus.imager import learn_image
+from solvers.focus.learning import Learning
+from solvers.focus.links import members, width
+from solvers.focus.model import subbands
+from sweep.imaging.doubts import CAUSES, CONJUGATED, NO_REFIT, Doubt
+from sweep.imaging.noise import noise_level, smoothness
+from sweep.imaging.path_checks import heard, is_boxlike
 
-FAINTEST = 1e-4  # of the channel's power: echoes below this pass for errors in the direct paths
+FAINTEST = 1e-4  # of the channel's power: echoes below this pass for errors in the strong paths
 MOST_UNEXPLAINED = 0.2  # share of the echoes' power
+MOST_UNUSED = 0.25  # share of the measured entries
 LEAST_AGREEMENT, GOOD_AGREEMENT = 0.45, 0.6
-HALF_ITERATIONS = 7
-FARTHEST = 0.3  # metres by which a user's direct paths may start away from it
-FALSE_ALARM = 1e-3  # chance that noise alone is taken for echoes
-CONJUGATED = (
-    "G has the opposite sign convention: here a path's phase is exp(−j2π·f·delay). "
-    "Save its complex conjugate."
-)
-CAUSES = (
-    "Check the order of the users, the antennas and the subcarriers, the positions and their "
-    "axes, that a path's phase is exp(−j2π·f·delay), and that delays count from transmission."
-)
+HALF_ITERATIONS = 6
+BY_A_WALL = 0.5  # metres
+CROWDED, MOSTLY = 0.35, 0.6  # shares of the occupied voxels that are by a wall
 
 
-class Doubt(NamedTuple):
-    text: str
-    fatal: bool = True
+class Echoes(NamedTuple):
+    """The channel that is imaged, and what its strong paths leave of it."""
+
+    geometry: Geometry
+    G: np.ndarray
+    measured: np.ndarray
+    focus: Focus
+    left: np.ndarray  # (K, M, U), and 0 where an entry is not used
+    used: int  # entries
+
+    @classmethod
+    def of(cls, geometry: Geometry, G: np.ndarray, measured: np.ndarray, focus: Focus) -> "Echoes":
+        left, used = np.zeros_like(G), 0
+        for band in subbands(geometry, G, measured, focus):
+            band.links.join(band.fit.residual, left)
+            used += int(band.links.entries.sum())
+        return cls(geometry, G, measured, focus, left, used)
+
+    @property
+    def are_faint(self) -> bool:
+        return bool(np.linalg.norm(self.left) ** 2 <= FAINTEST * np.linalg.norm(self.G) ** 2)
+
+    @property
+    def causes(self) -> str:
+        if not self.focus.refitted:
+            return f"{CAUSES} {NO_REFIT}"
+        if self.focus.placing.closed:
+            return "The room may be empty, or not be a box."
+        return CAUSES
 
 
-def _links(geometry: Geometry, G: np.ndarray) -> list[np.ndarray]:
-    """[AP][user, subcarrier, antenna]."""
-    return [G[:, geometry.ap == ap].transpose(2, 0, 1) for ap in range(geometry.ap.max() + 1)]
-
-
-def _powers(geometry: Geometry, G: np.ndarray) -> np.ndarray:
-    """[AP, user], and never 0."""
-    return np.array([(abs(g) ** 2).sum((1, 2)) for g in _links(geometry, G)]) + 1e-100
-
-
-def _match(geometry: Geometry, G: np.ndarray, shifted: bool = False) -> np.ndarray:
-    """[AP, user]: the share of the power in the direct path; or in it at its best other delay."""
-    H, per_metre = stated_paths(geometry), geometry.frequencies / LIGHT_SPEED
-    products = np.array([x.sum(2) for x in _links(geometry, H.conj() * G)])
-    shifts = np.zeros(1)
-    if shifted and np.ptp(per_metre):
-        most = min(4 * len(per_metre), 2**22 // len(per_metre))
-        shifts = np.arange(-most, most + 1) / (8 * np.ptp(per_metre))
-    best = abs(products @ np.exp(2j * np.pi * np.outer(per_metre, shifts))).max(2)
-    return np.asarray(best**2 / _powers(geometry, H) / _powers(geometry, G))
-
-
-def _repairs(G: np.ndarray) -> Iterator[tuple[np.ndarray, str]]:
-    yield G.conj(), CONJUGATED
-    for order in list(permutations(range(3)))[1:]:
-        if G.transpose(order).shape == G.shape:
-            yield G.transpose(order), f"G's axes are not {LAYOUT}. {reordering(order)}"
-    yield G[::-1], "G's subcarriers run the other way from frequencies. Reverse one of the two."
-    yield np.fft.fftshift(G, 0), "G's subcarriers are in FFT order. Apply fftshift along them."
-
-
-def check_direct_paths(geometry: Geometry, G: np.ndarray, direct: Direct) -> Doubt | None:
-    """The geometry predicts them exactly. They may also be blocked, or have been subtracted."""
-    match = _match(geometry, G)
-    repaired, repair = max((_match(geometry, x).mean(), text) for x, text in _repairs(G))
-    shifted = _match(geometry, G, shifted=True).mean()
-    if repaired > max(MATCHED, 1.25 * match.mean(), 0.9 * shifted):
-        return Doubt(repair)
-    if shifted > max(MATCHED, 1.25 * match.mean()):
-        return Doubt(
-            "The direct paths do not arrive when the positions say. Delays must count from "
-            "transmission: remove clock and cable offsets (in Sionna, normalize_delays=False), "
-            "and check the positions and the frequencies."
+def check_background(G: np.ndarray, change: np.ndarray | None) -> Iterator[Doubt]:
+    if change is not None and np.linalg.norm(change) > np.linalg.norm(G):
+        yield Doubt(
+            "Subtracting background makes G stronger. Both must be measured with the same scale, "
+            "clocks and phases. If they were not, or if G is already the difference, leave "
+            "background out."
         )
-    moved, band = np.median(direct.moved, axis=0), np.ptp(geometry.frequencies)
-    if moved.max() > FARTHEST and moved.max() * band > 0.1 * LIGHT_SPEED:  # it can be resolved
-        return Doubt(
-            f"The direct paths of user {moved.argmax() + 1} (counted from 1) start about "
-            f"{moved.max():.1f} m from its position. Check the positions, and its clock."
+
+
+def check_echoes(echoes: Echoes) -> Iterator[Doubt]:
+    geometry, users = echoes.geometry, echoes.geometry.user_positions
+    if (unused := 1 - echoes.used / echoes.measured.sum()) > MOST_UNUSED:
+        yield Doubt(
+            f"{unused:.0%} of the measured entries are not used, since a link needs the same "
+            "subcarriers on all its antennas. Interpolate scattered gaps.",
+            False,
         )
-    if (there := match > MATCHED).mean() < 1 / 3:
-        return None
-    gain = _powers(geometry, G) / _powers(geometry, stated_paths(geometry))
-    # A link that is blocked is weak, and one that is misplaced is not.
-    wrong = (gain > 0.4 * np.median(gain[there])) & (match < 0.5 * np.median(match[there]))
-    for kind, shares in (("user", wrong.mean(0)), ("AP", wrong.mean(1))):
-        if shares.max() >= 0.5 and wrong.sum() > 1:
-            return Doubt(
-                f"The strongest paths of {kind} {shares.argmax() + 1} (counted from 1) are not the "
-                f"direct ones that the positions give. {CAUSES}"
-            )
-    return None
+    middle = np.broadcast_to(geometry.room / 2, users.shape)
+    for own in () if echoes.are_faint else members(geometry):
+        # Across so wide an array, the antennas' patterns shape a direct path.
+        if width(geometry, own) > np.median(distances(geometry.antenna_positions[own], users)) / 2:
+            direct, scattered = (smoothness(geometry, echoes.left, own, x) for x in (users, middle))
+            if direct > max(scattered, 0.5):
+                yield Doubt(
+                    "What the direct paths leave behind still comes from the users, and would be "
+                    "drawn as an object. The antennas' patterns or gains vary across the array. "
+                    "Measure the channel without the objects, and save it as `background`."
+                )
+                return
 
 
-def noise_level(geometry: Geometry, G: np.ndarray) -> float:
-    """From each link's smallest singular values, which few paths leave to the noise.
-
-    It needs no geometry, and errs upwards.
-    """
-    rng, levels = np.random.default_rng(0), []
-    for links in _links(geometry, G):
-        noise = rng.normal(size=(2, 16, *links.shape[1:])) / np.sqrt(2)
-        own, unit = (np.linalg.svd(x, compute_uv=False) for x in (links, noise[0] + 1j * noise[1]))
-        lowest = slice(len(own[0]) // 2, None)
-        levels.append(np.mean(own[:, lowest] ** 2) / np.mean(unit[:, lowest] ** 2))
-    return float(np.mean(levels))
+def _is_noise(echoes: Echoes) -> bool:
+    power = np.mean(abs(echoes.G[echoes.measured]) ** 2)
+    noise = noise_level(echoes.geometry, echoes.G, echoes.measured)
+    return not echoes.focus.refitted and bool(noise > 0.8 * power)
 
 
-def check_empty(geometry: Geometry, G: np.ndarray) -> Doubt:
-    """For a channel in which no echo was found."""
-    if _match(geometry, G).mean() > MATCHED:
-        return Doubt("No echo stands out beside the direct paths, so the image is empty.", False)
-    return Doubt(f"The geometry explains nothing in G, which looks like noise. {CAUSES}")
+def check_empty(echoes: Echoes, has_background: bool) -> Doubt:
+    """For a channel in which no echo stands out."""
+    if has_background:
+        return Doubt("G differs from background by no echo, so the image is empty.", False)
+    if echoes.focus.refitted or echoes.are_faint:
+        paths = "direct paths" + " and the walls" * bool(echoes.focus.placing.reflecting.any())
+        return Doubt(f"No echo stands out beside the {paths}, so the image is empty.", False)
+    like = ", which looks like noise" * _is_noise(echoes)
+    return Doubt(f"The geometry explains nothing in G{like}. {echoes.causes}")
 
 
-def find_echoes(geometry: Geometry, G: np.ndarray, direct: Direct) -> Surfaces | None:
-    """None if beside the direct paths there are only their errors, or noise."""
-    if np.linalg.norm(direct.echoes) ** 2 <= FAINTEST * np.linalg.norm(G) ** 2:
-        return None
-    surfaces = find_surfaces(geometry, direct)
-    return surfaces if surfaces.chance < FALSE_ALARM else None
-
-
-def agreement(geometry: Geometry, direct: Direct) -> float | None:
+def agreement(echoes: Echoes, after_each: Callable[[], None] = lambda: None) -> float | None:
     """The correlation of two images, each from half of the APs; with one AP, of the users."""
-    if direct.moved.size == 1:
+    geometry, G, measured, focus, *_ = echoes
+    links = heard(geometry, measured)
+    if links.sum() == 1:
         return None
-    images, users = [], np.arange(len(geometry.user_positions))
-    for half in (0, 1):
-        by_ap = geometry.ap.max() > 0
-        own, theirs = (geometry.ap % 2 == half) | ~by_ap, (users % 2 == half) | by_ap
-        part = replace(
-            geometry, antenna_positions=geometry.antenna_positions[own], ap=geometry.ap[own] // 2,
-            user_positions=geometry.user_positions[theirs],
-        )  # fmt: skip
-        H, echoes = (x[:, own][..., theirs] for x in direct[:2])
-        if not echoes.any():
+    by_ap, by_user = (np.cumsum(links.any(axis)) % 2 for axis in (1, 0))
+    side = by_ap[geometry.ap, None] if links.any(1).sum() > 1 else by_user
+    images = []
+    for own in (measured & (side == half) for half in (0, 1)):
+        if not echoes.left[own].any():
             return 0.0
-        found = find_surfaces(part, direct._replace(H=H, echoes=echoes), HALF_ITERATIONS)
-        images.append(found.strength.ravel())
+        half = learn_image(geometry, G * own, own, focus, HALF_ITERATIONS, lambda _: after_each())
+        images.append(half.amplitude)
     return float(np.corrcoef(np.array(images))[0, 1]) if np.ptp(images, axis=1).all() else None
 
 
+def _share_by_a_wall(echoes: Echoes, occupied: np.ndarray) -> float:
+    """The floor does not count, since furniture stands on it."""
+    centres, (low, high) = echoes.geometry.voxel_centres[occupied], echoes.focus.placing.walls
+    depth = np.hstack([(centres - low)[:, :2], high - centres]).min(1)
+    return float(np.sum(depth < min(BY_A_WALL, (high - low).min() / 5)) / max(len(centres), 1))
+
+
+def _leaves_much(echoes: Echoes, learning: Learning) -> bool:
+    """Whether the image takes more of the echoes for noise than there is."""
+    used = echoes.left != 0
+    unexplained = np.mean(abs(echoes.G - learning.model.channel(1e6).G)[used] ** 2)
+    power, noise = (
+        np.mean(abs(echoes.left[used]) ** 2),
+        noise_level(echoes.geometry, echoes.left, used),
+    )
+    return bool(unexplained > max(1.5 * noise, noise + MOST_UNEXPLAINED * (power - noise)))
+
+
 def check_image(
-    geometry: Geometry, direct: Direct, surfaces: Surfaces, agreed: float | None
+    echoes: Echoes, learning: Learning, agreed: float | None, has_background: bool
 ) -> Iterator[Doubt]:
-    if agreed is not None and agreed < GOOD_AGREEMENT:  # there may be no direct path to show this
-        other = agreement(geometry, direct._replace(echoes=direct.echoes.conj()))
+    focus, rough = echoes.focus, agreed is not None and agreed < GOOD_AGREEMENT
+    if agreed is not None and rough and not focus.refitted:  # no direct path could show these
+        other = agreement(echoes._replace(G=echoes.G.conj()))
         if other and other > max(GOOD_AGREEMENT, agreed + 0.15):
             yield Doubt(CONJUGATED)
-    echoes, noise = np.mean(abs(direct.echoes) ** 2), noise_level(geometry, direct.echoes)
-    if surfaces.noise > max(1.5 * noise, noise + MOST_UNEXPLAINED * (echoes - noise)):
+        elif agreed < LEAST_AGREEMENT and not has_background and _is_noise(echoes):
+            yield check_empty(echoes, has_background)
+    by_a_wall = _share_by_a_wall(echoes, learning.v > 0.5)
+    if focus.placing.closed and not has_background and not is_boxlike(focus):
+        yield Doubt(
+            "Some strong paths are not those of six flat walls: the room may not be a box, or may "
+            "hold a partition or large metal surfaces, whose reflections show as false objects. "
+            "If you can, measure the empty room too, and save it as `background`.",
+            by_a_wall > CROWDED or rough,
+        )
+    elif not focus.placing.closed and _leaves_much(echoes, learning):
         yield Doubt(
             "The geometry does not explain the channel: no scatterers in the room give these "
-            f"echoes. {CAUSES} If objects outside the room echo, make it larger."
+            f"echoes. If objects outside the room echo, make it larger. {echoes.causes}"
         )
-    halves = f"Images from two halves of the {'APs' if geometry.ap.max() else 'users'}"
+    several = heard(echoes.geometry, echoes.measured).any(1).sum() > 1
+    halves = f"Images from two halves of the {'APs' if several else 'users'}"
     if agreed is None:
         yield Doubt("There is no second view with which to check the image.", False)
     elif agreed < LEAST_AGREEMENT:
         yield Doubt(
             f"{halves} disagree (correlation {agreed:.2f}). Either the echoes are too weak or too "
-            f"coarsely resolved, or the geometry does not explain the channel. {CAUSES}"
+            f"coarsely resolved, or the geometry does not explain the channel. {echoes.causes}"
         )
-    elif agreed < GOOD_AGREEMENT:
+    elif rough:
         yield Doubt(f"{halves} agree only roughly ({agreed:.2f}): trust no detail.", False)
-    power = surfaces.strength**2
-    inside = power[tuple(slice(1, -1) if side > 4 else slice(None) for side in power.shape)]
-    if inside.sum() < 0.4 * power.sum():
+    if by_a_wall > MOSTLY and min(echoes.geometry.grid) > 4:
         yield Doubt(
-            "Most echoes come from the room's boundary. Smooth walls outshine what stands between "
-            "them, so the image shows their glints and may miss the furniture.",
+            "Most echoes come from the room's boundary. They may be those of the walls, or of "
+            "objects outside the room.",
             False,
         )

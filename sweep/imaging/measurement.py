@@ -9,10 +9,10 @@ import numpy as np
 from scenarios.errors import InputError
 from scenarios.room.geometry import Geometry, cell_centres
 from scenarios.scenario import Shape
-from sweep.files.arrays import open_arrays
+from sweep.files.arrays import ArrayFile, open_arrays
 from sweep.files.limits import shape_text
 from sweep.files.measured import TrueScene, read_channel, read_true_scene, require_phase
-from sweep.files.positions import read_geometry
+from sweep.files.positions import read_geometry, read_origin
 from sweep.messages import notify
 
 MOST_ELEMENTS = 2**25
@@ -22,7 +22,10 @@ LONGEST_SIDE = (16, 48)  # its least and most voxels, where no grid is given
 
 class Measurement(NamedTuple):
     geometry: Geometry
-    G: np.ndarray  # (K, M, U), scaled to a largest entry of 1
+    origin: np.ndarray  # (3,) from which the geometry's positions count
+    G: np.ndarray  # (K, M, U), scaled to a largest entry of 1, and 0 where it was not measured
+    measured: np.ndarray  # (K, M, U) boolean
+    change: np.ndarray | None  # G less its background, on G's scale, if the file has one
     truth: TrueScene | None  # on the geometry's grid
 
 
@@ -30,7 +33,7 @@ def read_measurement(path: Path, grid: Shape | None) -> Measurement:
     """Without `grid`, a file that holds its true scene is imaged on that scene's grid."""
     with open_arrays(path, MOST_ELEMENTS) as file:
         geometry = read_geometry(file, (1, 1, 1))
-        require_phase(G := read_channel(file, geometry))
+        origin, (G, measured, change) = read_origin(file), _read_channels(file, geometry)
         try:
             truth = read_true_scene(file)
         except InputError as error:  # a saved workspace may hold anything under those names
@@ -44,7 +47,20 @@ def read_measurement(path: Path, grid: Shape | None) -> Measurement:
         )
         truth = None
     geometry = replace(geometry, grid=grid, voxel_centres=cell_centres(geometry.room, grid))
-    return Measurement(geometry, G / abs(G).max(), truth)
+    return Measurement(geometry, origin, G, measured, change, truth)
+
+
+def _read_channels(
+    file: ArrayFile, geometry: Geometry
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    names = ["G", "background"] if file.find("background") else ["G"]
+    channels = np.array([read_channel(file, geometry, name, gaps=True) for name in names])
+    if not (measured := ~np.isnan(channels).any(0)).any():
+        raise InputError(f"Every entry is NaN in {' or in '.join(names)}, so nothing was measured.")
+    G, *background = np.where(measured, channels, 0)
+    require_phase(G)
+    scale = abs(G).max()
+    return G / scale, measured, (G - background[0]) / scale if background else None
 
 
 def _even_grid(room: np.ndarray) -> Shape:

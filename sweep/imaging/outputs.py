@@ -4,11 +4,13 @@ import numpy as np
 
 from scenarios.room.geometry import Geometry
 from sweep.analysis.cubes import Box
-from sweep.analysis.picture import draw_scenes
+from sweep.analysis.picture import draw_plan, draw_scenes
 from sweep.analysis.style import COLUMN, new_figure, render, styled
 
+FLAT = 0.15  # the height of a grid that is drawn from above, over its shorter side
 
-def as_ply(occupied: np.ndarray, cell: np.ndarray) -> bytes:
+
+def as_ply(occupied: np.ndarray, cell: np.ndarray, origin: np.ndarray | float = 0) -> bytes:
     """The voxels' outer faces in metres, as triangles that face outwards."""
     squares = []
     for axis in range(3):
@@ -21,7 +23,7 @@ def as_ply(occupied: np.ndarray, cell: np.ndarray) -> bytes:
         "ply", "format ascii 1.0", "comment metres", f"element vertex {len(corners)}",
         *(f"property float {axis}" for axis in "xyz"),
         f"element face {len(triangles)}", "property list uchar int vertex_indices", "end_header",
-        *(f"{x:.7g} {y:.7g} {z:.7g}" for x, y, z in corners * cell),
+        *(f"{x:.12g} {y:.12g} {z:.12g}" for x, y, z in origin + corners * cell),
         *(f"3 {a} {b} {c}" for a, b, c in triangles),
     ]  # fmt: skip
     return "\n".join([*lines, ""]).encode()
@@ -33,10 +35,31 @@ def as_png(
     geometry: Geometry,
     told: Geometry | None = None,
     closed: bool = False,
+    origin: np.ndarray | tuple[float, ...] = (0, 0, 0),
 ) -> bytes:
     """If `geometry` was refitted, `told` has the users where they were stated to be."""
     layers = {"occupied": occupied}
+    box = Box.of(layers, geometry, told, closed)._replace(origin=tuple(origin))
+    layers_high, room = occupied.shape[2], geometry.room
     with styled():
-        figure = new_figure(1.4 * COLUMN, 4.2)
-        draw_scenes(figure, {title: layers}, Box.of(layers, geometry, told, closed))
+        if layers_high == 1 or (layers_high == 2 and room[2] <= FLAT * room[:2].min()):
+            figure = new_figure(1.8 * COLUMN, 3.4)
+            # An AP may be a ring around the grid, whose centre would say nothing.
+            nodes = box.nodes | {"AP": geometry.antenna_positions}
+            draw_plan(figure, title, occupied, box._replace(nodes=nodes))
+        else:
+            figure = new_figure(1.4 * COLUMN, 4.2)
+            draw_scenes(figure, {title: layers}, _without_far_nodes(box))
     return render(figure, "png")
+
+
+def _without_far_nodes(box: Box) -> Box:
+    """Beside them, the grid would be too small to see."""
+    near = {
+        name: abs(places - box.sides / 2).max(1) <= 1.5 * box.sides.max()
+        for name, places in box.nodes.items()
+    }
+    return box._replace(
+        nodes={name: box.nodes[name][own] for name, own in near.items() if own.any()},
+        stated=box.stated[near["user"]] if box.stated is not None and near["user"].any() else None,
+    )

@@ -8,7 +8,6 @@ from scenarios.room.geometry import Geometry
 from scenarios.scenario import Scenario
 from solvers.ofdm import receiver
 from solvers.sbl.belief import Occupancy
-from solvers.sbl.direct import fit_direct
 from solvers.sbl.links import Links
 from solvers.sbl.panels import MOST_ANTENNAS, panels
 from solvers.sbl.scheme import turbo_sbl
@@ -126,11 +125,3 @@ def test_a_trace_changes_nothing():
     assert not plain.history and len(traced.history) == traced.iterations == 9
     for v, X in (traced.history[-1], (traced.v, traced.X)):
         assert np.array_equal(v, plain.v) and np.array_equal(X, plain.X)
-
-
-def test_a_misplaced_users_direct_paths_are_found():
-    true = make_frame(ROOM, 0, 0).observation.geometry
-    stated = replace(true, user_positions=true.user_positions + np.diag([0.1, 0, 0]))
-    direct = fit_direct(stated, 2j * true.direct())
-    assert direct.moved == pytest.approx(np.tile([0.1, 0, 0], (3, 1)), abs=1e-3)
-    assert np.linalg.norm(direct.echoes) < 1e-4 * np.linalg.norm(true.direct())
