@@ -62,7 +62,7 @@ _BUILT_IN = {
     "turbo-ep": Look("#009E73", "^"),
     "genie": Look("#000000", "v"),
     "turbo-sbl": Look("#332288", "h"),
-    "turbo-focus": Look("#117733", "8"),
+    "turbo-focus": Look("#117733", "X"),
     "backprojection": Look("#888888", "<"),
     "omp": Look("#AA4499", ">"),
     "blind": Look("#663300", "d"),
