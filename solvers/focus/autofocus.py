@@ -12,7 +12,7 @@ from solvers.focus.specular import CLUTTER, PathFit, Placing, Rays, fit_paths, r
 from solvers.focus.walls import find_walls
 
 # The bounces of the paths in each step. A third adds more paths that fit clutter than walls.
-OPEN_STEPS, CLOSED_STEPS = (0, 0), (1, 2, 2, 2)
+OPEN_STEPS, CLOSED_STEPS = (0,), (1, 1, 2, 3)
 GAIN_VARIANCE = 0.05  # prior, of the logarithm of an antenna's gain
 FEWEST_ENTRIES = 32  # of a link, below which a path fits almost anything
 EXPLAINED = 0.3  # share of a typical link's signal in the strong paths, below which there are none

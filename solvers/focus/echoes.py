@@ -24,6 +24,7 @@ MARGIN = 3  # steps beyond the cells' delays, on either side
 FIRST_NOISE, FIRST_REVERBERATION = 0.05, 0.1  # shares of the echoes' power
 QUIETEST = 3e-3  # likewise: noise that stands for the model's own error
 NUISANCE = 10.0  # the most variance of a strong path, over the power of all echoes
+GHOST_DELAY = 2.0
 PROFILE_WIDTH = 4.0  # steps over which the reverberation's profile is smooth
 
 
@@ -55,7 +56,8 @@ class LinkEchoes:
         count = 4 * int(np.ceil(np.ptp(lengths) / step / 4)) + 2 * MARGIN + 4
         first = lengths.min() - MARGIN * step
         self.angles, self.places = angles, ((lengths - first) / step).astype(np.float32)
-        self._blur = np.sqrt(max((JITTER * side / step) ** 2 - 0.25, 0))  # the spline has a quarter
+        self._own, self._later = _delay_kernels(count, step, side)
+        self.ghosts = 0.0
         self._shift = phasor32(-baseband * (first + (count - 1) / 2 * step))[:, None]
         level = float(np.vdot(y, y).real) / y.size
         self.least_noise = QUIETEST * max(level, 0.1 / y.size)
@@ -86,24 +88,22 @@ class LinkEchoes:
         angles = self.angles
         weights = np.zeros((len(self.reverberation), angles.table.shape[1]), np.float32)
         spread(self.places, variance, angles.table, weights)
-        weights = self._blurred(weights) + np.outer(self.reverberation, angles.isotropic)
+        kernel = self._own + self.ghosts * self._later
+        weights = kernel @ weights + np.outer(self.reverberation, angles.isotropic)
         grids, self._solved, self._trace = np.zeros((2, *weights.shape), np.float32), [], 0.0
         for angle, blocks in zip(angles.sectors, self._blocks, strict=True):
             matrices = angle.expand(weights)
             found = np.zeros((2, *matrices.shape), blocks[0].y.dtype)
             self._solved.append([self._solve(block, matrices, found) for block in blocks])
             grids += angle.reduce(found)
-        collect(self.places, angles.table, self._blurred(grids), sums)
+        collect(self.places, angles.table, kernel.T @ grids, sums)
 
         fitted, expected = gaussian_filter1d(
             self.reverberation * (grids @ angles.isotropic), PROFILE_WIDTH
         )
-        self.reverberation *= np.maximum(fitted, 1e-9) / np.maximum(expected, 1e-9)
+        self.reverberation = self.reverberation * (fitted.clip(1e-9) / expected.clip(1e-9))
         left = sum(float(np.vdot(z, z).real) for row in self._solved for z in row)
         self.noise = max(self.noise * left / self._trace, self.least_noise)
-
-    def _blurred(self, grid: np.ndarray) -> np.ndarray:
-        return gaussian_filter1d(grid, self._blur, -2) if self._blur > 0.3 else grid
 
     def _solve(self, block: _Block, matrices: np.ndarray, found: np.ndarray) -> np.ndarray:
         """Add to `found` [2, q, m·m] the two statistics of each step of delay."""
@@ -141,6 +141,15 @@ class LinkEchoes:
         noise = min(noise, self.noise)
         removed = min(noise * self._trace, dimensions) + share * others
         return noise * inside[1] + share * outside, 1 - removed / y.size
+
+
+def _delay_kernels(count: int, step: float, side: float) -> tuple[np.ndarray, np.ndarray]:
+    """[step, step]: how a cell's echo spreads in delay, and how its ghosts do."""
+    later = step / GHOST_DELAY * (np.arange(count)[:, None] - np.arange(count))
+    ghosts = (later > 0) * np.exp(-abs(later)) * step / GHOST_DELAY
+    blur = np.sqrt(max((JITTER * side / step) ** 2 - 0.25, 0.01))  # the spline has a quarter
+    own, ghosts = gaussian_filter1d(np.float32([np.eye(count), ghosts]), blur, 1)
+    return own, ghosts
 
 
 def _block(

@@ -25,4 +25,5 @@ def learn_image(
     for iteration in range(iterations):
         learning.advance(iteration)
         after_each(learning)
+    learning.conclude()
     return learning

@@ -8,6 +8,8 @@ One voxel is far too weak to be detected alone, so these sums are pooled over a 
 is as wide as it must be to hold a set number of independent measurements.
 """
 
+from copy import copy
+
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
@@ -21,10 +23,15 @@ MEASUREMENTS, WIDTHS = 0.25, (0.35, 0.9)  # what decides the neighbourhood; its 
 DOUBT, SHRINKING = 0.07, 0.5  # measurements that the prior counts for, and the step that it takes
 POOLING, MIXING = 0.3, 0.3  # shares of a strength from its neighbours, and from the other faces
 GAIN_WEIGHT = 8.0  # measurements that the prior on a link's gain counts for
-OPACITY, LEAK, SKIP = 0.7, 0.1, 1.5  # of an occupied voxel; what passes anyway; voxels not counted
+OPACITY, LEAK, SKIP = 0.25, 0.1, 1.5  # of an occupied voxel; what passes anyway; voxels not counted
 UNSHADED, SHADING_EVERY = 4, 3  # iterations
-THRESHOLD = 0.7  # of the typical strength of what scatters
-STEP = 1.0
+THRESHOLD = 0.58  # of the typical strength of what scatters
+# By how many times the echoes must exceed what the walls and the noise explain, where the voxels
+# are. Below a share FAINT of the channel's power, the model's own errors can do as much.
+CLEAR, FAINT, CLEAR_IF_FAINT = 6.0, 3e-5, 30.0
+STRIDE = 1.0
+GHOSTS = 0.2
+READ = 1.0
 
 
 class Learning:
@@ -46,6 +53,9 @@ class Learning:
         self.wall_strength = np.full(6, FIRST_WALLS, np.float32)
         self._gains = np.ones((len(model.links), 1), np.float32)
         self._light = np.ones((len(model.links), len(cells.places)), np.float32)
+        self.empty = False
+        for link in model.links:
+            link.ghosts = GHOSTS * model.focus.placing.closed
         self.width, self.measurements = WIDTHS[1], np.zeros(cells.voxels)
 
     def _start(self) -> np.ndarray:
@@ -71,7 +81,7 @@ class Learning:
         variance = scale * np.hstack(
             [np.einsum("nv,lnv->lv", self.strength, self._voxels), patches]
         )
-        sums = self.model.fit(variance)
+        sums, self._variance = self.model.fit(variance), variance
 
         fitted, expected = np.einsum("slc,lc->sl", sums, variance)[..., None]
         self._gains = (GAIN_WEIGHT + self._gains * fitted) / (GAIN_WEIGHT + expected)
@@ -83,10 +93,24 @@ class Learning:
         self.width = float(np.clip(np.cbrt(MEASUREMENTS / _typical(self.measurements)), *WIDTHS))
         fitted, expected = self._blurred(sums)
         doubt = DOUBT * _typical(expected)
-        strength = self.strength * ((fitted + SHRINKING * doubt) / (expected + doubt)) ** STEP
+        strength = self.strength * ((fitted + SHRINKING * doubt) / (expected + doubt)) ** STRIDE
         strength += POOLING * (self._blurred(np.sqrt(strength)) ** 2 - strength)
         strength += MIXING * (np.sqrt(strength).mean(0) ** 2 - strength)
         self.strength = np.maximum(strength, 1e-8 * strength.max(), dtype=np.float32)
+
+    def conclude(self) -> None:
+        """Decide whether anything stands out, by how the echoes fit without the voxels."""
+        V, without = self.model.cells.voxels, copy(self.model)
+        without.links = [copy(link) for link in without.links]  # since a fit changes them
+        voxels = self._variance[:, :V]
+        sums = without.fit(np.hstack([0 * voxels, self._variance[:, V:]]))
+        fitted, expected = np.einsum("slv,lv->s", sums[..., :V], voxels)
+        shares = [
+            h[3] * n / ((abs(h[0].y[h[1], h[2]]) ** 2).sum() + 1e-30)
+            for h, n in zip(without._homes, without.antennas)
+        ]
+        faint = np.mean(voxels.sum(1) * shares) < FAINT
+        self.empty = bool(fitted <= (CLEAR_IF_FAINT if faint else CLEAR) * expected)
 
     def _blurred(self, values: np.ndarray) -> np.ndarray:
         """[..., v], by a matrix along each axis of the grid."""
@@ -111,12 +135,13 @@ class Learning:
     @property
     def amplitude(self) -> np.ndarray:
         """[v]: the root of the strength, over the neighbourhood."""
-        return self._blurred(np.sqrt(self.strength.sum(0)))
+        root = np.sqrt(self.strength.sum(0))
+        return root + READ * (self._blurred(root) - root)
 
     @property
     def v(self) -> np.ndarray:
         """[v] from 0 to 1, and above a half where a voxel counts as occupied."""
-        amplitude = self.amplitude.astype(float)
+        amplitude = self.amplitude.astype(float) * (not self.empty)
         return np.asarray(amplitude**2 / (amplitude**2 + (THRESHOLD * _typical(amplitude)) ** 2))
 
 

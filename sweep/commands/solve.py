@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
@@ -88,7 +89,9 @@ def _refuse_clashes(paths: Sequence[Path], targets: Sequence[Path], overwrite: b
 
 
 def _bind(spec: Spec, job: Job, path: Path, frame: FrameFile) -> Callable[[], object]:
-    obs, settings = frame.observation, job.parts()[1]
+    # The job has dropped the settings that need a geometry, which only the file can bring.
+    given = {name: values[0] for name, values in spec.axes.items() if name in SETTINGS}
+    obs, settings = frame.observation, replace(job.parts()[1], **given)
     refuse_too_large(job.solver, Sizes.of_observation(obs, settings), usable_memory())
     if reason := _refusal(job.solver, frame):
         others = ", ".join(name for name in SOLVERS if not _refusal(name, frame))
