@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from helpers import ROOT
 
+import sweep
 from scenarios.errors import InputError
 from scenarios.room.boxes import clear
 
@@ -60,14 +61,28 @@ def test_a_refused_file_is_scored_without_the_checks(scores, monkeypatch):
 
     monkeypatch.setattr(scores.sweep, "image", image)
     monkeypatch.setattr(scores, "blind_guess", lambda grid: voxels())
+    monkeypatch.setattr(scores, "baseline_images", lambda file, true: {"omp": true})
     np.savez("a.npz", room=SIDES, user_positions=[[0.03, 0.04, 0]])
     truth = {"group": "closed", "kind": "cube", "radios": "real", "users": [[0, 0, 0]]}
     Path("a.truth.json").write_text(json.dumps(truth | {"boxes": CUBE.tolist()}))
-    refused = scores.score_file(Path("a.npz"))
-    wrong = refused._replace(found=refused.blind, refused=False)
+    refused = scores.score_file(Path("a.npz"), Path("a.png"))
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+    wrong = refused._replace(found=refused.rivals["blind"], refused=False)
     text = scores.tables([refused, wrong, wrong._replace(noted=True), wrong._replace(refused=True)])
-    assert "| cube | 4 | 0.25 | 0.25 | 0.25 | 0.00 | 0.20 | 0.00 | 0.00 | 5.0 | 2.0 | 2 |" in text
+    own, rivals = "0.25 | 0.25 | 0.25 | 0.00 | 0.20", "1.00 | 1.00 | 1.00 | 0.00 | 0.00 | 0.00"
+    assert f"| cube | 4 | {own} | 5.0 | 2.0 | 2 | {rivals} |" in text
     assert "| All | 2 of 3 | 1 | 1 of 1 |" in text
+
+
+def test_the_baselines_find_furniture_through_the_autofocus(scores):
+    (frame,) = sweep.frames("office", trials=1, seed=1)
+    told = frame.observation.geometry
+    names = "frequencies", "antenna_positions", "ap", "user_positions", "room"
+    np.savez("a.npz", G=frame.G, **{name: getattr(told, name) for name in names})
+    true = frame.v.reshape(told.grid) != 0
+    for found in scores.baseline_images(Path("a.npz"), true).values():
+        assert found.sum() == pytest.approx(1.1 * true.sum(), abs=1)
+        assert (found & true).sum() > 5 * true.mean() * found.sum()  # five times chance
 
 
 def test_each_room_is_what_its_kind_says(scores):

@@ -1,4 +1,4 @@
-"""The scores and tables of `traced_rooms.py`."""
+"""The scores, tables and picture of `traced_rooms.py`."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from room_baselines import baseline_images
 from room_kinds import three_pieces
 from scipy.spatial import KDTree
 
@@ -15,6 +16,9 @@ from scenarios.room.boxes import surface_voxels
 from scenarios.room.geometry import cell_centres
 from scenarios.scenario import Scenario
 from solvers.blind.guess import best_guess
+from sweep.analysis.cubes import Box
+from sweep.analysis.picture import draw_scenes
+from sweep.analysis.style import COLUMN, new_figure, render, styled
 from sweep.analysis.tables import markdown
 
 VOXEL, REACH, PATCH = 0.25, 0.25, 0.025  # metres; surfaces are summed in patches of that side
@@ -41,7 +45,7 @@ class Score(NamedTuple):
     kind: str
     radios: str
     found: Likeness
-    blind: Likeness
+    rivals: dict[str, Likeness]  # `blind`, and in closed rooms the baselines
     voxels: int
     refused: bool
     noted: bool
@@ -62,6 +66,10 @@ def patches(boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate(centres), np.concatenate(areas)
 
 
+def true_voxels(boxes: np.ndarray, room: np.ndarray, grid: tuple[int, ...]) -> np.ndarray:
+    return surface_voxels(boxes.clip(0, room), room / grid, grid)
+
+
 def likeness(occupied: np.ndarray, room: np.ndarray, boxes: np.ndarray) -> Likeness:
     """An empty room scores 1 for an empty image, and 0 for any other.
 
@@ -76,7 +84,7 @@ def likeness(occupied: np.ndarray, room: np.ndarray, boxes: np.ndarray) -> Liken
     precision = float(np.mean(np.linalg.norm(outside, axis=2).min(1) <= REACH))
     centres, areas = patches(boxes)
     recall = float(np.average(KDTree(found).query(centres)[0] <= REACH, weights=areas))
-    true = surface_voxels(boxes.clip(0, room), room / occupied.shape, occupied.shape)
+    true = true_voxels(boxes, room, occupied.shape)
     f_score = 2 * precision * recall / (precision + recall) if precision else 0.0
     return Likeness(precision, recall, f_score, (true & occupied).sum() / (true | occupied).sum())
 
@@ -92,7 +100,15 @@ def blind_guess(grid: str) -> np.ndarray:
     )  # fmt: skip
 
 
-def score_file(file: Path) -> Score:
+def side_by_side(scenes: dict[str, np.ndarray], room: np.ndarray) -> bytes:
+    with styled():
+        figure = new_figure(0.75 * COLUMN * len(scenes), 2.4)
+        layers = {title: {"occupied": voxels} for title, voxels in scenes.items()}
+        draw_scenes(figure, layers, Box(room, " (m)", {}, closed=True))
+    return render(figure, "png", dpi=130)
+
+
+def score_file(file: Path, picture: Path | None = None) -> Score:
     """A file that the checks refuse is imaged without them. If that fails too, it scores 0."""
     truth = json.loads(file.with_suffix(".truth.json").read_text())
     with np.load(file) as arrays:
@@ -113,10 +129,22 @@ def score_file(file: Path) -> Score:
         float(np.linalg.norm(places - truth["users"], axis=1).mean())
         for places in (stated, stated if fitted is None else fitted)
     )
+    rivals = {"blind": blind_guess(grid)}
+    true = true_voxels(boxes, room, rivals["blind"].shape)
+    if truth["group"] == "closed":
+        rivals = baseline_images(file, true) | rivals
+    if picture:
+        images = {"turbo-focus": image.occupied if image else np.zeros_like(true)} | rivals
+        scenes = {"The furniture": true} | {
+            f"{name}: F-score {likeness(voxels, room, boxes).f_score:.2f}": voxels
+            for name, voxels in images.items()
+            if name != "omp"  # it looks like back-projection
+        }
+        picture.write_bytes(side_by_side(scenes, room))
     return Score(
         group=truth["group"], kind=truth["kind"], radios=truth["radios"],
         found=likeness(image.occupied, image.room, boxes) if image else Likeness(0, 0, 0, 0),
-        blind=likeness(blind_guess(grid), room, boxes),
+        rivals={name: likeness(voxels, room, boxes) for name, voxels in rivals.items()},
         voxels=int(image.occupied.sum()) if image else 0, refused=refused,
         noted=bool(image and image.notes), users_before=before, users_after=after,
     )  # fmt: skip
@@ -133,8 +161,6 @@ COLUMNS: dict[str, Callable[[Sequence[Score]], str]] = {
     "F-score": _mean(lambda s: s.found.f_score),
     "worst F-score": lambda scores: f"{min(s.found.f_score for s in scores):.2f}",
     "IoU": _mean(lambda s: s.found.iou),
-    "F-score of `blind`": _mean(lambda s: s.blind.f_score),
-    "IoU of `blind`": _mean(lambda s: s.blind.iou),
     "users' error as stated, cm": _mean(lambda s: 100 * s.users_before, 1),
     "after the refit, cm": _mean(lambda s: 100 * s.users_after, 1),
     "refused": lambda scores: str(sum(s.refused for s in scores)),
@@ -145,6 +171,14 @@ EMPTY_COLUMNS = {
     "most voxels": lambda scores: str(max(s.voxels for s in scores)),
     "refused": COLUMNS["refused"],
 }
+
+
+def rival_columns(name: str) -> dict[str, Callable[[Sequence[Score]], str]]:
+    return {
+        f"F-score of `{name}`": _mean(lambda s: s.rivals[name].f_score),
+        f"worst of `{name}`": lambda scores: f"{min(s.rivals[name].f_score for s in scores):.2f}",
+        f"IoU of `{name}`": _mean(lambda s: s.rivals[name].iou),
+    }
 
 
 def check_cells(scores: Sequence[Score]) -> list[str]:
@@ -166,7 +200,9 @@ def tables(scores: Sequence[Score]) -> str:
         if not (own := [s for s in scores if s.group == group]):
             continue
         checks.append([title, *check_cells(own)])
-        columns = EMPTY_COLUMNS if group == "empty" else COLUMNS
+        columns = dict(EMPTY_COLUMNS if group == "empty" else COLUMNS)
+        for name in () if group == "empty" else own[0].rivals:
+            columns |= rival_columns(name)
         for radios in sorted({s.radios for s in own}):
             some = [s for s in own if s.radios == radios]
             rows = {one.kind: [s for s in some if s.kind == one.kind] for one in some}

@@ -2,10 +2,12 @@
 
     python docs/scripts/traced_rooms.py trace --seed 2026 --out rooms
     python docs/scripts/traced_rooms.py score rooms
+    python docs/scripts/traced_rooms.py draw rooms/closed-00-smooth-real.npz --out room.png
 
 `trace` needs Sionna RT. It writes each room of `room_kinds.py` as two files for `image`, one with
 exact radios and one with real ones, each with its truth beside it. `score` images them and prints
-Markdown. `--only 'closed-*-real'` scores some of them. Seed 1 served for tuning.
+Markdown. `--only 'closed-*-real'` scores some of them. `draw` shows one room's images side by side.
+Seed 1 served for tuning.
 """
 
 import argparse
@@ -15,6 +17,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from room_baselines import NOISE_DB
 from room_kinds import PLANS, Built, Plan, build
 from room_scores import score_file, tables
 
@@ -25,7 +28,6 @@ from scenarios.room.radios import as_received, as_told
 from scenarios.scenario import Scenario
 from scenarios.tracing.store import traced_once
 
-NOISE_DB = -40.0  # over the channel's mean power
 RADIOS = {
     "exact": Scenario(channels="room"),
     "real": Scenario(
@@ -84,11 +86,13 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     commands = parser.add_subparsers(dest="command", required=True)
-    trace, score = commands.add_parser("trace"), commands.add_parser("score")
+    trace, score, draw = map(commands.add_parser, ("trace", "score", "draw"))
     trace.add_argument("--seed", type=int, required=True)
     trace.add_argument("--out", type=Path, required=True)
     score.add_argument("folder", type=Path)
     score.add_argument("--only", default="*", help="a pattern for the files' names, without .npz")
+    draw.add_argument("file", type=Path)
+    draw.add_argument("--out", type=Path, required=True, help="a PNG file")
     given = parser.parse_args()
 
     if given.command == "trace":
@@ -98,13 +102,18 @@ def main() -> None:
             write_room(plan, built, given.seed, index, given.out)
             print(f"{index + 1} of {len(PLANS)}: {plan.group}, {plan.kind}", file=sys.stderr)
         return
+    if given.command == "draw":
+        if not given.file.with_suffix(".truth.json").exists():
+            parser.error(f"{given.file} has no truth beside it. Run trace first.")
+        score_file(given.file, given.out)
+        return
     files = sorted(given.folder.glob(f"{given.only}.npz"), key=lambda x: x.name.split("-")[1:])
     if not (files := [file for file in files if file.with_suffix(".truth.json").exists()]):
         parser.error(f"{given.folder} has no {given.only}.npz with its truth. Run trace first.")
     scores = []
     for file in files:
         scores.append(one := score_file(file))
-        print(f"{file.stem}: F {one.found.f_score:.2f}{', refused' * one.refused}", file=sys.stderr)
+        print(f"{file.stem}: F {one.found.f_score:.3f}{', refused' * one.refused}", file=sys.stderr)
     print(tables(scores))
 
 
