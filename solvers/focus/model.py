@@ -16,6 +16,7 @@ from solvers.ofdm.receiver import Channel
 
 BOUNCES = 3
 MOST_ANTENNAS = 1024, 80  # in an array that sees plane waves, and in any other
+WIDE = 0.5  # an array's radius over its distance from the cells
 
 
 def _parts(
@@ -112,6 +113,8 @@ class EchoModel:
             back = self.by_array.lengths[first + a]
             if seen.sectors[0].terms is None:  # its steering is counted from the mean distance
                 back = np.linalg.norm(cells[:, None] - offsets, axis=2).mean(1)
+            if np.linalg.norm(offsets, axis=1).max() > WIDE * back.mean():
+                self._see_from(first + a, links.centres[a] + offsets)
             for u in np.flatnonzero(links.entries[a]):
                 k, scale = links.tones[a, u], float(level * links.tones[a, u].sum() * own.sum())
                 variance = (prior[a, u] + abs(fit.gains[a, u]) ** 2) / scale
@@ -125,10 +128,21 @@ class EchoModel:
                 self._homes.append((band, a, int(u), scale))
                 yield a, int(u)
 
+    def _see_from(self, array: int, antennas: np.ndarray) -> None:
+        """A wide array sees as its antennas do. Its centre may even be among the cells."""
+        own = sight(self.cells, antennas[:: -(-len(antennas) // 16)], self.geometry.side)
+        self.by_array.voxels[array] = own.voxels.mean(0)
+        self.by_array.patches[array] = own.patches.mean(0)
+
     @property
     def antennas(self) -> np.ndarray:
         """[l]."""
         return np.array([band.links.present[a].sum() for band, a, *_ in self._homes])
+
+    @property
+    def reverberation(self) -> float:
+        """The share of the echoes' power that the last fit took to come from no cell."""
+        return float(np.mean([link.reverberation.sum() for link in self.links] * self.antennas))
 
     def fit(self, variance: np.ndarray) -> np.ndarray:
         """[2, l, cell]: the statistics of `LinkEchoes.fit`, for the variances [l, cell]."""

@@ -88,6 +88,7 @@ def draw_plan(figure: FigureBase, title: str, occupied: np.ndarray, box: Box) ->
             *edges, occupied.any(2).T, cmap=ListedColormap([PANES[1], color]), vmin=0, vmax=1
         )
         axes.set(aspect="equal", xlabel="x" + box.unit, ylabel="y" + box.unit)
+        axes.locator_params(nbins=5)
         axes.use_sticky_edges = axes is not panels[-1]
     for name, places in box.nodes.items():
         color, marker = NODES[name]

@@ -16,6 +16,7 @@ from sweep.files.frames import FORMATS, write_arrays
 from sweep.files.limits import shape_text
 from sweep.imaging.doubts import Doubt
 from sweep.imaging.measurement import read_measurement
+from sweep.imaging.path_checks import found_walls
 from sweep.imaging.steps import checked_image, needed_bytes
 from sweep.messages import notify, size_text
 from sweep.parameters.declared import PARAMETERS
@@ -82,12 +83,12 @@ def image(
         notify(f"Note: {finding.text}", "yellow")
 
     v, focus, agreed = checked_image(measurement, report)
-    placing = focus.placing
+    placing, walls, reflecting = focus.placing, *found_walls(geometry, focus)
     result = Image(
         occupied=v > 0.5, v=v, room=geometry.room, agreement=agreed,
         notes=tuple(finding.text for finding in findings), files=files, origin=origin,
         refitted=focus.refitted, user_positions=placing.users + origin,
-        walls=placing.walls + origin, reflecting=placing.reflecting,
+        walls=walls + origin, reflecting=reflecting,
         clock_offsets=placing.clocks / LIGHT_SPEED, antenna_gains=focus.gains,
         user_shifts=np.linalg.norm(placing.users - geometry.user_positions, axis=1),
     )  # fmt: skip

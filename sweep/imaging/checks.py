@@ -16,7 +16,7 @@ from sweep.imaging.noise import noise_level, smoothness
 from sweep.imaging.path_checks import heard, is_boxlike
 
 FAINTEST = 1e-4  # of the channel's power: echoes below this pass for errors in the strong paths
-MOST_UNEXPLAINED = 0.2  # share of the echoes' power
+MOST_UNEXPLAINED, MOST_REVERBERATION = 0.2, 0.4  # shares of the echoes' power
 MOST_UNUSED = 0.25  # share of the measured entries
 LEAST_AGREEMENT, GOOD_AGREEMENT = 0.45, 0.6
 HALF_ITERATIONS = 6
@@ -87,9 +87,9 @@ def check_echoes(echoes: Echoes) -> Iterator[Doubt]:
 
 
 def _is_noise(echoes: Echoes) -> bool:
-    power = np.mean(abs(echoes.G[echoes.measured]) ** 2)
-    noise = noise_level(echoes.geometry, echoes.G, echoes.measured)
-    return not echoes.focus.refitted and bool(noise > 0.8 * power)
+    used = echoes.left != 0
+    noise = noise_level(echoes.geometry, echoes.left, used)
+    return bool(noise > 0.8 * np.mean(abs(echoes.left[used]) ** 2))
 
 
 def check_empty(echoes: Echoes, has_background: bool) -> Doubt:
@@ -120,15 +120,17 @@ def agreement(echoes: Echoes, after_each: Callable[[], None] = lambda: None) -> 
     return float(np.corrcoef(np.array(images))[0, 1]) if np.ptp(images, axis=1).all() else None
 
 
-def _share_by_a_wall(echoes: Echoes, occupied: np.ndarray) -> float:
+def _share_by_a_wall(echoes: Echoes, v: np.ndarray) -> float:
     """The floor does not count, since furniture stands on it."""
-    centres, (low, high) = echoes.geometry.voxel_centres[occupied], echoes.focus.placing.walls
+    centres, (low, high) = echoes.geometry.voxel_centres[v > 0.5], echoes.focus.placing.walls
     depth = np.hstack([(centres - low)[:, :2], high - centres]).min(1)
     return float(np.sum(depth < min(BY_A_WALL, (high - low).min() / 5)) / max(len(centres), 1))
 
 
 def _leaves_much(echoes: Echoes, learning: Learning) -> bool:
-    """Whether the image takes more of the echoes for noise than there is."""
+    """Whether the image takes too much of the echoes for noise, or for reverberation."""
+    if learning.model.reverberation > MOST_REVERBERATION:
+        return True
     used = echoes.left != 0
     unexplained = np.mean(abs(echoes.G - learning.model.channel(1e6).G)[used] ** 2)
     power, noise = (
@@ -138,29 +140,33 @@ def _leaves_much(echoes: Echoes, learning: Learning) -> bool:
     return bool(unexplained > max(1.5 * noise, noise + MOST_UNEXPLAINED * (power - noise)))
 
 
-def check_image(
+def check_model(
     echoes: Echoes, learning: Learning, agreed: float | None, has_background: bool
 ) -> Iterator[Doubt]:
-    focus, rough = echoes.focus, agreed is not None and agreed < GOOD_AGREEMENT
-    if agreed is not None and rough and not focus.refitted:  # no direct path could show these
+    """Echoes that the model does not cover spoil the image, or leave it empty."""
+    focus, empty = echoes.focus, not learning.v.any()
+    poor = empty or (agreed is not None and agreed < GOOD_AGREEMENT)
+    if poor and _is_noise(echoes):
+        return
+    if poor and not focus.refitted:  # no direct path could show this
         other = agreement(echoes._replace(G=echoes.G.conj()))
-        if other and other > max(GOOD_AGREEMENT, agreed + 0.15):
+        if other and other > max(GOOD_AGREEMENT, (agreed or 0) + 0.15):
             yield Doubt(CONJUGATED)
-        elif agreed < LEAST_AGREEMENT and not has_background and _is_noise(echoes):
-            yield check_empty(echoes, has_background)
-    by_a_wall = _share_by_a_wall(echoes, learning.v > 0.5)
     if focus.placing.closed and not has_background and not is_boxlike(focus):
         yield Doubt(
             "Some strong paths are not those of six flat walls: the room may not be a box, or may "
             "hold a partition or large metal surfaces, whose reflections show as false objects. "
             "If you can, measure the empty room too, and save it as `background`.",
-            by_a_wall > CROWDED or rough,
+            poor or _share_by_a_wall(echoes, learning.v) > CROWDED,
         )
     elif not focus.placing.closed and _leaves_much(echoes, learning):
         yield Doubt(
             "The geometry does not explain the channel: no scatterers in the room give these "
             f"echoes. If objects outside the room echo, make it larger. {echoes.causes}"
         )
+
+
+def check_image(echoes: Echoes, v: np.ndarray, agreed: float | None) -> Iterator[Doubt]:
     several = heard(echoes.geometry, echoes.measured).any(1).sum() > 1
     halves = f"Images from two halves of the {'APs' if several else 'users'}"
     if agreed is None:
@@ -170,9 +176,9 @@ def check_image(
             f"{halves} disagree (correlation {agreed:.2f}). Either the echoes are too weak or too "
             f"coarsely resolved, or the geometry does not explain the channel. {echoes.causes}"
         )
-    elif rough:
+    elif agreed < GOOD_AGREEMENT:
         yield Doubt(f"{halves} agree only roughly ({agreed:.2f}): trust no detail.", False)
-    if by_a_wall > MOSTLY and min(echoes.geometry.grid) > 4:
+    if _share_by_a_wall(echoes, v) > MOSTLY and min(echoes.geometry.grid) > 4:
         yield Doubt(
             "Most echoes come from the room's boundary. They may be those of the walls, or of "
             "objects outside the room.",

@@ -15,9 +15,10 @@ from sweep.files.measured import LAYOUT, reordering
 from sweep.imaging.doubts import CAUSES, CONJUGATED, Doubt
 
 MATCHED = 0.3  # share of a link's power in its direct path, above which that path is there
-WELL_EXPLAINED = 0.975  # share of a typical link's signal in the strong paths of a box-shaped room
+WELL_EXPLAINED = 0.98  # share of a typical link's signal in the strong paths of a box-shaped room
 FARTHEST_USER, FARTHEST_WALL = 1.0, 0.25  # metres from the stated places
 IN_TIME = 0.5  # metres: links whose clocks are within this count as synchronised
+REVERSED = "G's subcarriers run the other way from frequencies. Reverse one of the two."
 
 
 class _Direct(NamedTuple):
@@ -59,7 +60,7 @@ def _repairs(G: np.ndarray) -> Iterator[tuple[np.ndarray, str]]:
         if G.transpose(order).shape == G.shape and G.shape.count(1) < 2:
             yield G.transpose(order), f"G's axes are not {LAYOUT}. {reordering(order)}"
     if len(G) > 2:
-        yield G[::-1], "G's subcarriers run the other way from frequencies. Reverse one of the two."
+        yield G[::-1], REVERSED
         yield np.fft.fftshift(G, 0), "G's subcarriers are in FFT order. Apply fftshift along them."
 
 
@@ -67,7 +68,8 @@ def _misfit(focus: Focus, used: np.ndarray) -> float:
     """What the strong paths leave, doubled for each freedom of the clocks that they needed."""
     if not focus.refitted:
         return np.inf
-    freedoms = (not focus.shared_clocks) + (np.median(abs(focus.placing.clocks[used])) > IN_TIME)
+    late = np.median(abs(focus.placing.clocks[used])) > IN_TIME
+    freedoms = int(late) if focus.shared_clocks else 2
     return float((1.005 - focus.explained[used].mean()) * 2**freedoms)
 
 
@@ -86,7 +88,11 @@ def _repair(
         known, changed = ~np.isnan(changed), np.nan_to_num(changed)
         if _direct(geometry, changed, known).share[used].mean() < max(0.8 * share, MATCHED / 2):
             continue
-        if (misfit := _misfit(autofocus(geometry, changed, known, noise), used)) < best:
+        other = autofocus(geometry, changed, known, noise)
+        # With a clock for each link, only mirror paths show which way time runs.
+        if text == REVERSED and not other.shared_clocks and not other.placing.closed:
+            continue
+        if (misfit := _misfit(other, used)) < best:
             best, repair = misfit, text
     return repair
 
@@ -94,6 +100,13 @@ def _repair(
 def is_boxlike(focus: Focus) -> bool:
     """Whether the mirror paths of six walls account for all strong paths."""
     return bool(np.median(focus.explained[focus.explained > 0]) > WELL_EXPLAINED)
+
+
+def found_walls(geometry: Geometry, focus: Focus) -> tuple[np.ndarray, np.ndarray]:
+    """Their planes, and which are there. A lone one that strayed has fitted some object's echo."""
+    placing, stated = focus.placing, as_stated(geometry).placing.walls
+    there = placing.reflecting & (placing.closed | (abs(placing.walls - stated) <= FARTHEST_WALL))
+    return np.where(there, placing.walls, stated), there
 
 
 def check_paths(
@@ -110,10 +123,18 @@ def check_paths(
         yield Doubt(
             "The direct paths come from the right directions, but at no one delay, so the clocks "
             "cannot be refitted. All subcarriers of a link must be measured with one clock and "
-            "phase. Check also their order and their frequencies."
+            "phase. Check also their frequencies, their order, and the order of the users."
         )
         return
-    yield from _check_nodes(focus.explained if focus.refitted else direct.share, direct.gain)
+    shares, least = (focus.explained, 0.8) if focus.refitted else (direct.share, 0.5)
+    yield from _check_nodes(shares, least, direct.gain)
+    if focus.refitted and (astray := (direct.beam > MATCHED) & (shares < direct.beam / 2)).any():
+        ap, user = np.argwhere(astray)[0] + 1
+        yield Doubt(
+            f"The direct path from user {user} to AP {ap} (counted from 1) comes from the right "
+            "direction, but not when the clocks of the other links say. Remove that link's own "
+            "delay, or set its entries to NaN. Check also the positions and the users' order."
+        )
     moved = np.linalg.norm(placing.users - geometry.user_positions, axis=1)
     if moved.max() > FARTHEST_USER:
         yield Doubt(
@@ -131,11 +152,14 @@ def check_paths(
         )
 
 
-def _check_nodes(explained: np.ndarray, gain: np.ndarray) -> Iterator[Doubt]:
+def _check_nodes(explained: np.ndarray, least: float, gain: np.ndarray) -> Iterator[Doubt]:
+    """A link must have `least` times the typical share `explained`."""
     if (there := explained > MATCHED).mean() < 1 / 3:
         return
     # A link that is blocked is weak, and one that is misplaced is not.
-    wrong = (gain > 0.4 * np.median(gain[there])) & (explained < 0.7 * np.median(explained[there]))
+    wrong = (gain > 0.4 * np.median(gain[there])) & (
+        explained < least * np.median(explained[there])
+    )
     shares = {"user": wrong.mean(0), "AP": wrong.mean(1)}
     # With one AP, each wrong link is all of a user's, and with one user all of an AP's.
     kind = max(shares, key=lambda kind: shares[kind].max())

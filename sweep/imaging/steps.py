@@ -51,9 +51,12 @@ def checked_image(
             learning = learn_image(
                 geometry, scene, measured, focus, after_each=lambda _: counter.advance("Imaging")
             )
-            if learning.v.any():
+            v, agreed = learning.v, None
+            if v.any():
                 agreed = checks.agreement(echoes, lambda: counter.advance("Checking", 0.5))
-                report_all(checks.check_image(echoes, learning, agreed, change is not None))
-                return learning.v.reshape(geometry.grid), focus, agreed
+            report_all(checks.check_model(echoes, learning, agreed, change is not None))
+            if v.any():
+                report_all(checks.check_image(echoes, v, agreed))
+                return v.reshape(geometry.grid), focus, agreed
         report(checks.check_empty(echoes, change is not None))
         return np.zeros(geometry.grid), focus, None

@@ -1,3 +1,4 @@
+import re
 from functools import cache
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import trimesh
 from scipy.io import loadmat, savemat
 
 import sweep
+from sweep.imaging import progress
 from sweep.imaging.outputs import as_ply
 
 ROOM, BOX = np.array([3, 2.5, 2]), np.array([[0.8, 1.1, 0.3], [1.45, 1.6, 0.9]])
@@ -45,6 +47,18 @@ def measured(echo=0.01, noise=2e-3):
     }  # fmt: skip
 
 
+def late(seconds):
+    f = measured()["frequencies"]
+    return np.exp(-2j * np.pi * (f - f.mean())[:, None, None] * seconds)
+
+
+CLOCKS = 1e-9 * (np.array([5, -3, 1.5]) - np.array([[0], [4], [-2], [3]]))  # [AP, user]
+
+
+def unsynchronised(G):
+    return G * late(CLOCKS.repeat(9, 0)) * np.exp(1j * np.arange(12).reshape(4, 3)).repeat(9, 0)
+
+
 def saved(name="room.npz", **changes):
     arrays = {k: x for k, x in (measured() | changes).items() if x is not None}
     savemat(name, arrays) if name.endswith(".mat") else np.savez(name, **arrays)
@@ -57,6 +71,11 @@ def shows_the_box(occupied):
     corners = np.array(np.meshgrid(*BOX.T)).reshape(3, -1).T
     covered = np.linalg.norm(corners[:, None] - found, axis=2).min(1) <= 0.3
     return near.mean() > 0.85 and covered.mean() > 0.7
+
+
+@pytest.fixture(autouse=True)
+def no_progress(monkeypatch):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", np.inf)
 
 
 def test_the_command_writes_voxels_a_picture_and_a_mesh(cli):
@@ -89,12 +108,62 @@ def test_scale_order_and_format_do_not_matter():
         lambda m: {"user_positions": m["user_positions"] + [0.06, -0.05, 0.04]},
         lambda m: {"G": m["G"] * np.exp(1j * np.arange(3))},
         lambda m: {name: np.delete(m[name], [4, 5], 0) for name in ("G", "frequencies")},
+        lambda m: {"G": m["G"] * late(4e-9)},
+        lambda m: {"G": unsynchronised(m["G"]), "background": unsynchronised(m["direct"])},
+        lambda m: {"G": np.where(np.outer(np.arange(36) < 11, [1, 0, 0]), np.nan, m["G"])},
     ],
-    ids=["no direct paths", "users misplaced", "a phase per user", "a gap in the band"],
-)
+    ids=[
+        "no direct paths", "users misplaced", "a phase per user", "a gap in the band", "a cable",
+        "a background", "a link and two antennas missing",
+    ],
+)  # fmt: skip
 def test_imperfect_measurements_are_imaged(change):
     result = sweep.image(saved(**change(measured())), grid=GRID)
     assert shows_the_box(result.occupied) and not result.notes
+
+
+def test_what_was_refitted_is_reported_in_the_files_coordinates(cli):
+    m, origin = measured(), np.array([100, -20, 3.0])
+    users, gains = m["user_positions"] + origin, np.exp(0.2j * (-1) ** np.arange(36))
+    name = saved(
+        G=unsynchronised(m["G"]) * gains[:, None], user_positions=users + np.diag([0.3, 0, 0]),
+        antenna_positions=m["antenna_positions"] + origin, origin=origin,
+    )  # fmt: skip
+    outcome = cli("image", name, "--grid", GRID)
+    assert (outcome.status, outcome.err) == (0, "")
+    assert re.search(
+        r"walls +none\nusers +moved by \d+ cm on average, and (2[6-9]|3[0-4])", outcome.out
+    )
+    result = np.load("images/room.npz")
+    assert shows_the_box(result["occupied"]) and np.array_equal(result["origin"], origin)
+    assert result["user_positions"] == pytest.approx(users, abs=0.04)
+    assert result["clock_offsets"] == pytest.approx(CLOCKS, abs=0.2e-9)
+    left = (result["antenna_gains"] / gains).reshape(4, 9)
+    assert np.angle(left / left.mean(1, keepdims=True)).std() < 0.05
+    assert trimesh.load("images/room.ply").bounds == pytest.approx(BOX + origin, abs=0.4)
+
+
+def test_scattered_gaps_get_a_note():
+    G = measured()["G"]
+    result = sweep.image(saved(G=np.where(noise_like(G).real > 1.2, np.nan, G)), check=False)
+    assert any("are not used" in note for note in result.notes)
+
+
+def test_one_link_has_no_second_view():
+    m = measured()
+    alone = {
+        "antenna_positions": m["antenna_positions"][:9],
+        "user_positions": m["user_positions"][:1],
+    }
+    result = sweep.image(saved(G=m["G"][:, :9, :1], **alone), grid=GRID)
+    assert result.agreement is None and "no second view" in result.notes[0]
+
+
+def test_progress_is_shown_once_it_takes_a_while(cli, monkeypatch):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "LINE_SECONDS", 0)
+    lines = cli("image", saved(), "--grid", GRID).err.splitlines()
+    assert lines[0].startswith("Imaging: ") and lines[-1].startswith("Checking: 100%")
 
 
 def noise_like(G):
@@ -114,9 +183,25 @@ WRONG = {
     "conjugate": lambda m: {"G": m["G"].conj()},
     "the other way": lambda m: {"G": m["G"][::-1]},
     "FFT order": lambda m: {"G": np.fft.ifftshift(m["G"], 0)},
-    "normalize_delays": lambda m: {
-        "G": m["G"] * np.exp(-2j * np.pi * 4e-9 * m["frequencies"])[:, None, None]
+    "complex conjugate": lambda m: {"G": unsynchronised(m["G"]).conj()},
+    "other way from": lambda m: {"G": unsynchronised(m["G"])[::-1]},
+    "fftshift": lambda m: {"G": np.fft.ifftshift(unsynchronised(m["G"]), 0)},
+    r"of user [12] ": lambda m: {"G": unsynchronised(m["G"])[..., [1, 0, 2]]},
+    r"of AP 2 ": lambda m: {"G": m["G"][:, np.r_[0:9, 17:8:-1, 18:36]]},
+    "of user 3 ": lambda m: {
+        "user_positions": m["user_positions"] + [[0, 0, 0], [0, 0, 0], [0, 0, -1.2]]
     },
+    "from user 2 to AP 1 ": lambda m: {
+        "G": m["G"] * late(8e-9 * np.outer(np.arange(36) < 9, [0, 1, 0]))
+    },
+    "at no one delay": lambda m: {"G": m["G"] * np.exp(2j * noise_like(m["G"]).real[:, :1, :1])},
+    "share one clock": lambda m: {"G": m["G"] * late(20e-9 * noise_like(m["G"]).real[0, :, :1])},
+    "makes G stronger": lambda m: {"background": -m["direct"]},
+    "background is 12×36×2": lambda m: {"background": m["direct"][..., :2]},
+    "nothing was measured": lambda m: {"G": m["G"] * np.nan},
+    "infinite": lambda m: {"G": m["G"] + np.inf},
+    "origin has 2 numbers": lambda m: {"origin": [1, 2]},
+    "user_positions holds NaN": lambda m: {"user_positions": m["user_positions"] * np.nan},
     r"user \d \(counted": lambda m: {"G": m["G"][..., [1, 0, 2]]},
     "looks like noise": lambda m: {"G": noise_like(m["G"])},
     "opposite sign": lambda m: {"G": (m["G"] - m["direct"]).conj()},
@@ -140,8 +225,8 @@ def test_a_coarse_grid_casts_no_doubt_on_the_direct_paths():
 
 
 def test_without_checks_a_refusal_is_a_note():
-    result = sweep.image(saved(G=measured()["G"].conj()), grid="6x5x4", check=False)
-    assert "conjugate" in result.notes[0] and result.occupied.any()
+    result = sweep.image(saved(background=-measured()["direct"]), grid=GRID, check=False)
+    assert "makes G stronger" in result.notes[0] and shows_the_box(result.occupied)
 
 
 @pytest.mark.parametrize("noise", [0, 0.02])

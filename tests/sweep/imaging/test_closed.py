@@ -1,0 +1,98 @@
+"""`image` between walls, with radios that share no clock."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+import sweep
+from scenarios.room.paths import LIGHT_SPEED, path_gain
+from solvers.focus.autofocus import autofocus
+from sweep.files.positions import geometry_arrays
+from sweep.imaging.checks import Echoes, check_image
+from sweep.imaging.path_checks import check_paths
+
+
+@cache
+def office():
+    return next(iter(sweep.frames("office", trials=1, clock_error_ns=0, phase_sync=True)))
+
+
+def imaged(check=True, **changes):
+    frame = office()
+    arrays = geometry_arrays(frame.observation.geometry) | {"G": frame.G} | changes
+    np.savez("office.npz", **arrays)
+    return sweep.image("office.npz", grid="15x12x9", check=check)
+
+
+def test_the_walls_and_the_users_are_refitted():
+    result, true = imaged(), office().geometry
+    assert result.reflecting.all() and result.occupied.any() and not result.notes
+    assert np.diff(result.walls, axis=0)[0] == pytest.approx(true.room, abs=0.1)
+    assert np.linalg.norm(result.user_positions - true.user_positions, axis=1).mean() < 0.06
+
+
+def test_a_wall_elsewhere_is_found_and_noted():
+    result = imaged(room=office().geometry.room + np.array([0.5, 0, 0]))
+    assert "high end of x stands 0.5 m inside" in result.notes[0]
+
+
+def mirror(point, normal, strength):
+    """The paths off a further plane."""
+    true, normal = office().geometry, np.divide(normal, np.linalg.norm(normal))
+    sources = true.user_positions - 2 * np.outer((true.user_positions - point) @ normal, normal)
+    lengths = np.linalg.norm(true.antenna_positions[:, None] - sources, axis=2)
+    paths = path_gain(lengths, LIGHT_SPEED / true.frequencies[:, None, None])
+    return strength * paths * np.linalg.norm(office().G) / np.linalg.norm(paths)
+
+
+def test_a_slanted_wall_is_named_and_a_background_removes_it():
+    slanted = mirror([4.8, 2, 0], [1, 0.3, 0], 0.5)
+    with pytest.raises(sweep.InputError, match="may not be a box"):
+        imaged(G=office().G + slanted)
+    result = imaged(G=office().G + slanted, background=slanted, check=False)
+    assert not any("be a box" in note for note in result.notes)
+
+
+def test_a_clock_for_each_link_is_refitted():
+    frame = office()
+    late, ap = np.random.default_rng(0).uniform(-40e-9, 40e-9, (4, 4)), frame.geometry.ap
+    result = imaged(
+        G=frame.G * np.exp(-2j * np.pi * frame.geometry.frequencies[:, None, None] * late[ap])
+    )
+    assert result.clock_offsets == pytest.approx(late, abs=1e-9) and not result.notes
+
+
+def focused():
+    true, G = office().geometry, office().G / abs(office().G).max()
+    measured = np.ones(G.shape, bool)
+    return true, G, measured, autofocus(true, G, measured)
+
+
+def test_a_user_that_the_refit_moves_far_is_refused():
+    *given, focus = focused()
+    users = focus.placing.users + np.outer([0, 1, 0, 0], [0, 0, 1.5])
+    (doubt,) = check_paths(*given, focus._replace(placing=focus.placing._replace(users=users)), 0)
+    assert doubt.fatal and "user 2 (counted from 1) start about 1.5 m" in doubt.text
+
+
+@pytest.mark.parametrize(
+    ("layer", "agreed", "expected"),
+    [(0, 0.9, "room's boundary"), (10, 0.5, "only roughly"), (10, 0.9, None)],
+)
+def test_a_doubtful_image_gets_a_note(layer, agreed, expected):
+    echoes, v = Echoes.of(*focused()), np.zeros(office().geometry.grid)
+    v[layer, 4:10, :4] = 1
+    doubts = list(check_image(echoes, v.ravel(), agreed))
+    assert [expected in doubt.text and not doubt.fatal for doubt in doubts] == [True] * bool(
+        expected
+    )
+
+
+def test_a_sweep_refuses_entries_that_were_not_measured(tmp_path):
+    G, folder = office().G.copy(), tmp_path / "channels"
+    G[0, 0, 0] = np.nan
+    folder.mkdir()
+    np.savez(folder / "0.npz", G=G, **geometry_arrays(office().geometry))
+    with pytest.raises(sweep.InputError, match=r"G holds NaN.*only `image`"):
+        next(iter(sweep.frames(channels=str(folder), trials=1)))
