@@ -100,7 +100,7 @@ class LinkArrays:
 
 def _complete(known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Subcarriers and antennas of each link, with every pair of them `known` [a, u, k, r]."""
-    tones, antennas = known.any(3), known.any(2)
+    tones, antennas = np.asarray(known.any(3)), np.asarray(known.any(2))
     for link in map(
         tuple, np.argwhere((known != (tones[..., None] & antennas[:, :, None])).any((2, 3)))
     ):

@@ -15,7 +15,7 @@ from sweep.files.measured import LAYOUT, reordering
 from sweep.imaging.doubts import CAUSES, CONJUGATED, Doubt
 
 MATCHED = 0.3  # share of a link's power in its direct path, above which that path is there
-WELL_EXPLAINED = 0.98  # share of a typical link's signal in the strong paths of a box-shaped room
+WELL_EXPLAINED = 0.987  # share of a typical link's signal in the strong paths of a box-shaped room
 FARTHEST_USER, FARTHEST_WALL = 1.0, 0.25  # metres from the stated places
 IN_TIME = 0.5  # metres: links whose clocks are within this count as synchronised
 REVERSED = "G's subcarriers run the other way from frequencies. Reverse one of the two."

@@ -1,6 +1,7 @@
 """`image` between walls, with radios that share no clock."""
 
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import sweep
 from scenarios.room.paths import LIGHT_SPEED, path_gain
 from solvers.focus.autofocus import autofocus
 from sweep.files.positions import geometry_arrays
-from sweep.imaging.checks import Echoes, check_image
+from sweep.imaging.checks import Echoes, check_image, check_model
 from sweep.imaging.path_checks import check_paths
 
 
@@ -48,8 +49,7 @@ def mirror(point, normal, strength):
 
 def test_a_slanted_wall_is_named_and_a_background_removes_it():
     slanted = mirror([4.8, 2, 0], [1, 0.3, 0], 0.5)
-    with pytest.raises(sweep.InputError, match="may not be a box"):
-        imaged(G=office().G + slanted)
+    assert "may not be a box" in imaged(G=office().G + slanted, check=False).notes[0]
     result = imaged(G=office().G + slanted, background=slanted, check=False)
     assert not any("be a box" in note for note in result.notes)
 
@@ -63,6 +63,7 @@ def test_a_clock_for_each_link_is_refitted():
     assert result.clock_offsets == pytest.approx(late, abs=1e-9) and not result.notes
 
 
+@cache
 def focused():
     true, G = office().geometry, office().G / abs(office().G).max()
     measured = np.ones(G.shape, bool)
@@ -87,6 +88,19 @@ def test_a_doubtful_image_gets_a_note(layer, agreed, expected):
     assert [expected in doubt.text and not doubt.fatal for doubt in doubts] == [True] * bool(
         expected
     )
+
+
+@pytest.mark.parametrize(
+    ("layers", "agreed", "fatal"),
+    [([10], 0.9, False), ([0], 0.9, True), ([10], 0.5, True), ([], None, True)],
+)
+def test_a_poor_image_of_a_room_that_is_no_box_is_refused(layers, agreed, fatal):
+    *given, focus = focused()
+    echoes = Echoes.of(*given, focus._replace(explained=0.95 * focus.explained))
+    v = np.zeros(office().geometry.grid)
+    v[layers, 4:10, :4] = 1
+    (doubt,) = check_model(echoes, SimpleNamespace(v=v.ravel()), agreed, False)
+    assert "may not be a box" in doubt.text and doubt.fatal == fatal
 
 
 def test_a_sweep_refuses_entries_that_were_not_measured(tmp_path):

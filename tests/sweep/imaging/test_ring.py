@@ -1,6 +1,7 @@
 """A chamber: a small flat region inside a ring of uncalibrated horns, with pairs missing."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,8 +9,11 @@ from matplotlib.figure import Figure
 from scipy import ndimage
 
 import sweep
+from solvers.focus.autofocus import as_stated
+from solvers.focus.model import EchoModel
 from sweep.analysis.cubes import Box
 from sweep.analysis.picture import draw_plan
+from sweep.imaging.measurement import read_measurement
 
 RODS, ORIGIN = np.array([[0.005, 0.045], [-0.025, -0.035]]), np.array([-0.1, -0.1, -0.01])
 
@@ -78,3 +82,11 @@ def test_a_plan_has_x_across_and_counts_from_the_origin():
     assert mesh.get_coordinates()[:-1, :-1][mesh.get_array() > 0].tolist() == [[13, 20]]
     assert wide.lines[0].get_xydata().tolist() == [[40, 21]]
     assert box._replace(origin=(0.3, 0, 0)).ticks(0) == pytest.approx([0.7, 1.7, 2.7, 3.7])
+
+
+def test_a_ring_sees_the_region_evenly():
+    """From the ring's centre, the middle voxels would seem over a hundred times as bright."""
+    np.savez("ring.npz", **chamber())
+    geometry, _, G, measured, *_ = read_measurement(Path("ring.npz"), (20, 20, 1))
+    seen = EchoModel(geometry, G, measured, as_stated(geometry)).by_array.voxels[:, -1]
+    assert seen.max() < 1.1 * seen.min()
