@@ -1,4 +1,4 @@
-"""Refitting the clocks, the users' places, the walls and the antennas' gains to the strong paths."""
+"""Refitting the clocks, users' places, walls and antennas' gains to the strong paths."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,8 @@ from solvers.focus.links import LinkArrays, power
 from solvers.focus.specular import CLUTTER, PathFit, Placing, Rays, fit_paths, rays_of, unit_power
 from solvers.focus.walls import find_walls
 
-# The bounces of the paths in each step. A third adds more paths that fit clutter than walls.
+# The bounces of the paths in each step. A second step without walls would let a user whose direct
+# paths are blocked drift to its mirror image.
 OPEN_STEPS, CLOSED_STEPS = (0,), (1, 1, 2, 3)
 GAIN_VARIANCE = 0.05  # prior, of the logarithm of an antenna's gain
 FEWEST_ENTRIES = 32  # of a link, below which a path fits almost anything
@@ -56,7 +57,7 @@ def autofocus(geometry: Geometry, G: np.ndarray, measured: np.ndarray, noise: fl
         sums, (whole - power(fit.residual), whole - noise * links.entries), strict=True
     ):
         np.add.at(total, links.ap, part)
-    explained = np.divide(*sums, out=focus.explained, where=sums[1] > 0).clip(0, 1)
+    explained = np.divide(sums[0], sums[1], out=focus.explained, where=sums[1] > 0).clip(0, 1)
     if not (sums[1] > 0).any() or np.median(explained[sums[1] > 0]) < EXPLAINED:
         return focus
     focus.gains[links.antenna[links.present]] = np.exp(work.errors[links.present])
@@ -67,7 +68,8 @@ def autofocus(geometry: Geometry, G: np.ndarray, measured: np.ndarray, noise: fl
 class _Refit:
     def __init__(self, links: LinkArrays, y: np.ndarray, stated: Placing) -> None:
         self.links, self.raw, self.y, self.stated = links, y, y, stated
-        self.unit, self.noise = unit_power(links, y, stated.users), None
+        self.unit = unit_power(links, y, stated.users)
+        self.noise: np.ndarray | None = None
         self.errors = np.zeros(links.antenna.shape, complex)  # the logarithms of the gains
         clocks, self.shared = find_clocks(
             links, y, stated._replace(reflecting=np.ones((2, 3), bool))

@@ -1,4 +1,4 @@
-"""Coordinates in which a link's covariance is small, real where it can be, and nearly block-diagonal.
+"""Coordinates in which a link's covariance is small, real and nearly block-diagonal.
 
 Scatterers at many delays and angles give a link the covariance Σ_q d_q·d_qᴴ ⊗ Σ_p W[q, p]·F_p,
 where d_q is the delay vector of step q, and the F_p span the matrices a·aᴴ of steering vectors.
@@ -57,7 +57,7 @@ class DelaySector(NamedTuple):
 def delay_sectors(
     tones: tuple[float, ...], count: int, margin: int, most: int
 ) -> list[DelaySector]:
-    """For `count` steps about 0, and `tones` in cycles a step. The outer `margin` steps only leak in."""
+    """For `count` steps about 0, and `tones` in cycles a step. The outer `margin` only leak in."""
     steps, band = np.arange(count) - (count - 1) / 2, np.array(tones)
     vectors = phasor(np.outer(band, steps)) / np.sqrt(len(band))
     order = np.argsort(band)
@@ -149,7 +149,7 @@ def _row(cosines: np.ndarray, sines: np.ndarray) -> np.ndarray:
 
 @lru_cache(16)
 def _lattice(places: tuple[tuple[float, ...], ...]) -> tuple[np.ndarray, list[AngleSector]]:
-    """The distinct differences of the antennas, in wavelengths and of either sign; and the sectors."""
+    """The antennas' distinct differences, in wavelengths and of either sign; and the sectors."""
     offsets = np.array(places)
     lags = _distinct((offsets[:, None] - offsets).reshape(-1, 3))
     # The F_p follow from enough samples of a·aᴴ, which is linear in the row of its direction.

@@ -28,7 +28,7 @@ class Cells(NamedTuple):
         side = max(PATCH, np.sqrt(2 * sides @ np.roll(sides, 1) / MOST_PATCHES))
         for index, (axis, end) in enumerate(np.ndindex(3, 2) if placing.closed else ()):
             counts = np.where(np.arange(3) == axis, 1, np.round(sides / side).clip(1)).astype(int)
-            patches = low + (np.indices(counts).reshape(3, -1).T + 0.5) / counts * sides
+            patches = low + (np.indices(tuple(counts)).reshape(3, -1).T + 0.5) / counts * sides
             patches[:, axis] = placing.walls[end, axis]
             places.append(patches)
             wall += [index] * len(patches)
@@ -60,7 +60,7 @@ def sight(
     if facing is not None and directivity:
         off = np.arccos(np.clip(-(facing[:, None].astype(np.float32) @ towards)[:, 0], -1, 1))
         power *= np.exp(
-            np.float32(-directivity) * np.minimum(off**2, BACK) * facing.any(1)[:, None]
+            np.float32(-directivity) * np.minimum(off**2, BACK) * facing.any(1, keepdims=True)
         )
     V, patch = cells.voxels, np.arange(cells.voxels, len(cells.places))
     cosines = np.maximum(FACES @ towards[..., :V], 0)

@@ -40,7 +40,7 @@ def find_clocks(links: LinkArrays, y: np.ndarray, placing: Placing) -> tuple[np.
 
 
 def _shared(scores: np.ndarray) -> np.ndarray:
-    """The steps [AP, user], each an AP's plus a user's, with the highest scores [AP, user, step]."""
+    """The steps [AP, user], each an AP's plus a user's, with the best scores [AP, user, step]."""
     count = scores.shape[2]
 
     def after(steps: np.ndarray) -> np.ndarray:

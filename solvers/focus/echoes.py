@@ -19,12 +19,12 @@ from solvers.focus.bases import SECTOR, Angles, AngleSector, DelaySector, delay_
 from solvers.kernels.gridding import collect, spread
 
 STEP = (0.1, 0.3)  # of the grid of delays, at least and at most, in units of the range resolution
-JITTER = 0.4  # of a cell's side: the deviation of the length of a path by way of a point in it
+JITTER = 0.33  # of a cell's side: the deviation of the length of a path by way of a point in it
 MARGIN = 3  # steps beyond the cells' delays, on either side
 FIRST_NOISE, FIRST_REVERBERATION = 0.05, 0.1  # shares of the echoes' power
 QUIETEST = 3e-3  # likewise: noise that stands for the model's own error
 NUISANCE = 10.0  # the most variance of a strong path, over the power of all echoes
-GHOST_DELAY = 2.0
+GHOST_DELAY = 1.5  # metres: the mean detour of a ghost, which comes from its cell's direction
 PROFILE_WIDTH = 4.0  # steps over which the reverberation's profile is smooth
 
 
@@ -44,11 +44,13 @@ class LinkEchoes:
         y: np.ndarray,
         paths: tuple[np.ndarray, np.ndarray, np.ndarray],
         missing: np.ndarray,
+        ghosts: float = 0.0,
     ) -> None:
-        """`lengths` are those of the cells' paths, clock included, and `baseband` is in cycles a metre.
+        """`lengths` are the cells' paths', clock included, and `baseband` is in cycles a metre.
 
         y [k, r] and the `paths` (delay, steering, variance) are in units in which a typical link's
         echoes have the power 1 in all. `missing` marks the antennas that measured nothing.
+        `ghosts` is the power of a cell's echoes by way of a wall, over that of its own.
         """
         span = np.ptp(baseband) * len(baseband) / max(len(baseband) - 1, 1)
         resolution = 1 / max(span, 1e-3 / (np.ptp(lengths) + side))
@@ -56,8 +58,7 @@ class LinkEchoes:
         count = 4 * int(np.ceil(np.ptp(lengths) / step / 4)) + 2 * MARGIN + 4
         first = lengths.min() - MARGIN * step
         self.angles, self.places = angles, ((lengths - first) / step).astype(np.float32)
-        self._own, self._later = _delay_kernels(count, step, side)
-        self.ghosts = 0.0
+        self._kernel = _delay_kernel(count, step, side, ghosts)
         self._shift = phasor32(-baseband * (first + (count - 1) / 2 * step))[:, None]
         level = float(np.vdot(y, y).real) / y.size
         self.least_noise = QUIETEST * max(level, 0.1 / y.size)
@@ -88,15 +89,14 @@ class LinkEchoes:
         angles = self.angles
         weights = np.zeros((len(self.reverberation), angles.table.shape[1]), np.float32)
         spread(self.places, variance, angles.table, weights)
-        kernel = self._own + self.ghosts * self._later
-        weights = kernel @ weights + np.outer(self.reverberation, angles.isotropic)
+        weights = self._kernel @ weights + np.outer(self.reverberation, angles.isotropic)
         grids, self._solved, self._trace = np.zeros((2, *weights.shape), np.float32), [], 0.0
         for angle, blocks in zip(angles.sectors, self._blocks, strict=True):
             matrices = angle.expand(weights)
             found = np.zeros((2, *matrices.shape), blocks[0].y.dtype)
             self._solved.append([self._solve(block, matrices, found) for block in blocks])
             grids += angle.reduce(found)
-        collect(self.places, angles.table, kernel.T @ grids, sums)
+        collect(self.places, angles.table, self._kernel.T @ grids, sums)
 
         fitted, expected = gaussian_filter1d(
             self.reverberation * (grids @ angles.isotropic), PROFILE_WIDTH
@@ -143,13 +143,12 @@ class LinkEchoes:
         return noise * inside[1] + share * outside, 1 - removed / y.size
 
 
-def _delay_kernels(count: int, step: float, side: float) -> tuple[np.ndarray, np.ndarray]:
-    """[step, step]: how a cell's echo spreads in delay, and how its ghosts do."""
+def _delay_kernel(count: int, step: float, side: float, ghosts: float) -> np.ndarray:
+    """[step, step]: how the echoes of a cell spread in delay."""
     later = step / GHOST_DELAY * (np.arange(count)[:, None] - np.arange(count))
-    ghosts = (later > 0) * np.exp(-abs(later)) * step / GHOST_DELAY
+    kernel = np.eye(count) + ghosts * (later > 0) * np.exp(-abs(later)) * step / GHOST_DELAY
     blur = np.sqrt(max((JITTER * side / step) ** 2 - 0.25, 0.01))  # the spline has a quarter
-    own, ghosts = gaussian_filter1d(np.float32([np.eye(count), ghosts]), blur, 1)
-    return own, ghosts
+    return np.asarray(gaussian_filter1d(kernel, blur, 0), np.float32)
 
 
 def _block(

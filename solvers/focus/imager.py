@@ -9,7 +9,7 @@ from solvers.focus.autofocus import Focus
 from solvers.focus.learning import Learning
 from solvers.focus.model import EchoModel
 
-ITERATIONS = 16
+ITERATIONS = 12
 
 
 def learn_image(

@@ -8,8 +8,6 @@ One voxel is far too weak to be detected alone, so these sums are pooled over a 
 is as wide as it must be to hold a set number of independent measurements.
 """
 
-from copy import copy
-
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
@@ -18,20 +16,18 @@ from solvers.kernels.gridding import optical_depths
 
 # These are tuned: see docs/turbo-focus.md.
 FIRST_VOXELS, FIRST_WALLS = 0.1, 0.5  # shares of the echoes' power
-BY_A_WALL = 0.1  # a voxel's first strength, if it touches a wall or the ceiling that scatters
-MEASUREMENTS, WIDTHS = 0.25, (0.35, 0.9)  # what decides the neighbourhood; its limits, in voxels
+BY_A_WALL = 0.05  # a voxel's first strength, if it touches a wall or the ceiling that scatters
+MEASUREMENTS, WIDTHS = 0.22, (0.33, 0.9)  # what decides the neighbourhood; its limits, in voxels
 DOUBT, SHRINKING = 0.07, 0.5  # measurements that the prior counts for, and the step that it takes
-POOLING, MIXING = 0.3, 0.3  # shares of a strength from its neighbours, and from the other faces
-GAIN_WEIGHT = 8.0  # measurements that the prior on a link's gain counts for
+POOLING, MIXING = 0.5, 0.4  # shares of a strength from its neighbours, and from the other faces
+GAIN_WEIGHT = 14.0  # measurements that the prior on a link's gain counts for
 OPACITY, LEAK, SKIP = 0.25, 0.1, 1.5  # of an occupied voxel; what passes anyway; voxels not counted
+STRIDE = 1.25  # the power of a strength's factor, which saves iterations
 UNSHADED, SHADING_EVERY = 4, 3  # iterations
-THRESHOLD = 0.58  # of the typical strength of what scatters
+THRESHOLD = 1.08  # times the amplitudes' geometric mean, in which each counts by its own size
 # By how many times the echoes must exceed what the walls and the noise explain, where the voxels
 # are. Below a share FAINT of the channel's power, the model's own errors can do as much.
 CLEAR, FAINT, CLEAR_IF_FAINT = 6.0, 3e-5, 30.0
-STRIDE = 1.0
-GHOSTS = 0.2
-READ = 1.0
 
 
 class Learning:
@@ -54,8 +50,6 @@ class Learning:
         self._gains = np.ones((len(model.links), 1), np.float32)
         self._light = np.ones((len(model.links), len(cells.places)), np.float32)
         self.empty = False
-        for link in model.links:
-            link.ghosts = GHOSTS * model.focus.placing.closed
         self.width, self.measurements = WIDTHS[1], np.zeros(cells.voxels)
 
     def _start(self) -> np.ndarray:
@@ -100,16 +94,11 @@ class Learning:
 
     def conclude(self) -> None:
         """Decide whether anything stands out, by how the echoes fit without the voxels."""
-        V, without = self.model.cells.voxels, copy(self.model)
-        without.links = [copy(link) for link in without.links]  # since a fit changes them
-        voxels = self._variance[:, :V]
-        sums = without.fit(np.hstack([0 * voxels, self._variance[:, V:]]))
+        V = self.model.cells.voxels
+        voxels, patches = np.split(self._variance, [V], 1)
+        sums = self.model.copy().fit(np.hstack([0 * voxels, patches]))
         fitted, expected = np.einsum("slv,lv->s", sums[..., :V], voxels)
-        shares = [
-            h[3] * n / ((abs(h[0].y[h[1], h[2]]) ** 2).sum() + 1e-30)
-            for h, n in zip(without._homes, without.antennas)
-        ]
-        faint = np.mean(voxels.sum(1) * shares) < FAINT
+        faint = np.median(voxels.sum(1) * self.model.echo_shares) < FAINT
         self.empty = bool(fitted <= (CLEAR_IF_FAINT if faint else CLEAR) * expected)
 
     def _blurred(self, values: np.ndarray) -> np.ndarray:
@@ -134,15 +123,15 @@ class Learning:
 
     @property
     def amplitude(self) -> np.ndarray:
-        """[v]: the root of the strength, over the neighbourhood."""
-        root = np.sqrt(self.strength.sum(0))
-        return root + READ * (self._blurred(root) - root)
+        """[v]: the root of the strength."""
+        return np.sqrt(self.strength.sum(0))
 
     @property
     def v(self) -> np.ndarray:
         """[v] from 0 to 1, and above a half where a voxel counts as occupied."""
-        amplitude = self.amplitude.astype(float) * (not self.empty)
-        return np.asarray(amplitude**2 / (amplitude**2 + (THRESHOLD * _typical(amplitude)) ** 2))
+        amplitude = np.maximum(self.amplitude, 1e-30, dtype=float)
+        threshold = THRESHOLD * np.exp(np.average(np.log(amplitude), weights=amplitude))
+        return np.asarray((not self.empty) / (1 + (threshold / amplitude) ** 2))
 
 
 def _typical(values: np.ndarray) -> float:

@@ -1,6 +1,7 @@
 """All links of a channel, with their strong paths taken out and their echoes ready to be fitted."""
 
 from collections.abc import Iterator
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from solvers.focus.specular import PathColumns, PathFit, fit_paths, rays_of, uni
 from solvers.ofdm.receiver import Channel
 
 BOUNCES = 3
+GHOSTS = 0.15  # between walls; see `LinkEchoes`
 MOST_ANTENNAS = 1024, 80  # in an array that sees plane waves, and in any other
 WIDE = 0.5  # an array's radius over its distance from the cells
 
@@ -107,6 +109,7 @@ class EchoModel:
         if not links.entries.any():
             return
         level, prior = fit.noise[links.entries > 0].mean(), band.unit * band.columns.variance
+        ghosts = GHOSTS * self.focus.placing.closed
         for a, own in enumerate(links.present):
             offsets, cells = links.offsets[a, own], self.cells.places - links.centres[a]
             seen = angles(offsets, links.wavelength, cells, geometry.cell)
@@ -123,7 +126,9 @@ class EchoModel:
                 y = fit.residual[a, u][k][:, own] / np.float32(scale**0.5)
                 missing = ~links.antennas[a, u, own]
                 self.links.append(
-                    LinkEchoes(seen, links.baseband[k], lengths, geometry.side, y, paths, missing)
+                    LinkEchoes(
+                        seen, links.baseband[k], lengths, geometry.side, y, paths, missing, ghosts
+                    )
                 )
                 self._homes.append((band, a, int(u), scale))
                 yield a, int(u)
@@ -143,6 +148,20 @@ class EchoModel:
     def reverberation(self) -> float:
         """The share of the echoes' power that the last fit took to come from no cell."""
         return float(np.mean([link.reverberation.sum() for link in self.links] * self.antennas))
+
+    @property
+    def echo_shares(self) -> np.ndarray:
+        """[l]: the share of a link's power that a cell with the variance 1 has."""
+        whole = np.array(
+            [np.sum(abs(band.y[a, u]) ** 2) / scale for band, a, u, scale in self._homes]
+        )
+        return np.asarray(self.antennas / np.maximum(whole, 1e-30))
+
+    def copy(self) -> "EchoModel":
+        """One whose fits leave this one's noise and reverberation alone."""
+        twin = copy(self)
+        twin.links = [copy(link) for link in self.links]
+        return twin
 
     def fit(self, variance: np.ndarray) -> np.ndarray:
         """[2, l, cell]: the statistics of `LinkEchoes.fit`, for the variances [l, cell]."""

@@ -24,17 +24,17 @@ def turbo_focus(obs: Observation, settings: Settings) -> Estimate:
     measured = receiver.from_pilots(obs)
     channel = receiver.shrunk(obs, measured)
     data, history = receiver.detect_all(obs, channel), []
+
+    def record(learning: Learning) -> None:
+        if settings.trace:
+            history.append((learning.v, receiver.as_returned(data)))
+
     for rounds_left in range(ROUGH_ROUNDS * (image_helps and data_help), -1, -1):
         if data_help:
             measured = receiver.from_detection(obs, channel.G, data)
         certain = _doubt(data) < CERTAIN
         final = certain or not rounds_left
         iterations = min(ITERATIONS if final else ROUGH_ITERATIONS, settings.iterations)
-
-        def record(learning: Learning, X: np.ndarray = receiver.as_returned(data)) -> None:
-            if settings.trace:
-                history.append((learning.v, X))
-
         learning, sharpened = _image(obs, measured, iterations, record)
         if not certain and (image_helps or data_help):
             channel = sharpened() if image_helps else receiver.shrunk(obs, measured)
