@@ -258,3 +258,16 @@ def test_solve_repeats_a_rooms_trial_and_refuses_what_cannot_serve():
             sweep.solve(file, solver=solver, out="other")
     with pytest.raises(sweep.RunError, match=r"X has shape \(2, 15\).*obs.subcarriers"):
         sweep.solve("f.npz", solver=toy("direct"), out="other")
+
+
+@pytest.mark.parametrize(
+    ("solver", "setting"), [("backprojection", "autofocus=true"), ("turbo-focus", "feedback=none")]
+)
+def test_solve_applies_the_settings_that_need_a_room(cli, solver, setting):
+    frame = next(sweep.frames("office", grid="5x4x3", subcarriers=12, slots=40))
+    write_frame(Path("f.npz"), frame)
+    command = "solve", "f.npz", "--solver", solver, "iterations=3"
+    assert cli(*command, "--out", "usual").status == 0
+    assert cli(*command, setting, "--out", "changed").status == 0
+    usual, changed = (np.load(f"{out}/f.npz")["v"] for out in ("usual", "changed"))
+    assert not np.allclose(usual, changed)
