@@ -164,8 +164,8 @@ def test_ghosts_come_after_their_cell_and_from_its_direction():
     y = complex_normal(np.random.default_rng(0), 24, 16).astype("c8") / 20
     for ghosts, own in zip((0, 0.3), sums, strict=True):
         paths = np.ones((24, 1), "c8"), np.ones((16, 1), "c8"), np.zeros(1)
-        link = LinkEchoes(seen, band, lengths, SIDE, y, paths, np.zeros(16, bool))
-        link.ghosts, link.noise = ghosts, 1 / y.size
+        link = LinkEchoes(seen, band, lengths, SIDE, y, paths, np.zeros(16, bool), ghosts)
+        link.noise = 1 / y.size
         link.fit(np.float32([0.2, 0, 0, 0]), own)
     _, behind, before, aside = sums[1, 1] / sums[0, 1]
     assert behind < 0.7 * min(before, aside)

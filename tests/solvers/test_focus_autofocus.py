@@ -100,13 +100,25 @@ def test_a_floor_alone_is_found():
     assert np.argwhere(focus.placing.reflecting).tolist() == [[0, 2]]
 
 
+def blocked(frame, users):
+    """The channel without the direct path from one user to each AP."""
+    direct, G = frame.geometry.direct(), frame.G.copy()
+    for ap, user in enumerate(users):
+        own = frame.geometry.ap == ap
+        h = direct[:, own, user]
+        G[:, own, user] -= h * np.vdot(h, G[:, own, user]) / np.vdot(h, h)
+    return G
+
+
+def test_the_clock_of_a_user_without_direct_paths_follows_from_the_mirror_paths():
+    for frame in (office(trial, **EXACT) for trial in TRIALS):
+        clocks = focus_of(frame, blocked(frame, [0] * 4)).placing.clocks
+        assert clock_errors(frame, clocks, 0).max() < 0.25
+
+
 def test_blocked_direct_paths_mislead_neither_clocks_nor_places():
     frame = office(**EXACT | {"position_error_m": 0.1, "phase_sync": True})
-    geometry, rng = frame.geometry, np.random.default_rng(0)
-    direct, G = geometry.direct(), frame.G.copy()
-    for ap, user in enumerate([0, 1, 2, 0]):
-        h, link = (x[:, geometry.ap == ap, user] for x in (direct, G))
-        G[:, geometry.ap == ap, user] -= h * np.vdot(h, link) / np.vdot(h, h)
+    rng, G = np.random.default_rng(0), blocked(frame, [0, 1, 2, 0])
     clocks = rng.normal(0, 4, 4) - rng.normal(0, 4, (4, 1))
     focus = focus_of(frame, late(frame, clocks) / frame.G * G)
     assert focus.refitted and focus.shared_clocks and focus.placing.closed

@@ -65,7 +65,7 @@ def test_the_office_is_imaged():
 
 @pytest.mark.parametrize("closed", [False, True])
 def test_one_voxel_is_found(closed):
-    assert only_the_voxel(learned(*with_voxel(closed)))
+    assert only_the_voxel(learn_image(*focused(*with_voxel(closed))))
 
 
 @pytest.mark.parametrize("kind", ["open", "closed", "noise"])
@@ -198,9 +198,15 @@ def test_what_scatters_shades_the_wall_behind_it(variances):
     assert np.median(light) < 0.97
 
 
-def test_ghosts_are_expected_only_between_walls():
-    closed, open_ = (learned(*empty_room(x), 1).model.links for x in (True, False))
-    assert all(link.ghosts > 0 for link in closed) and not any(link.ghosts for link in open_)
+@pytest.mark.parametrize("closed", [False, True])
+def test_ghosts_are_expected_only_between_walls(monkeypatch, closed):
+    def sums():
+        model = EchoModel(*focused(*empty_room(closed)))
+        return model.fit(np.full((len(model.links), len(model.cells.places)), 1e-5, "f4"))
+
+    usual = sums()
+    monkeypatch.setattr("solvers.focus.model.GHOSTS", 0.0)
+    assert np.array_equal(usual, sums()) != closed
 
 
 def test_echoes_from_all_directions_are_taken_for_reverberation():
