@@ -103,5 +103,6 @@ def test_the_tutorial():
     assert iou["turbo-sbl"] > iou["backprojection"] > iou["matched.py:matched"] > 0.1
     assert iou["backprojection"] > iou["blind"]
     office = {row["solver"]: row for row in sweep.open_run("runs/office").summary.to_pylist()}
-    assert office["blind"]["f_score"] > 2 * office["backprojection"]["f_score"]
-    assert office["backprojection"]["ber"] < 1e-3
+    assert office["turbo-focus"]["iou"] > 1.5 * office["blind"]["iou"]
+    assert office["blind"]["f_score"] > 2 * office["turbo-sbl"]["f_score"]
+    assert office["turbo-focus"]["ber"] < 1e-3

@@ -99,3 +99,9 @@ def test_each_room_is_what_its_kind_says(scores):
         assert (len(corners) == 0) == (plan.group == "empty")
         if plan.kind == "blocked path":
             assert not clear(geometry.user_positions[:1], geometry.ap_positions[2:3], setting.boxes)
+
+
+def test_a_crossing_is_interpolated_in_the_logarithm(scores):
+    bers = np.array([[1e-1, 1e-3, 1e-4], [0.3, 1e-1, 1e-5], [1e-3, 1e-4, 1e-6]])
+    got = import_module("ber_savings").crossings(np.array([0.0, 2, 6]), bers)
+    assert got == pytest.approx([1, 3, -2])
