@@ -39,10 +39,14 @@ class Constellation:
         points.flags.writeable = False  # all frames share it, and users' solvers see it
         return points
 
+    @cached_property
+    def _edges(self) -> np.ndarray:
+        """Halfway between neighbouring amplitudes."""
+        return (self.amplitudes[1:] + self.amplitudes[:-1]) / 2
+
     def labels(self, symbols: np.ndarray) -> np.ndarray:
         """The label of the point nearest to each symbol."""
-        edges = (self.amplitudes[1:] + self.amplitudes[:-1]) / 2
-        high, low = (self.gray[np.searchsorted(edges, x)] for x in (symbols.real, symbols.imag))
+        high, low = (self.gray[self._edges.searchsorted(x)] for x in (symbols.real, symbols.imag))
         return high << (self.bits // 2) | low
 
     def nearest(self, symbols: np.ndarray) -> np.ndarray:

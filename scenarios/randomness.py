@@ -6,7 +6,11 @@ import numpy as np
 
 
 def stream(seed: int, trial: int, name: str) -> np.random.Generator:
-    sequence = np.random.SeedSequence(seed, spawn_key=(trial, zlib.crc32(name.encode())))
+    key = trial, zlib.crc32(name.encode())
+    if 0 <= seed < 2**32 and 0 <= trial < 2**32:  # the words that NumPy would take longer to form
+        sequence = np.random.SeedSequence(np.array([seed, 0, 0, 0, *key], np.uint32))
+    else:
+        sequence = np.random.SeedSequence(seed, spawn_key=key)
     return np.random.Generator(np.random.PCG64(sequence))
 
 

@@ -49,8 +49,8 @@ def checked(result: object, observation: Observation) -> Estimate:
             values = values.ravel()
         if values.shape != shape:
             raise BadResult(f"The solver's {name} has shape {values.shape}. {expected}")
-        values = values.astype(np.result_type(values, float), copy=False)
-        if not (abs(values) < 1e100).all():
+        values = values.astype(np.promote_types(values.dtype, float), copy=False)
+        if np.count_nonzero(abs(values) < 1e100) < values.size:
             raise BadResult(f"The solver's {name} holds NaN or infinite values")
         return values
 

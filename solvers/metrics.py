@@ -84,7 +84,8 @@ def _data_errors(
     bits = X.size * constellation.bits
     if not np.count_nonzero(differ):
         return bits, 0, X.size, 0, bits
-    wrong = constellation.labels(decided[differ]) ^ constellation.labels(X[differ])
+    found, sent = constellation.labels(np.array([decided[differ], X[differ]]))
+    wrong = found ^ sent
     differ[differ] = wrong != 0
     lost = int(np.count_nonzero(differ.any(-1))) * X.shape[-1] * constellation.bits
     return (

@@ -8,9 +8,11 @@ import numpy as np
 from scenarios.observation import Observation
 from solvers.gabp.compiled import Compiled, SymbolEdges, single, split
 from solvers.gabp.plain import Module, prior_mse
-from solvers.kernels.lanes import padded_zeros
-from solvers.kernels.voxel_edges import bilinear_pass, linear_pass
+from solvers.kernels.lanes import padded_empty, padded_zeros
+from solvers.kernels.voxel_edges import bilinear_pass, linear_gains, linear_pass
 from solvers.settings import Settings
+
+FEW_EDGES = 2**17  # up to which fetching their gains from the cache beats computing them again
 
 
 class Dense(Compiled):
@@ -44,13 +46,17 @@ class Dense(Compiled):
             yield belief
 
     def linear_voxels(self, X: np.ndarray, start: np.ndarray) -> Module:
-        scratch, sweeps = (padded_zeros(2, len(start)), padded_zeros(1, 1, 3, len(start))), []
+        (K, _, T), M, V = X.shape, len(self.obs.Y), len(start)
+        rows = M * T if K * M * T * V <= FEW_EDGES else 1
+        messages, sweeps = padded_zeros(1, 1, 3, V), []
         for Y, H, paths, known in zip(self.Y, self.H, self._paths(2), X, strict=True):
-            scattered = single(self.gain * (Y[:, : X.shape[2]] - H @ known))
+            scattered = single(self.gain * (Y[:, :T] - H @ known))
             factors = np.zeros_like(scattered), np.ones(scattered.shape, np.float32)
-            given = scattered, paths, single(known), self.N0
-            sweeps.append(partial(linear_pass, *given, *factors, *scratch))
-        for belief in self._beliefs(X.shape[2], start, sweeps):
+            symbols, gains = single(known), padded_empty(rows, 2, V)
+            linear_gains(paths, symbols, gains)
+            given = scattered, paths, symbols, self.N0
+            sweeps.append(partial(linear_pass, *given, *factors, gains, messages))
+        for belief in self._beliefs(T, start, sweeps):
             yield partial(self.consensus, belief, None)
 
     def bilinear(self) -> Module:

@@ -30,6 +30,19 @@ def discrete(values: np.ndarray, log_weights: np.ndarray, eta: Any, precision: A
 
 
 @inlined
+def two_valued(values: np.ndarray, eta: Any, precision: Any) -> Any:
+    """`discrete` to the last bit, for two values of equal weight: the mode needs no exp."""
+    low = values[0] * (2 * eta - values[0] * precision)
+    high = values[1] * (2 * eta - values[1] * precision)
+    mode = where_above(high, low, values[1], values[0])
+    offset = where_above(high, low, values[0], values[1]) - mode
+    weight = clamped_exp(where_above(high, low, low, high) - larger(high, low))
+    scale = 1 / (clamped_exp(fill(0)) + weight)
+    shift = weight * offset * scale
+    return mode + shift, larger(weight * offset * offset * scale - shift * shift, 0)
+
+
+@inlined
 def bernoulli_gaussian(log_odds: float, eta_re: Any, eta_im: Any, precision: Any) -> Any:
     """Real part of the mean, its imaginary part, and the variance."""
     spread = 1 / (1 + precision)

@@ -8,7 +8,7 @@ column z of `matched`, and the first term is the sum of an entry from each of tw
 import numpy as np
 
 from solvers.kernels.jit import kernel
-from solvers.kernels.lanes import WIDTH, clamped_exp, fill, larger, load, store, total, where_above
+from solvers.kernels.lanes import WIDTH, any_above, clamped_exp, fill, larger, load, store, total
 
 NEGLIGIBLE = -20.0  # log-weight, relative to the best, below which a candidate is skipped
 
@@ -69,7 +69,7 @@ def weigh(
                 offset = load(scratch, (0, p, 0)) - best
                 for q in range(side):
                     score = load(scratch, (1, q, 0)) - energy[p, q] + offset
-                    if not total(where_above(score, NEGLIGIBLE, 1, 0)):
+                    if not any_above(score, NEGLIGIBLE):
                         continue
                     weight = clamped_exp(score)
                     if normalised:

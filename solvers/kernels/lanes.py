@@ -4,6 +4,7 @@ LLVM maps them to the widest registers that the CPU has. Unlike automatic vector
 cannot silently fall back to scalar code, and it fixes the order of every sum.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -43,8 +44,8 @@ def padded_empty(*shape: int) -> np.ndarray:
 def _aligned(allocate: Callable[..., np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
     shape = (*shape[:-1], padded(shape[-1]))
     block = allocate(math.prod(shape) + 16, np.float32)
-    start = -block.ctypes.data % 64 // 4
-    return block[start : start + math.prod(shape)].reshape(shape)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(block.data))  # `block.ctypes` is slow
+    return np.ndarray(shape, np.float32, block, -address % 64)
 
 
 class _LanesType(types.Type):
@@ -151,6 +152,17 @@ def where_above(_: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", a, b), yes, no)
 
     return Lanes(a, b, yes, no), _lanewise(emit)
+
+
+@intrinsic
+def any_above(_: Any, a: Any, b: Any) -> Any:
+    """Whether a > b in any lane."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(a, b), _lanewise(emit)
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:

@@ -28,16 +28,19 @@ def blend_gram(
     Most voxels are soon known to be empty, so this costs far less than the whole product.
     `norms` holds each column's |f|², and `chunk` (CHUNK, N) is scratch.
     """
-    N, V, k, old = len(F), len(variance), 0, keep
-    while k < V:
+    N, V, voxel, old = len(F), len(variance), 0, keep
+    while voxel < V:
         count = 0
-        while k < V and count < CHUNK:
+        while voxel < V and count < CHUNK:
+            k, slot = np.uintp(voxel), np.uintp(count)  # unsigned indices need no test for a sign
             if variance[k] * norms[k] > NEGLIGIBLE:
                 root = np.float32(np.sqrt((1 - keep) * variance[k]))
-                for i in range(N):
-                    chunk[count, i] = root * F[i, k]
+                for four in range(N // 4):
+                    for i in range(4):
+                        at = np.uintp(4 * four + i)
+                        chunk[slot, at] = root * F[at, k]
                 count += 1
-            k += 1
+            voxel += 1
         for t in range(0, N, WIDTH):
             for i in range(0, min(t + WIDTH, N), 4):
                 a, b = old * load(gram, (i, t)), old * load(gram, (i + 1, t))

@@ -6,7 +6,7 @@ slot axis padded to whole `Lanes`.
 
 import numpy as np
 
-from solvers.kernels.denoisers import discrete
+from solvers.kernels.denoisers import discrete, two_valued
 from solvers.kernels.jit import inlined, kernel
 from solvers.kernels.lanes import WIDTH, fill, larger, load, store
 
@@ -72,7 +72,10 @@ def update_replicas(
                 for part in range(2):
                     field, replica = X_ETA_RE + part, (m, u, X_RE + part, t)
                     eta = load(belief, (u, field, t)) - load(symbols, (m, u, field, t))
-                    mean, variance = discrete(amplitudes, flat, eta, precision)
+                    if len(amplitudes) == 2:
+                        mean, variance = two_valued(amplitudes, eta, precision)
+                    else:
+                        mean, variance = discrete(amplitudes, flat, eta, precision)
                     store(symbols, replica, keep * load(symbols, replica) + (1 - keep) * mean)
                     psi += variance
                 old = load(symbols, (m, u, X_PSI, t))

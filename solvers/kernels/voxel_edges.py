@@ -94,6 +94,27 @@ def _linear_message(
     return message(kind, f_re, f_im, r.real, r.imag, replica, nu)
 
 
+@inlined
+def _gain(paths: np.ndarray, X: np.ndarray, m: int, t: int, k: int) -> Any:
+    f_re, f_im = fill(0), fill(0)
+    for u in range(len(X)):
+        d_re, d_im, x = load(paths, (m, u, 0, k)), load(paths, (m, u, 1, k)), X[u, t]
+        f_re = f_re + d_re * x.real - d_im * x.imag
+        f_im = f_im + d_re * x.imag + d_im * x.real
+    return f_re, f_im
+
+
+@kernel
+def linear_gains(paths: np.ndarray, X: np.ndarray, gains: np.ndarray) -> None:
+    """gains[m·T + t, part, k]: each edge's gain, for the known symbols X[u, t]."""
+    T = X.shape[1]
+    for row in range(len(gains)):
+        for k in range(0, gains.shape[2], WIDTH):
+            f_re, f_im = _gain(paths, X, row // T, row % T, k)
+            store(gains, (row, 0, k), f_re)
+            store(gains, (row, 1, k), f_im)
+
+
 @kernel
 def linear_pass(
     scattered: np.ndarray,
@@ -110,29 +131,30 @@ def linear_pass(
     belief: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Algorithm 1, for scattered = Y − H·X. `gains` and `messages` are one factor's scratch space.
+    """Algorithm 1, for scattered = Y − H·X. `messages` is one factor's scratch space.
 
+    So is `gains`, unless it holds those of all factors, from `linear_gains`.
     An edge's last message is computed again from its factor's `residuals` and `variances`:
     on large frames that is faster than fetching it from memory.
     """
     (M, T, _, V), kind = replicas.shape, len(parts)
+    kept = len(gains) > 1
     for m in range(M):
         for t in range(T):
-            r, variance = residuals[m, t], variances[m, t]
+            r, variance, row = residuals[m, t], variances[m, t], (m * T + t) * kept
             for k in range(0, V, WIDTH):
-                f_re, f_im = fill(0), fill(0)
-                for u in range(len(X)):
-                    d_re, d_im, x = load(paths, (m, u, 0, k)), load(paths, (m, u, 1, k)), X[u, t]
-                    f_re = f_re + d_re * x.real - d_im * x.imag
-                    f_im = f_im + d_re * x.imag + d_im * x.real
-                store(gains, (0, k), f_re)
-                store(gains, (1, k), f_im)
+                if kept:
+                    f_re, f_im = load(gains, (row, 0, k)), load(gains, (row, 1, k))
+                else:
+                    f_re, f_im = _gain(paths, X, m, t, k)
+                    store(gains, (0, 0, k), f_re)
+                    store(gains, (0, 1, k), f_im)
                 old = _replica(kind, replicas, m, t, k)
                 own = _linear_message(kind, f_re, f_im, old, r, variance, N0)
                 _keep(kind, messages, 0, 0, k, own)
             echo_re, echo_im, spread = fill(0), fill(0), fill(0)
             for k in range(0, V, WIDTH):
-                f_re, f_im = load(gains, (0, k)), load(gains, (1, k))
+                f_re, f_im = load(gains, (row, 0, k)), load(gains, (row, 1, k))
                 own = _kept(kind, messages, 0, 0, k)
                 re, psi, im = _update(kind, replicas, m, t, k, belief, own, rule)
                 echo_re += f_re * re
@@ -145,7 +167,7 @@ def linear_pass(
             residuals[m, t], variances[m, t] = r, variance
             for k in range(0, V, WIDTH):
                 prefetch(replicas, (m, t + 1, PSI, k))
-                f_re, f_im = load(gains, (0, k)), load(gains, (1, k))
+                f_re, f_im = load(gains, (row, 0, k)), load(gains, (row, 1, k))
                 new = _replica(kind, replicas, m, t, k)
                 _add(kind, sums, m, k, _linear_message(kind, f_re, f_im, new, r, variance, N0))
 
