@@ -9,8 +9,8 @@ is as wide as it must be to hold a set number of independent measurements.
 """
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
+from solvers.focus.echoes import blurring
 from solvers.focus.model import EchoModel
 from solvers.kernels.gridding import optical_depths
 
@@ -18,13 +18,14 @@ from solvers.kernels.gridding import optical_depths
 FIRST_VOXELS, FIRST_WALLS = 0.1, 0.5  # shares of the echoes' power
 BY_A_WALL = 0.05  # a voxel's first strength, if it touches a wall or the ceiling that scatters
 MEASUREMENTS, WIDTHS = 0.22, (0.33, 0.9)  # what decides the neighbourhood; its limits, in voxels
-DOUBT, SHRINKING = 0.07, 0.5  # measurements that the prior counts for, and the step that it takes
-POOLING, MIXING = 0.5, 0.4  # shares of a strength from its neighbours, and from the other faces
-GAIN_WEIGHT = 14.0  # measurements that the prior on a link's gain counts for
+DOUBT, SHRINKING = 0.04, 0.5  # measurements that the prior counts for, and the step that it takes
+POOLING, MIXING = 0.4, 0.4  # shares of a strength from its neighbours, and from the other faces
+GAIN_WEIGHT = 5.0  # measurements that the prior on a link's gain counts for
 OPACITY, LEAK, SKIP = 0.25, 0.1, 1.5  # of an occupied voxel; what passes anyway; voxels not counted
 STRIDE = 1.25  # the power of a strength's factor, which saves iterations
 UNSHADED, SHADING_EVERY = 4, 3  # iterations
-THRESHOLD = 1.08  # times the amplitudes' geometric mean, in which each counts by its own size
+# Times the amplitudes' geometric mean, in which each counts by its own size: open and closed rooms.
+THRESHOLDS = 1.2, 1.0
 # By how many times the echoes must exceed what the walls and the noise explain, where the voxels
 # are. Below a share FAINT of the channel's power, the model's own errors can do as much.
 CLEAR, FAINT, CLEAR_IF_FAINT = 6.0, 3e-5, 30.0
@@ -104,7 +105,7 @@ class Learning:
     def _blurred(self, values: np.ndarray) -> np.ndarray:
         """[..., v], by a matrix along each axis of the grid."""
         x, y, z = (
-            gaussian_filter1d(np.eye(size, dtype=np.float32), self.width * stretch, 0, truncate=2.5)
+            blurring(size, self.width * stretch, 2.5)
             for size, stretch in zip(self._grid, self._stretch, strict=True)
         )
         blurred = y @ (values.reshape(-1, len(z)) @ z.T).reshape(-1, len(y), len(z))
@@ -130,7 +131,8 @@ class Learning:
     def v(self) -> np.ndarray:
         """[v] from 0 to 1, and above a half where a voxel counts as occupied."""
         amplitude = np.maximum(self.amplitude, 1e-30, dtype=float)
-        threshold = THRESHOLD * np.exp(np.average(np.log(amplitude), weights=amplitude))
+        typical = np.exp(np.average(np.log(amplitude), weights=amplitude))
+        threshold = THRESHOLDS[self.model.focus.placing.closed] * typical
         return np.asarray((not self.empty) / (1 + (threshold / amplitude) ** 2))
 
 

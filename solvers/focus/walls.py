@@ -7,7 +7,7 @@ from solvers.focus.specular import PathColumns, PathFit, Placing, rays_from
 
 SHIFTS = np.arange(-8, 9) / 10  # metres from a stated plane, at which a wall is looked for
 # A wall's share is that of its mirror path in what the direct path leaves, on a typical link.
-CLOSED, ALONE = 0.017, 0.1  # for the median of the six, and for one wall in an open room
+CLOSED, ALONE = 0.025, 0.1  # for the median of the six, and for one wall in an open room
 ELSEWHERE = 2.5  # times its share at the stated plane, that a wall must have to be moved
 FAINTEST = 1e-4  # of a link's power: what is left below this may be the direct path's own error
 
@@ -37,5 +37,6 @@ def find_walls(
     if np.median(shares[..., middle]) < CLOSED:
         return placing._replace(reflecting=np.median(roots[..., middle], axis=0) ** 2 > ALONE)
     moved = shares.max(2) > np.maximum(ELSEWHERE * shares[..., middle], CLOSED)
+    moved[0, 2] &= shares[0, 2].argmax() < middle  # a table top would pass for a higher floor
     walls = placing.walls + moved * SHIFTS[shares.argmax(2)]
     return placing._replace(walls=walls, reflecting=np.ones((2, 3), bool))
