@@ -7,7 +7,7 @@ vectors are real. Many of either are divided into sectors of delay or of angle, 
 be independent, so that the cost stays linear.
 """
 
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +17,9 @@ from scenarios.room.geometry import distances
 from scenarios.room.paths import phasor, phasor32
 from solvers.sbl.panels import steering_moments
 
-SECTOR = 20  # the most dimensions in one
+SECTOR, PART = 20, 12  # the most dimensions in one; in each of an array that needs several
 WEAKEST_DELAY = 0.05  # singular value, relative to the largest, of a dimension that is kept
+WEAKEST_TERM = 2e-3  # likewise, of a sector's F_p
 SYMMETRIC = 0.005  # cycles by which a set may miss its mirror image
 MOST_CURVATURE = 0.5  # radians at an array's edge, up to which a wave from a typical cell is plane
 LANES = 8  # a table's rows are padded to a multiple of this
@@ -82,18 +83,22 @@ def delay_sectors(
 
 class AngleSector(NamedTuple):
     rows: np.ndarray  # [m, r] from the antennas
-    # [p, m·m]. None stands for the basis in which a Hermitian matrix is its Re + Im.
-    terms: np.ndarray | None
+    # Factors of [p, m·m]. None stands for the basis in which a Hermitian matrix is its Re + Im.
+    terms: tuple[np.ndarray, ...] | None
 
     def expand(self, weights: np.ndarray) -> np.ndarray:
         """[..., m·m]: Σ_p weights[..., p]·F_p."""
-        return self._hermitian(weights) if self.terms is None else weights @ self.terms
+        if self.terms is None:
+            return self._hermitian(weights)
+        return reduce(np.matmul, self.terms, weights)
 
     def reduce(self, matrices: np.ndarray) -> np.ndarray:
         """[..., p]: the real part of each F_p's plain product with `matrices` [..., m·m]."""
-        return (
-            self._hermitian(matrices).real if self.terms is None else matrices.real @ self.terms.T
-        )
+        if self.terms is None:
+            return self._hermitian(matrices).real
+        flat = matrices.real.reshape(-1, matrices.shape[-1])
+        flat = reduce(np.matmul, [factor.T for factor in self.terms[::-1]], flat)
+        return flat.reshape(*matrices.shape[:-1], -1)
 
     def _hermitian(self, x: np.ndarray) -> np.ndarray:
         square = x.reshape(*x.shape[:-1], len(self.rows), -1)
@@ -161,13 +166,19 @@ def _lattice(places: tuple[tuple[float, ...], ...]) -> tuple[np.ndarray, list[An
     rows = _row(waves.real, waves.imag).astype(float)
     inverse = np.linalg.solve(rows.T @ rows + 1e-6 * np.eye(rows.shape[1]), rows.T)
     sectors = []
-    for sector in _sectors(vectors, samples, SECTOR):
+    for sector in _sectors(vectors, samples, SECTOR if len(offsets) <= SECTOR else PART):
         own = (sector @ vectors).T
         terms = inverse @ (own[:, :, None] * own[:, None]).reshape(len(own), -1)
-        sectors.append(
-            AngleSector((sector @ turning).astype(np.complex64), terms.astype(np.float32))
-        )
+        sectors.append(AngleSector((sector @ turning).astype(np.complex64), _factors(terms)))
     return lags, sectors
+
+
+def _factors(terms: np.ndarray) -> tuple[np.ndarray, ...]:
+    """A sector of a large array sees few of all directions, so its terms have a low rank."""
+    powers, axes = np.linalg.eigh(terms.T @ terms)
+    axes = axes[:, powers > WEAKEST_TERM**2 * powers[-1]]
+    factors = (terms @ axes, axes.T) if axes.shape[1] * sum(terms.shape) < terms.size else (terms,)
+    return tuple(np.ascontiguousarray(factor, np.float32) for factor in factors)
 
 
 def _distinct(lags: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ where R_cell is the mean of column·columnᴴ over the places in the cell. The r
 from all directions, with a delay profile of its own. It stands for the paths with more bounces.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -98,9 +99,8 @@ class LinkEchoes:
             grids += angle.reduce(found)
         collect(self.places, angles.table, self._kernel.T @ grids, sums)
 
-        fitted, expected = gaussian_filter1d(
-            self.reverberation * (grids @ angles.isotropic), PROFILE_WIDTH
-        )
+        profiles = self.reverberation * (grids @ angles.isotropic)
+        fitted, expected = profiles @ blurring(len(weights), PROFILE_WIDTH).T
         self.reverberation = self.reverberation * (fitted.clip(1e-9) / expected.clip(1e-9))
         left = sum(float(np.vdot(z, z).real) for row in self._solved for z in row)
         self.noise = max(self.noise * left / self._trace, self.least_noise)
@@ -121,9 +121,16 @@ class LinkEchoes:
         found[1, delay.steps] += 2 * (delay.terms @ halves.conj())
         return z
 
-    def keep(self, cells: np.ndarray, angles: Angles) -> None:
-        """Forget all other cells. `angles` has the table of these."""
-        self.places, self.angles = self.places[cells], angles
+    @property
+    def operations(self) -> int:
+        """The real multiplications and additions of one fit."""
+        (cells, p), total = self.angles.table.shape, 0
+        for angle, blocks in zip(self.angles.sectors, self._blocks, strict=True):
+            total += 6 * len(self._kernel) * sum(factor.size for factor in angle.terms or ())
+            for delay, y, known in blocks:
+                real = len(y) ** 3 + 4 * len(delay.terms) * known.size
+                total += real * (4 if np.iscomplexobj(known) else 1)
+        return total + 6 * p * (3 * cells + len(self._kernel) ** 2)
 
     def unexplained(self, y: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
         """The part of y [k, r] that is `noise`, by the last fit; and the share of it that stays."""
@@ -143,12 +150,20 @@ class LinkEchoes:
         return noise * inside[1] + share * outside, 1 - removed / y.size
 
 
+@lru_cache(64)
+def blurring(size: int, width: float, truncate: float = 4.0) -> np.ndarray:
+    """The matrix of a Gaussian filter."""
+    return np.asarray(
+        gaussian_filter1d(np.eye(size, dtype=np.float32), width, 0, truncate=truncate)
+    )
+
+
 def _delay_kernel(count: int, step: float, side: float, ghosts: float) -> np.ndarray:
     """[step, step]: how the echoes of a cell spread in delay."""
     later = step / GHOST_DELAY * (np.arange(count)[:, None] - np.arange(count))
     kernel = np.eye(count) + ghosts * (later > 0) * np.exp(-abs(later)) * step / GHOST_DELAY
     blur = np.sqrt(max((JITTER * side / step) ** 2 - 0.25, 0.01))  # the spline has a quarter
-    return np.asarray(gaussian_filter1d(kernel, blur, 0), np.float32)
+    return blurring(count, float(blur)) @ kernel.astype(np.float32)
 
 
 def _block(

@@ -15,10 +15,10 @@ def imager_bytes(s: Sizes) -> int:
 
 
 def _seconds(s: Sizes) -> float:
-    antennas, iterations = s.M / s.aps, np.minimum(s.iterations, 16)
-    blocks = np.maximum(np.minimum(s.K, 20 + s.K / 4) * antennas / 320, 0.2)
-    each = 1e-3 * blocks + (s.V + PATCHES) * (2e-8 + 1.5e-9 * antennas)
-    return 0.03 + s.aps * s.U * (iterations * each + 3e-3 + 6e-6 * s.K * antennas)
+    antennas, fits = s.M / s.aps, np.minimum(s.iterations, 12) + 1
+    blocks = np.maximum(np.minimum(s.K, 20 + s.K / 48) * antennas / 320, 0.2)
+    each = 8e-4 * blocks + (s.V + PATCHES) * (3e-8 + 3e-9 * antennas)
+    return 0.02 + s.aps * s.U * (fits * each + 2e-3 + 2e-6 * s.K * antennas)
 
 
 TURBO_FOCUS = Solver(

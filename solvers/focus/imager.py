@@ -10,6 +10,7 @@ from solvers.focus.learning import Learning
 from solvers.focus.model import EchoModel
 
 ITERATIONS = 12
+TELLING = 10  # with fewer, furniture need not stand out yet, so the image is not tested for it
 
 
 def learn_image(
@@ -25,5 +26,6 @@ def learn_image(
     for iteration in range(iterations):
         learning.advance(iteration)
         after_each(learning)
-    learning.conclude()
+    if iterations >= TELLING:
+        learning.conclude()
     return learning

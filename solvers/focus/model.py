@@ -80,7 +80,7 @@ def subbands(
 
 
 class EchoModel:
-    """Axes: l link, of an array and a user; and the cells that have been kept."""
+    """Axes: l link, of an array and a user."""
 
     def __init__(
         self, geometry: Geometry, G: np.ndarray, measured: np.ndarray, focus: Focus
@@ -169,12 +169,6 @@ class EchoModel:
         for link, own, found in zip(self.links, variance, sums, strict=True):
             link.fit(own, found)
         return np.maximum(sums.swapaxes(0, 1), 0)
-
-    def keep(self, cells: np.ndarray) -> None:
-        tables = {id(link.angles): link.angles for link in self.links}
-        kept = {key: seen._replace(table=seen.table[cells]) for key, seen in tables.items()}
-        for link in self.links:
-            link.keep(cells, kept[id(link.angles)])
 
     def channel(self, noise: float) -> Channel:
         """The posterior of the last fit, if an entry of G has so much `noise`."""

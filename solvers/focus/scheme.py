@@ -29,6 +29,7 @@ def turbo_focus(obs: Observation, settings: Settings) -> Estimate:
         if settings.trace:
             history.append((learning.v, receiver.as_returned(data)))
 
+    run = 0
     for rounds_left in range(ROUGH_ROUNDS * (image_helps and data_help), -1, -1):
         if data_help:
             measured = receiver.from_detection(obs, channel.G, data)
@@ -36,6 +37,7 @@ def turbo_focus(obs: Observation, settings: Settings) -> Estimate:
         final = certain or not rounds_left
         iterations = min(ITERATIONS if final else ROUGH_ITERATIONS, settings.iterations)
         learning, sharpened = _image(obs, measured, iterations, record)
+        run += iterations
         if not certain and (image_helps or data_help):
             channel = sharpened() if image_helps else receiver.shrunk(obs, measured)
             data = receiver.detect_all(obs, channel)
@@ -43,7 +45,7 @@ def turbo_focus(obs: Observation, settings: Settings) -> Estimate:
             break
     v, X = learning.v, receiver.as_returned(data)
     history[-1:] = [(v, X)] * settings.trace
-    return Estimate(v=v, X=X, occupied=v, iterations=iterations, history=history)
+    return Estimate(v=v, X=X, occupied=v, iterations=run, history=history)
 
 
 def _doubt(data: Detection) -> float:

@@ -15,12 +15,13 @@ SUITES = {
     "trials": "sweep.benchmarks.solving:trials",
     "solvers": "sweep.benchmarks.solving:solvers",
     "scaling": "sweep.benchmarks.solving:scaling",
+    "rooms": "sweep.benchmarks.rooms:rooms",
     "driver": "sweep.benchmarks.driver:driver",
 }
 
 
 def bench(suite: str = "kernels", *, solver: Own | Sequence[Own] = ()) -> pa.Table:
-    """Run a suite: kernels, trials, solvers, scaling or driver. Use an idle machine.
+    """Run a suite: kernels, trials, solvers, scaling, rooms or driver. Use an idle machine.
 
     `solver` names your own solvers, to time beside the others in `solvers` or `scaling`.
     """

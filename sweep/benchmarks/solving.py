@@ -1,7 +1,7 @@
 """The solvers' speed on one core. Built-in ones are timed in CPU time."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from statistics import fmean, median
 from typing import Any
@@ -15,6 +15,7 @@ from sweep.messages import RunError, notify, values_text
 from sweep.parameters.items import split_items
 from sweep.spec.grid import expand
 from sweep.spec.loading import load_spec
+from sweep.spec.sources import Source
 from sweep.trials.trial import Context, failure, prepare, repeatable
 from sweep.trials.worker import Batch, Piece, run_batch, split
 
@@ -88,20 +89,28 @@ def kernels() -> Iterator[Row]:
         yield {"case": name, "solver": "turbo-ep", "seconds": fmean(_times("turbo-ep", case, 20))}
 
 
-def _trial_seconds(solver: str, snr_db: float, count: int, revision: int | None = None) -> float:
+def trial_seconds(sweep: Sequence[Source], count: int, revision: int | None = None) -> float:
     """The mean CPU time of a whole trial as a worker runs it, with its frame and scoring."""
-    (job,) = expand(load_spec([{"solver": solver, "snr_db": snr_db}]))
-    context = Context(seed=0, revisions={(solver, False): revision} if revision else {})
+    (job,) = expand(load_spec(sweep))
+    context = Context(seed=0, revisions={(job.solver, False): revision} if revision else {})
 
     def run(batch: Batch) -> None:
         while batch:
             results = run_batch(context, batch)
             if fault := results.obstacle or next(iter(results.errors.values()), None):
-                raise RunError(f"{solver} fails on a benchmark's frame: {fault}")
+                raise RunError(f"{job.solver} fails on a benchmark's frame: {fault}")
             batch = split(batch, len(results.measures))[1]
 
     run([Piece(job, [count])])  # which loads the kernels
     return _timed(partial(run, [Piece(job, range(count))])) / count
+
+
+def numpy_seconds(solver: str) -> float:
+    """Of the default frame, in the solver's NumPy form."""
+    function: Any = SOLVERS[solver].load()
+    obs = make_frame(Scenario(), 0, 0).observation
+    with repeatable():
+        return _timed(partial(function, obs, Settings(), Plain))
 
 
 def trials() -> Iterator[Row]:
@@ -110,19 +119,16 @@ def trials() -> Iterator[Row]:
     The NumPy frame is AL-ISAC's for AL-ISAC, and Bi-ISAC's for all others.
     """
     notify("Timing the NumPy forms")
-    obs, in_numpy = make_frame(Scenario(), 0, 0).observation, {}
-    for name in ("al-isac", "bi-isac"):
-        function: Any = SOLVERS[name].load()
-        with repeatable():
-            in_numpy[name] = _timed(partial(function, obs, Settings(), Plain))
+    in_numpy = {name: numpy_seconds(name) for name in ("al-isac", "bi-isac")}
     for snr_db in (-5, 5, 15):
         notify(f"Timing snr_db={snr_db}")
         for solver, (count, older_count) in TRIALS.items():
-            seconds = _trial_seconds(solver, snr_db, count)
+            point = [{"solver": solver, "snr_db": snr_db}]
+            seconds = trial_seconds(point, count)
             yield {
                 "snr_db": snr_db, "solver": solver, "seconds": seconds,
                 "speedup_over_numpy": in_numpy.get(solver, in_numpy["bi-isac"]) / seconds,
-                "speedup_over_revision_1": _trial_seconds(solver, snr_db, older_count, 1) / seconds,
+                "speedup_over_revision_1": trial_seconds(point, older_count, 1) / seconds,
             }  # fmt: skip
 
 

@@ -99,7 +99,7 @@ def parameters() -> None:
 
 def bench(
     suite: Annotated[
-        str, Argument(help="kernels, trials, solvers, scaling or driver.")
+        str, Argument(help="kernels, trials, solvers, scaling, rooms or driver.")
     ] = "kernels",
     solver: OwnSolvers = None,
     format: Formats = Format.table,

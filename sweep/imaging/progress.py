@@ -1,5 +1,6 @@
 """The progress of an image that takes a while: a bar on a terminal, plain lines elsewhere."""
 
+import math
 import time
 from contextlib import suppress
 
@@ -11,9 +12,9 @@ QUIET_SECONDS, LINE_SECONDS = 3.0, 10.0
 
 
 class StepCounter:
-    def __init__(self, total: float) -> None:
+    def __init__(self, total: float, quiet: bool = False) -> None:
         self._total, self._done, self._began = total, 0.0, time.monotonic()
-        self._next = self._began + QUIET_SECONDS
+        self._next = math.inf if quiet else self._began + QUIET_SECONDS
         self._terminal = console().is_terminal and not console().is_dumb_terminal
         self._bar = Progress(
             BarColumn(), TextColumn("{task.description}"), console=console(), transient=True,

@@ -28,7 +28,7 @@ def needed_bytes(geometry: Geometry) -> int:
 
 
 def checked_image(
-    measurement: Measurement, report: Callable[[Doubt], None]
+    measurement: Measurement, report: Callable[[Doubt], None], quiet: bool = False
 ) -> tuple[np.ndarray, Focus, float | None]:
     """`v` in the grid's shape, what was refitted, and the agreement. `report` may raise."""
 
@@ -37,7 +37,7 @@ def checked_image(
             report(doubt)
 
     geometry, _, G, measured, change, _ = measurement
-    with closing(StepCounter(ITERATIONS + checks.HALF_ITERATIONS)) as counter:
+    with closing(StepCounter(ITERATIONS + checks.HALF_ITERATIONS, quiet)) as counter:
         report_all(checks.check_background(G, change))
         # The autofocus needs the strong paths, which a background would take away.
         noise = min(noise_level(geometry, G, measured), np.mean(abs(G[measured]) ** 2) / 2)

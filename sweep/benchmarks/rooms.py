@@ -1,0 +1,124 @@
+"""The speed of `turbo-focus` and of `image`, in CPU time, and how it changes with the sizes."""
+
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from statistics import fmean
+
+import numpy as np
+
+from scenarios.channels.room import propagate
+from scenarios.frame import Frame
+from scenarios.inputs import Inputs
+from scenarios.room.setting import stage
+from scenarios.tracing.loading import lacking
+from scenarios.tracing.tracer import trace
+from solvers.focus.autofocus import autofocus
+from solvers.focus.imager import ITERATIONS, learn_image
+from solvers.focus.scheme import turbo_focus
+from solvers.settings import Settings
+from sweep.benchmarks.solving import Row, numpy_seconds, trial_seconds
+from sweep.commands.frames import frames
+from sweep.imaging.measurement import Measurement
+from sweep.imaging.steps import checked_image
+from sweep.messages import notify
+from sweep.trials.trial import repeatable
+
+TRIALS, TRACED, PRODUCT = 8, 3, 1024  # rooms to solve and to trace; the side of the matrices
+PILOTS: Row = {"pilots": "orthogonal", "pilot_ratio": 0.5}  # enough for ten times the users
+LARGER: dict[str, Row] = {
+    "voxels": {"grid": "43x34x26"},
+    "antennas": {"antennas": 160},
+    "subcarriers": {"subcarriers": 480},
+    "users": {"users": 40},
+    "APs": {"aps": 40},
+}
+
+
+def _seconds(call: Callable[[], object]) -> float:
+    """Of all threads, since Sionna RT has its own."""
+    with repeatable():
+        started = time.process_time()
+        call()
+        return time.process_time() - started
+
+
+def _peak_bytes(call: Callable[[], object]) -> int:
+    tracemalloc.start()
+    try:
+        _seconds(call)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def _row(case: str, seconds: float, ratio: float, over: str, memory: float | None = None) -> Row:
+    return {"case": case, "seconds": seconds, "ratio": ratio, "over": over, "memory_ratio": memory}
+
+
+def _offices(count: int, values: Row) -> list[Frame]:
+    return list(frames("office", values, solver="turbo-focus", trials=count))
+
+
+def _measurement(frame: Frame) -> Measurement:
+    assert frame.observation.geometry is not None
+    G = frame.G / abs(frame.G).max()
+    return Measurement(
+        frame.observation.geometry, np.zeros(3), G, np.ones(G.shape, bool), None, None
+    )
+
+
+def _tracing(offices: list[Frame]) -> Iterator[Row]:
+    if reason := lacking():
+        notify(f"Note: the built-in room is not compared with the ray tracer. {reason}")
+        return
+    notify("Timing Sionna RT")
+    rooms = [(frame.scenario, frame.seed, frame.trial, Inputs()) for frame in offices]
+    trace(stage(*rooms[0]))  # which compiles its kernels
+    traced = fmean(_seconds(partial(trace, stage(*room))) for room in rooms)
+    drawn = fmean(
+        _seconds(partial(propagate, *room, np.asarray(frame.v)))
+        for room, frame in zip(rooms, offices, strict=True)
+    )
+    yield _row("Sionna RT's office", traced, traced / drawn, "the built-in one")
+
+
+def _arithmetic(frame: Frame) -> Row:
+    """Only the fits count as arithmetic, but all of the imager counts as time."""
+    geometry, _, G, measured, *_ = _measurement(frame)
+    image = partial(learn_image, geometry, G, measured, autofocus(geometry, G, measured))
+    operations = (ITERATIONS + 1) * sum(link.operations for link in image().model.links)
+    seconds, square = _seconds(image), np.ones((PRODUCT, PRODUCT), np.float32)
+    rate = 2 * PRODUCT**3 / min(_seconds(partial(np.matmul, square, square)) for _ in range(5))
+    return _row(
+        "the imager's arithmetic", seconds, operations / seconds / rate, "a matrix product's"
+    )
+
+
+def _costs(values: Row, count: int) -> np.ndarray:
+    """[solver or image, seconds or bytes]. The first run also fills the caches."""
+    (frame,) = _offices(1, PILOTS | values)
+    calls = (
+        partial(turbo_focus, frame.observation, Settings()),
+        partial(checked_image, _measurement(frame), lambda doubt: None, quiet=True),
+    )
+    peaks = [_peak_bytes(call) for call in calls]
+    return np.array([[fmean(_seconds(call) for _ in range(count)) for call in calls], peaks]).T
+
+
+def rooms() -> Iterator[Row]:
+    notify("Timing whole trials")
+    unit = numpy_seconds("bi-isac")
+    for preset in ("room", "office"):
+        seconds = trial_seconds([preset, {"solver": "turbo-focus"}], TRIALS)
+        yield _row(f"a trial in {preset}", seconds, seconds / unit, "a NumPy frame")
+    offices = _offices(TRACED, {})
+    yield _arithmetic(offices[0])
+    yield from _tracing(offices)
+    usual = _costs({}, 3)
+    for size, values in LARGER.items():
+        notify(f"Timing ten times the {size}")
+        costs = _costs(values, 1)
+        for name, own, ratios in zip(("turbo-focus", "image"), costs, costs / usual, strict=True):
+            yield _row(f"{name}, 10x {size}", own[0], ratios[0], "the office", ratios[1])
