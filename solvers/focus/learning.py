@@ -26,6 +26,7 @@ STRIDE = 1.25  # the power of a strength's factor, which saves iterations
 UNSHADED, SHADING_EVERY = 4, 3  # iterations
 # Times the amplitudes' geometric mean, in which each counts by its own size: open and closed rooms.
 THRESHOLDS = 1.2, 1.0
+LONE = 0.5  # of the typical amplitude, at least: beside a lone object, that mean is low
 # By how many times the echoes must exceed what the walls and the noise explain, where the voxels
 # are. Below a share FAINT of the channel's power, the model's own errors can do as much.
 CLEAR, FAINT, CLEAR_IF_FAINT = 6.0, 3e-5, 30.0
@@ -133,6 +134,7 @@ class Learning:
         amplitude = np.maximum(self.amplitude, 1e-30, dtype=float)
         typical = np.exp(np.average(np.log(amplitude), weights=amplitude))
         threshold = THRESHOLDS[self.model.focus.placing.closed] * typical
+        threshold = max(threshold, LONE * _typical(amplitude))
         return np.asarray((not self.empty) / (1 + (threshold / amplitude) ** 2))
 
 

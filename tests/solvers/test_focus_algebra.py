@@ -8,7 +8,7 @@ from scipy.interpolate import BSpline
 from scenarios.randomness import complex_normal
 from scenarios.room.geometry import distances
 from scenarios.room.paths import phasor
-from solvers.focus import newton
+from solvers.focus import bases, newton
 from solvers.focus.autofocus import as_stated
 from solvers.focus.bases import angles
 from solvers.focus.cells import FACES, Cells, sight
@@ -190,3 +190,18 @@ def test_the_slopes_of_the_newton_step_are_finite_differences():
 
     for index, by in enumerate(1e-3 * np.eye(newton.LOCAL)):
         assert apart(slopes[:, :, index], (moved(by) - moved(-by)) / 2e-3) < 0.02, index
+
+
+def test_the_factors_of_a_large_arrays_terms_give_its_steering_matrices():
+    offsets = np.column_stack([np.indices((12, 12)).reshape(2, -1).T - 5.5, np.zeros(144)]) / 2
+    place = np.array([[300.0, -200, 900]]) * 100
+    seen = bases.angles(offsets, 1.0, place, np.full(3, 1e-3))
+    steering = np.exp(2j * np.pi * offsets @ place[0] / np.linalg.norm(place))
+    assert any(len(sector.terms) == 2 for sector in seen.sectors)
+    for sector in seen.sectors:
+        own = sector.rows @ steering
+        found = sector.expand(seen.table)[0]
+        assert found == pytest.approx(np.outer(own, own.conj()).real.ravel(), abs=0.02 * 144)
+        assert sector.reduce(found[None]) @ seen.table[0] == pytest.approx(
+            found @ found, 1e-3, 1e-3
+        )

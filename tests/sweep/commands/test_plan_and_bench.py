@@ -6,7 +6,7 @@ from helpers import SMALL, toy
 
 import sweep
 from solvers.gabp.plain import Plain
-from sweep.benchmarks import solving
+from sweep.benchmarks import rooms, solving
 from sweep.trials.worker import Results
 
 
@@ -64,3 +64,17 @@ def test_bench_times_whole_trials_of_both_revisions(monkeypatch):
     assert len({(row["snr_db"], row["solver"]) for row in rows}) == 15
     for row in rows:
         assert list(row.values())[2:] == pytest.approx([0.01, 300, 10])
+
+
+def test_bench_rooms_derives_its_ratios_from_its_times(monkeypatch):
+    small = {"grid": 4, "subcarriers": 32, "bounces": 1, "antennas": 4, "slots": 20}
+    offices = rooms._offices
+    monkeypatch.setattr(rooms, "_offices", lambda count, values: offices(1, small | values))
+    monkeypatch.setattr(rooms, "LARGER", {"voxels": {"grid": "8x8x10"}})
+    monkeypatch.setattr(rooms, "lacking", lambda: "It is missing.")
+    monkeypatch.setattr(rooms, "numpy_seconds", lambda solver: 2.0)
+    monkeypatch.setattr(rooms, "trial_seconds", lambda sweep, count: len(sweep[0]) / 10)
+    room, office, arithmetic, *larger = sweep.bench("rooms").to_pylist()
+    assert (room["ratio"], office["ratio"]) == (0.2, 0.3) and arithmetic["ratio"] > 0
+    assert [row["case"] for row in larger] == ["turbo-focus, 10x voxels", "image, 10x voxels"]
+    assert all(1 < row["memory_ratio"] < 12 for row in larger)
