@@ -96,29 +96,35 @@ def _arithmetic(frame: Frame) -> Row:
     )
 
 
-def _costs(values: Row, count: int) -> np.ndarray:
-    """[solver or image, seconds or bytes]. The first run also fills the caches."""
+def _calls(values: Row) -> dict[str, Callable[[], object]]:
     (frame,) = _offices(1, PILOTS | values)
-    calls = (
-        partial(turbo_focus, frame.observation, Settings()),
-        partial(checked_image, _measurement(frame), lambda doubt: None, quiet=True),
-    )
-    peaks = [_peak_bytes(call) for call in calls]
-    return np.array([[fmean(_seconds(call) for _ in range(count)) for call in calls], peaks]).T
+    return {
+        "turbo-focus": partial(turbo_focus, frame.observation, Settings()),
+        "image": partial(checked_image, _measurement(frame), lambda doubt: None, quiet=True),
+    }
+
+
+def _scaling() -> Iterator[Row]:
+    """The usual size is timed before and after each larger one, since a machine's speed drifts."""
+    usual = _calls({})
+    for size, values in LARGER.items():
+        notify(f"Timing ten times the {size}")
+        for name, call in _calls(values).items():
+            memory = _peak_bytes(call) / _peak_bytes(usual[name])  # which also fills the caches
+            times = [
+                _seconds(one) for one in (usual[name], usual[name], call, usual[name], usual[name])
+            ]
+            seconds = times.pop(2)
+            yield _row(f"{name}, 10x {size}", seconds, seconds / fmean(times), "the office", memory)
 
 
 def rooms() -> Iterator[Row]:
     notify("Timing whole trials")
-    unit = numpy_seconds("bi-isac")
     for preset in ("room", "office"):
+        unit = numpy_seconds("bi-isac")
         seconds = trial_seconds([preset, {"solver": "turbo-focus"}], TRIALS)
         yield _row(f"a trial in {preset}", seconds, seconds / unit, "a NumPy frame")
     offices = _offices(TRACED, {})
     yield _arithmetic(offices[0])
     yield from _tracing(offices)
-    usual = _costs({}, 3)
-    for size, values in LARGER.items():
-        notify(f"Timing ten times the {size}")
-        costs = _costs(values, 1)
-        for name, own, ratios in zip(("turbo-focus", "image"), costs, costs / usual, strict=True):
-            yield _row(f"{name}, 10x {size}", own[0], ratios[0], "the office", ratios[1])
+    yield from _scaling()
