@@ -1,6 +1,5 @@
 """Metrics against one axis, with their intervals."""
 
-import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -69,8 +68,7 @@ def draw_curves(
         if barred := [m for m in (against, *chosen) if m and m is not SECONDS]:
             hollow = "Hollow" if any(mark.read.marked for mark in marks) else None
             notes.append(f"Bars: {explanation(barred, cautious, hollow)}")
-        if notes:
-            figure.supxlabel(textwrap.fill(" ".join(notes), 72 * across), size=6, color="#444444")
+    figure.set_label(" ".join(notes))
     return figure, marks
 
 

@@ -1,7 +1,5 @@
 """A metric over two axes: a panel for each solver."""
 
-import textwrap
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -42,7 +40,7 @@ def draw_heatmap(layout: Panels, metric: Metric, cautious: bool = False) -> Figu
         texts = "".join(text.get_text() for axes in grid for text in axes.texts)
         if "*" in texts or "\n" in texts:
             note = "Brackets: the cautious 95% bound." if cautious else marking("*")
-            figure.supxlabel(textwrap.fill(note, 72 * len(grid)), size=6, color="#444444")
+            figure.set_label(note)
     return figure
 
 

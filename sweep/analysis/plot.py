@@ -15,7 +15,7 @@ from sweep.analysis.heatmap import draw_heatmap
 from sweep.analysis.panels import lay_out
 from sweep.analysis.run import Location, stored
 from sweep.analysis.select import Filter, columns_of, narrow
-from sweep.analysis.style import entitle, picture_format, save
+from sweep.analysis.style import add_footnote, entitle, picture_format, save
 from sweep.messages import notify
 from sweep.parameters.declared import fold, match
 from sweep.stats.metrics import SECONDS, Metric
@@ -36,20 +36,22 @@ def plot(
     out: str | os.PathLike[str] | None = None,
     cautious: bool = False,
     along: str | None = None,
+    footnote: bool = False,
     **more_filters: Any,
 ) -> Figure:
     """Draw the metrics `y` against `x`, and save the figure if `out` names a PNG, SVG or PDF.
 
     By default `y` is the BER, and in a room the imaging scores too.
     Solvers differ by colour and the axis `series` by line style; every other axis gets panels.
-    With `heatmap`, that axis runs up the side and the metric is the colour. Bars are the
-    intervals of the errors seen, or the `cautious` ones, which allow for a lost frame.
+    With `heatmap`, that axis runs up the side and the metric is the colour. Bars are 95% confidence
+    intervals; the `cautious` ones also allow for rare frame failures that no trial has shown.
     If `x` is a metric too, the points are joined and labelled `along` an axis.
+    What bars and markers mean is in `figure.get_label()`; `footnote` prints it in the picture.
     """
     if out is not None:
         picture_format(out)
     given = [*filters, more_filters]
-    figure, _ = draw(stored(run), given, x, y, series, heatmap, title, cautious, along)
+    figure, _ = draw(stored(run), given, x, y, series, heatmap, title, cautious, along, footnote)
     if out is not None:
         save(figure, out)
     return figure
@@ -65,6 +67,7 @@ def draw(
     title: str | None = None,
     cautious: bool = False,
     along: str | None = None,
+    footnote: bool = False,
 ) -> tuple[Figure, Path]:
     """The figure, and its place in the run folder if no other is given."""
     table = narrow(run, filters)
@@ -90,6 +93,8 @@ def draw(
         figure, _ = draw_curves(layout, metrics, cautious, against)
     if title:
         entitle(figure, title)
+    if footnote:
+        add_footnote(figure)
     names = [axis[0] for axis in layout.chosen][: 1 + bool(heatmap)]
     names = [against.name] if against else names
     return figure, run.path / "plots" / f"{'-'.join(metrics)}-vs-{'-'.join(names)}.png"

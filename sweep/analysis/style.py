@@ -2,6 +2,7 @@
 
 import io
 import os
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -108,6 +109,14 @@ def entitle(figure: Figure, title: str) -> None:
         else:
             figure.suptitle(plain(title))
     find_glyphs(figure)
+
+
+def add_footnote(figure: Figure) -> None:
+    """A figure's label is its caption, which is outside the picture unless this is called."""
+    if caption := figure.get_label():
+        lines = textwrap.fill(plain(str(caption)), round(20 * figure.get_figwidth()))
+        with styled():
+            figure.supxlabel(lines, size=6, color="#444444")
 
 
 def picture_format(path: str | os.PathLike[str]) -> str:
