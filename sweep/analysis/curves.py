@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from scenarios.errors import InputError
+from sweep.analysis.captions import chance_level
 from sweep.analysis.choice import quantities
 from sweep.analysis.marks import SERIES, Curve, Mark, Series, draw_marks
 from sweep.analysis.panels import (
@@ -39,17 +40,17 @@ def draw_curves(
     layout.refuse_crowded(len(panels), layout.others)
     if len(labels) > len(SERIES):
         raise InputError(
-            f"{layout.chosen[1][0]} has {len(labels)} values; the limit for series is "
-            f"{len(SERIES)}. Filter it, or leave it to panels."
+            f"{layout.chosen[1][0]} has {len(labels)} values, but there are only "
+            f"{len(SERIES)} line styles. Keep fewer with a filter, or leave out --series to get "
+            "a panel for each."
         )
     count = len(panels) * len(metrics)
     across = min(count, 2) if len(panels) in (1, 2, 4) else 3
     series, marks = dict(zip(labels, SERIES, strict=False)), []
-    notes = []
-    if against and len(series) > 1 and len(solvers := _solvers(layout)) == 1:
-        series, notes = coloured(series), [f"Solver: {plain(solvers[0])}."]
+    if against and len(series) > 1 and len(_solvers(layout)) == 1:
+        series = coloured(series)
     with styled():
-        figure, grid = panel_grid(count, across, 0.8 if across == 1 else 0.5)
+        figure, grid = panel_grid(count, across, 0.55 if across == 1 else 0.35)
         for number, metric in enumerate(chosen):
             own = grid[number * len(panels) :][: len(panels)]
             drawn = _drawn(layout, [metric, against] if against else [metric])
@@ -63,12 +64,11 @@ def draw_curves(
                     marks += _panel(axes, layout, rows, metric, series, cautious)
                 axes.set_title(panel_title(title))
         _legend(figure, layout, marks, series, 3 if across == 1 else 7, against is None)
-        if against and layout.chosen[0][0] != "solver":
-            notes.append(f"Point labels: {axis_label(layout.chosen[0])}.")
-        if barred := [m for m in (against, *chosen) if m and m is not SECONDS]:
-            hollow = "Hollow" if any(mark.read.marked for mark in marks) else None
-            notes.append(f"Bars: {explanation(barred, cautious, hollow)}")
-    figure.set_label(" ".join(notes))
+    notes, every = [], [metric for metric in (against, *chosen) if metric]
+    if barred := [metric for metric in every if metric is not SECONDS]:
+        hollow = "Hollow markers" if any(mark.read.marked for mark in marks) else None
+        notes.append(f"Bars: {explanation(barred, cautious, hollow)}")
+    figure.set_label(" ".join(notes + chance_level(layout.rows, every)))
     return figure, marks
 
 
@@ -154,19 +154,21 @@ def _legend(
     marks: list[Mark],
     series: dict[str, Series],
     across: int,
-    all_empty: bool,
+    on_axis: bool,
 ) -> None:
     known = list(layout.run.manifest.solvers)
     drawn = {mark.row["solver"] for mark in marks}
     solvers = (solver for solver in _solvers(layout) if solver in drawn)
     entries = {plain(s): Line2D([], [], **look(s, known)._asdict()) for s in solvers}
     if any(style.color for style in series.values()):
-        entries = {}  # the note under the figure names the one solver
+        entries = {name: Line2D([], [], linestyle="") for name in entries}  # colours are series
     for label, style in series.items() if len(series) > 1 else ():
         tinted = style._replace(color=style.color or "#555555")
         entries[plain(label)] = Line2D([], [], marker="o", **tinted._asdict())
-    if all_empty and any(mark.metric.name == "voer" for mark in marks):
+    if on_axis and any(mark.metric.name == "voer" for mark in marks):
         entries["all empty"] = Line2D([], [], **_EMPTY)
+    if not on_axis and layout.chosen[0][0] != "solver":
+        entries[f"Labels: {axis_label(layout.chosen[0])}"] = Line2D([], [], linestyle="")
     fitting = int(figure.get_figwidth() * 19 / (max(map(len, entries)) + 7))
     columns = max(min(across, fitting), 1)
     figure.legend(

@@ -6,9 +6,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
+from sweep.analysis.captions import chance_level
 from sweep.analysis.panels import Panels, axis_label, negligible, panel_grid, panel_title
 from sweep.analysis.select import Row, in_order, shown
-from sweep.analysis.style import plain, styled
+from sweep.analysis.style import metric_label, plain, styled
 from sweep.analysis.uncertainty import Reading, marking, reading
 from sweep.stats.metrics import Metric
 
@@ -33,14 +34,14 @@ def draw_heatmap(layout: Panels, metric: Metric, cautious: bool = False) -> Figu
         for axes, (title, own) in zip(grid, panels.items(), strict=True):
             _panel(axes, layout, own, metric, scale, cautious)
             axes.set_title(panel_title(title.replace("solver=", "")))
-        label = plain(metric.label) + " (grey: no error seen)" * any(
+        label = plain(metric_label(metric)) + " (grey: no error seen)" * any(
             negligible(r, metric) for r in rows
         )
         figure.colorbar(scale, ax=grid, label=label, aspect=30)
-        texts = "".join(text.get_text() for axes in grid for text in axes.texts)
-        if "*" in texts or "\n" in texts:
-            note = "Brackets: the cautious 95% bound." if cautious else marking("*")
-            figure.set_label(note)
+    texts = "".join(text.get_text() for axes in grid for text in axes.texts)
+    note = "Brackets: the cautious 95% bound." if cautious else marking("*")
+    notes = [note] * ("*" in texts or "\n" in texts) + chance_level(rows, [metric])
+    figure.set_label(" ".join(notes))
     return figure
 
 

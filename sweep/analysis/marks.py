@@ -1,7 +1,7 @@
 """The lines, markers and bars of one panel, drawn so that none hides another.
 
-A line always runs through its true values. Markers that would overlap stand side by side, and
-a stretch that several lines share is striped in their colours.
+Lines and markers stand at their data. Markers that would overlap are nested, the larger behind
+the smaller, and a stretch that several lines share is striped in their colours.
 """
 
 from collections import defaultdict
@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.transforms import ScaledTranslation
 
 from sweep.analysis.select import Row
-from sweep.analysis.style import Look
+from sweep.analysis.style import MARKER_SIZE, Look
 from sweep.analysis.uncertainty import Reading
 from sweep.stats.metrics import Metric
 
 MARKER_HEIGHT, LINE_HEIGHT = 0.013, 0.008  # as shares of a panel
-STEP, PANEL_WIDTH = 3.8, 130.0  # points: between markers side by side; of the narrowest panel
+GROWTH, LARGEST = 2.8, 13.0  # points: from one nested marker to the next; the outermost
+BY_AREA = "*XPd^v<>phoDs"  # a slim shape goes in front, since it would not show behind a full one
 STRIPE = 3.0  # line widths
 MOST_STRIPED = 40  # points of a curve; with more, its markers are its line
 
@@ -41,7 +41,6 @@ class Mark(NamedTuple):
     read: Reading
     row: Row
     metric: Metric
-    shift: float = 0.0  # inches to the right
 
 
 class Curve(NamedTuple):
@@ -54,7 +53,7 @@ Heights = dict[float, dict[int, float]]  # by x and curve, as shares of the pane
 
 
 def draw_marks(axes: Axes, curves: list[Curve], joined: bool) -> list[Mark]:
-    """On axes whose limits are set. Returns the marks with their shifts."""
+    """On axes whose limits are set."""
     heights: Heights = defaultdict(dict)
     for number, curve in enumerate(curves):
         points = [(mark.x, mark.read.value) for mark in curve.marks]
@@ -65,20 +64,19 @@ def draw_marks(axes: Axes, curves: list[Curve], joined: bool) -> list[Mark]:
             axes.plot(*np.transpose(points), color=curve.look.color, ls=curve.series.linestyle)
     if joined and len(heights) <= MOST_STRIPED:
         _stripe(axes, curves, heights)
-    shifts: dict[tuple[float, int], float] = {}
+    sizes: dict[tuple[float, int], float] = {}
     for x, own in heights.items():
-        for group in _clusters(own, MARKER_HEIGHT if joined else np.inf):
-            step = min(STEP if joined else 2 * STEP, PANEL_WIDTH / len(heights) / len(group)) / 72
-            shifts |= {(x, n): (at - (len(group) - 1) / 2) * step for at, n in enumerate(group)}
-    drawn = []
+        for group in _clusters(own, MARKER_HEIGHT):
+            group.sort(key=lambda number: BY_AREA.index(curves[number].look.marker))
+            step = min(GROWTH, (LARGEST - MARKER_SIZE) / max(len(group) - 1, 1))
+            sizes |= {(x, n): MARKER_SIZE + at * step for at, n in enumerate(group)}
     for number, curve in enumerate(curves):
         alike: dict[tuple[float, bool], list[Mark]] = defaultdict(list)
-        for mark in (mark._replace(shift=shifts[mark.x, number]) for mark in curve.marks):
-            alike[mark.shift, mark.read.marked].append(mark)
-        for marks in alike.values():
-            _markers(axes, curve._replace(marks=marks))
-            drawn += marks
-    return drawn
+        for mark in curve.marks:
+            alike[sizes[mark.x, number], mark.read.marked].append(mark)
+        for (size, _), marks in alike.items():
+            _markers(axes, curve._replace(marks=marks), size)
+    return [mark for curve in curves for mark in curve.marks]
 
 
 def _clusters(heights: dict[int, float], gap: float) -> list[list[int]]:
@@ -99,20 +97,19 @@ def _stripe(axes: Axes, curves: list[Curve], heights: Heights) -> None:
                     axes.plot((left, right), y, color=curves[n].look.color, linestyle=dashes)
 
 
-def _markers(axes: Axes, curve: Curve) -> None:
-    """For marks of one shift, of which all or none are marked."""
+def _markers(axes: Axes, curve: Curve, size: float) -> None:
+    """For marks of one size, of which all or none are marked."""
     first, color = curve.marks[0], curve.look.color
     x, y, low, high = np.transpose([(mark.x, *mark.read[:3]) for mark in curve.marks])
-    aside = axes.transData + ScaledTranslation(first.shift, 0, axes.figure.dpi_scale_trans)
     # With no error seen, a bar would tower over worse points, and the mark says that it is weak.
     barred = (y != first.metric.best) | (not first.read.marked)
     bottom = axes.get_ylim()[0]
     at, low, high = x[barred], np.maximum(low[barred], min(bottom / 10, bottom)), high[barred]
-    axes.vlines(at, low, high, color, linewidth=0.7, alpha=0.6, transform=aside)
-    caps: dict[str, Any] = {"markersize": 2.6, "markeredgewidth": 0.7, "alpha": 0.8}
-    axes.plot([*at, *at], [*low, *high], "_", color=color, transform=aside, **caps)
+    axes.vlines(at, low, high, color, linewidth=0.7, alpha=0.6)
+    caps: dict[str, Any] = {"markersize": 0.75 * size, "markeredgewidth": 0.7, "alpha": 0.8}
+    axes.plot([*at, *at], [*low, *high], "_", color=color, **caps)
     axes.plot(
-        x, y, **curve.look._asdict(), linestyle="", transform=aside, zorder=3,
+        x, y, **curve.look._asdict(), linestyle="", markersize=size, zorder=3 + 1 / size,
         markerfacecolor="white" if first.read.marked else color, markerfacecoloralt="white",
         fillstyle="full" if first.read.marked else curve.series.fillstyle,
     )  # fmt: skip

@@ -47,7 +47,7 @@ class Panels:
             example = self.label(names[:1], [self.rows[0][names[0]]])
             raise InputError(
                 f"That is {panels:,} panels, over {', '.join(names)}; the limit is {MOST_PANELS}. "
-                f"Fix some with filters, such as {example}."
+                f"Keep fewer with a filter, such as {example}."
             )
 
 
@@ -55,7 +55,7 @@ def lay_out(run: Stored, table: pa.Table, x: str | None, second: str | None) -> 
     if len(table) > MOST_ROWS:
         raise InputError(
             f"That is {len(table):,} points; the limit for a figure is {MOST_ROWS:,}. "
-            f"Fix some of {', '.join(varying(run, table))} with filters."
+            f"Keep fewer with a filter on {', '.join(varying(run, table))}."
         )
     names, rows = varying(run, table), [r for r in table.to_pylist() if r["trials"] > r["failed"]]
     if not rows:
@@ -65,7 +65,9 @@ def lay_out(run: Stored, table: pa.Table, x: str | None, second: str | None) -> 
     other = [_column(run, second, names)] if second else []
     first = _column(run, x, names) if x else _default_x(rows, [n for n in names if n not in other])
     if first in other:
-        raise InputError(f"{first} cannot be two axes. Valid choices: {', '.join(names)}.")
+        raise InputError(
+            f"{first} is given for two axes of the figure. Valid choices: {', '.join(names)}."
+        )
     partial = (n for n in dict.fromkeys([first, *names]) if table[n].null_count)
     rows = _broadcast(run, rows, list(partial))
     axes = axes_of(run, rows, names, [first, *other])

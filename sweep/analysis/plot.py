@@ -46,7 +46,7 @@ def plot(
     With `heatmap`, that axis runs up the side and the metric is the colour. Bars are 95% confidence
     intervals; the `cautious` ones also allow for rare frame failures that no trial has shown.
     If `x` is a metric too, the points are joined and labelled `along` an axis.
-    What bars and markers mean is in `figure.get_label()`; `footnote` prints it in the picture.
+    What bars and markers mean is printed, or with `footnote` written in the picture.
     """
     if out is not None:
         picture_format(out)
@@ -67,9 +67,12 @@ def draw(
     title: str | None = None,
     cautious: bool = False,
     along: str | None = None,
-    footnote: bool = False,
+    footnote: bool | None = None,
 ) -> tuple[Figure, Path]:
-    """The figure, and its place in the run folder if no other is given."""
+    """The figure, and its place in the run folder if no other is given.
+
+    `footnote` puts the caption in the picture, or if False on the terminal; None does neither.
+    """
     table = narrow(run, filters)
     against = None
     if x and not match(x, columns_of(run)) and fold(x) in map(fold, quantities(run)):
@@ -95,6 +98,8 @@ def draw(
         entitle(figure, title)
     if footnote:
         add_footnote(figure)
+    elif footnote is not None and figure.get_label():
+        notify(str(figure.get_label()))
     names = [axis[0] for axis in layout.chosen][: 1 + bool(heatmap)]
     names = [against.name] if against else names
     return figure, run.path / "plots" / f"{'-'.join(metrics)}-vs-{'-'.join(names)}.png"

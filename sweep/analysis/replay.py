@@ -156,7 +156,10 @@ def rebuild(run: Stored, row: Row, trial: int, trusted: bool = False) -> tuple[F
         raise InputError(f"The scene is not drawn, since that would run {own[0]}. Use replay.")
     if run.manifest.frame_revision != FRAME_REVISION:
         made_by = run.manifest.versions.get("isac-sweep")
-        raise InputError(f"This version draws other frames. Replay with isac-sweep {made_by}.")
+        raise InputError(
+            f"This version generates different frames from the same seed. "
+            f"Replay with isac-sweep {made_by}."
+        )
     # An option that differs from a parameter only in letter case has taken its column.
     values = {name: parameter.default for name, parameter in PARAMETERS.items()}
     values |= {name: row[name] for name in columns_of(run) if name != "solver"}
@@ -216,8 +219,7 @@ def scene_layers(frame: Frame, estimate: Estimate | None) -> Layers:
 def _draw(frame: Frame, estimate: Estimate, solver: str, counts: Row) -> Figure:
     title = f"{solver}, trial {frame.trial}"
     if frame.geometry is not None and frame.v is not None:
-        scores = (METRICS[name] for name in ("iou", "f_score"))
-        title += ": " + ", ".join(f"{m.label} {m.text(counts[m.name])}" for m in scores)
+        title += f": IoU {METRICS['iou'].text(counts['iou'])}"
     scenes = {"True scene": scene_layers(frame, None), title: scene_layers(frame, estimate)}
     if frame.v is None:
         del scenes["True scene"]

@@ -9,20 +9,23 @@ from string import Template
 
 import pyarrow as pa
 import pyarrow.compute as pc
+from matplotlib.figure import Figure
 
 from scenarios.errors import InputError
+from sweep.analysis.captions import chance_level, constant, constant_sentences, what_varies
 from sweep.analysis.choice import chosen_metrics
 from sweep.analysis.cubes import Box
 from sweep.analysis.curves import draw_curves
 from sweep.analysis.failures import failure_cells
 from sweep.analysis.marks import Mark
 from sweep.analysis.panels import Panels, lay_out
+from sweep.analysis.picture import draw_scenes
 from sweep.analysis.replay import rebuild, recompute, scene_layers
 from sweep.analysis.run import Location, stored
 from sweep.analysis.select import Row, columns_of, has, narrow, shown, varying
-from sweep.analysis.style import render, styled
+from sweep.analysis.style import PAGE, new_figure, render, styled
 from sweep.analysis.tables import html_table, summary_cells, summary_notes
-from sweep.analysis.uncertainty import interval_text
+from sweep.analysis.uncertainty import explanation, interval_text
 from sweep.analysis.view import view_markup
 from sweep.files.atomic import write_bytes
 from sweep.messages import RunError, value_text
@@ -44,11 +47,16 @@ def report(run: Location, *, out: str | os.PathLike[str] | None = None) -> Path:
         raise InputError(f"{path} is not the name of a web page. End it in .html.")
     versions = ", ".join(f"{name} {number}" for name, number in manifest.versions.items())
     state, trials = read_status(folder.path)["state"], pc.sum(table["trials"]).as_py()
+    opening, scene = _scene(folder, table)
     page = Template(_asset("report.html")).substitute(
         title=escape(manifest.specification.get("title") or folder.path.resolve().name),
-        facts=escape(f"{trials:,} trials, seed {manifest.seed}, state: {state}. {versions}."),
+        facts=escape(
+            f"{what_varies(folder, table)} {trials:,} trials, seed {manifest.seed}, state: {state}."
+        ),
+        versions=escape(f"Made with {versions}."),
+        opening=opening,
         curves=_curves(folder, table),
-        scene=_scene(folder, table),
+        scene=scene,
         summary=_summary(folder, table),
         view=_asset("view.js"),
         failures=_failures(folder, table),
@@ -59,10 +67,11 @@ def report(run: Location, *, out: str | os.PathLike[str] | None = None) -> Path:
 
 
 def _measured(run: Stored, table: pa.Table) -> list[Metric]:
-    """Those that its worlds show come first."""
+    """Those that vary come first, and among them those that its worlds show."""
     every = run.manifest.metrics.values()
     metrics = dict.fromkeys([*chosen_metrics(run, table, None), *every])
-    return [metric for metric in metrics if table[metric.name].null_count < len(table)]
+    measured = (metric for metric in metrics if table[metric.name].null_count < len(table))
+    return sorted(measured, key=lambda metric: constant(table, metric))
 
 
 def _asset(name: str) -> str:
@@ -70,24 +79,44 @@ def _asset(name: str) -> str:
 
 
 def _curves(run: Stored, table: pa.Table) -> str:
+    metrics = _measured(run, table)
+    varied = [metric for metric in metrics if not constant(table, metric)]
+    notes = constant_sentences(table, [metric for metric in metrics if metric not in varied])
     try:
         layout = lay_out(run, table, None, None)
-        return "\n".join(_figure(layout, metric) for metric in _measured(run, table))
+        figures = [_figure(layout, metric) for metric in varied]
     except InputError as error:
-        return f"<p>For curves, use <code>isac-sweep plot</code>. {escape(str(error))}</p>"
+        advice = f"<p>For curves, use <code>isac-sweep plot</code>. {escape(str(error))}</p>"
+        return advice + _paragraph(notes)
+    caption = [
+        f"Bars: {explanation(varied, False, 'Hollow markers')}",
+        "Markers that coincide are nested. Point at a marker for its value and intervals.",
+    ]
+    chance = chance_level(layout.rows, metrics)
+    return "\n".join([_paragraph(caption * bool(varied) + chance), *figures, _paragraph(notes)])
+
+
+def _paragraph(sentences: list[str]) -> str:
+    return f"<p>{escape(' '.join(sentences))}</p>" * bool(sentences)
+
+
+def _picture(figure: Figure, format: str, name: str) -> str:
+    """An open <figure>. Thousands of voxels are smaller as a PNG."""
+    image = base64.b64encode(render(figure, format, 200)).decode()
+    kind = "svg+xml" if format == "svg" else format
+    return (
+        f'<figure style="width:{figure.get_figwidth() * 150:.0f}px">'
+        f'<img alt="{escape(name)}" src="data:image/{kind};base64,{image}">'
+    )
 
 
 def _figure(layout: Panels, metric: Metric) -> str:
     figure, marks = draw_curves(layout, [metric.name])
-    image = base64.b64encode(render(figure, "svg")).decode()
+    picture = _picture(figure, "svg", metric.label)
     with styled():
         figure.set_layout_engine("none")  # keep the places that the SVG has
         spots = "\n".join(_spot(layout, mark) for mark in marks[: 2 * MOST_ROWS])
-    width = f"width:{figure.get_figwidth() * 150:.0f}px"
-    return (
-        f'<figure style="{width}"><img alt="{escape(metric.label)}" '
-        f'src="data:image/svg+xml;base64,{image}">\n{spots}</figure>'
-    )
+    return f"{picture}\n{spots}</figure>"
 
 
 def _spot(layout: Panels, mark: Mark) -> str:
@@ -97,23 +126,26 @@ def _spot(layout: Panels, mark: Mark) -> str:
         mark.axes.transData.transform((mark.x, mark.read.value))
     )
     names = [name for axis in (*layout.chosen, *layout.others) for name in axis if name != "solver"]
-    cautiously = f"cautiously [{interval_text(row, mark.metric, True).partition('[')[2]}, "
+    cautiously = f"cautious interval [{interval_text(row, mark.metric, True).partition('[')[2]}, "
     text = (
         f"{row['solver']}  {layout.label(names, [row[name] for name in names])}\n"
         f"{mark.metric.label} {interval_text(row, mark.metric)}, "
         f"{cautiously * (mark.metric.limits is not None)}{row['trials']:,} trials"
     )
-    place = f"left:{100 * (x + mark.shift / figure.get_figwidth()):.2f}%;top:{100 * (1 - y):.2f}%"
+    place = f"left:{100 * x:.2f}%;top:{100 * (1 - y):.2f}%"
     return f'<span class="spot" tabindex="0" style="{place}" data-text="{escape(text)}"></span>'
 
 
-def _scene(run: Stored, table: pa.Table) -> str:
-    """The middle point's first trial, by its best solver. Users' solvers are never run for it."""
+def _scene(run: Stored, table: pa.Table) -> tuple[str, str]:
+    """The picture that opens a room's report, and the view to turn.
+
+    Both show the middle point's first trial, by its best solver. Users' solvers are never run.
+    """
     rows = [row for row in table.slice(0, MOST_ROWS).to_pylist() if row["trials"] > row["failed"]]
     if not rows:
-        return "<p>No trial has succeeded.</p>"
+        return "", "<p>No trial has succeeded.</p>"
     if not (rows := [row for row in rows if row["voer"] is not None]):
-        return "<p>These frames have no true scene to draw.</p>"
+        return "", "<p>These frames have no true scene to draw.</p>"
     usable = [
         r for r in rows if run.manifest.can_run(r["solver"]) and r["seconds"] < LONGEST_REPLAY
     ]
@@ -126,12 +158,25 @@ def _scene(run: Stored, table: pa.Table) -> str:
         frame, context, job = rebuild(run, row, trial)
         layers = scene_layers(frame, recompute(frame, context, job) if usable else None)
     except (InputError, RunError) as error:
-        return f"<p>{escape(str(error))}</p>"
+        return "", f"<p>{escape(str(error))}</p>"
     names = (name for name in varying(run, table) if has(run, row, name))
     where = "".join(f", {name}={shown(run, name, row[name])}" for name in names)
     caption = f"{row['solver'] if usable else 'The true scene'}, trial {trial}{where}."
-    view = view_markup(layers, Box.of_frame(layers, frame))
-    return f"<p>{escape(caption)} Drag it, or use the arrow keys.</p>{view}"
+    box = Box.of_frame(layers, frame)
+    view = _paragraph([caption, "Drag it, or use the arrow keys."]) + view_markup(layers, box)
+    if frame.geometry is None:
+        return "", view
+    scenes = {"True scene": scene_layers(frame, None)}
+    scenes |= {f"Image by {row['solver']}": layers} if usable else {}
+    with styled():
+        figure = new_figure(PAGE, 3.3)
+        draw_scenes(figure, scenes, box)
+    key = (
+        "Found voxels are occupied and in the image, missed ones are occupied but not in it, and "
+        "false ones are in it but empty. No link from a user to an AP reaches an unseen voxel."
+    )
+    picture = _picture(figure, "png", " and ".join(scenes))
+    return f"{picture}</figure>{_paragraph([caption, *[key] * bool(usable)])}", view
 
 
 def _imaging_loss(run: Stored, row: Row) -> float:
@@ -153,7 +198,7 @@ def _summary(run: Stored, table: pa.Table) -> str:
 def _failures(run: Stored, table: pa.Table) -> str:
     if not (failed := pc.sum(table["failed"]).as_py()):
         return "<p>No trial failed.</p>"
-    return f"<p>The rates leave out {failed:,} that failed.</p>" + html_table(
+    return f"<p>Failed trials: {failed:,}. The metrics leave them out.</p>" + html_table(
         failure_cells(run, 100)
     )
 

@@ -11,7 +11,7 @@ from matplotlib.ticker import FixedLocator
 from scenarios.scenario import Scenario
 from sweep.analysis.panels import negligible
 from sweep.analysis.select import Row
-from sweep.analysis.style import plain
+from sweep.analysis.style import metric_label, plain
 from sweep.analysis.uncertainty import reading
 from sweep.stats.metrics import Metric
 
@@ -27,7 +27,7 @@ def set_scale(
     top = max([*(read.high for _, read in reads), *empty])
     sized = [read.value for row, read in reads if not negligible(row, metric)]
     for axes in panels:
-        axes.set(**{f"{side}label": plain(metric.label)})
+        axes.set(**{f"{side}label": plain(metric_label(metric))})
         axes.grid(True)
         if not metric.log:
             from_zero = metric.best == 0

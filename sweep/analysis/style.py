@@ -17,11 +17,16 @@ from scenarios.errors import InputError
 from sweep.analysis.fonts import find_glyphs
 from sweep.files.atomic import write_bytes
 from sweep.messages import printable
-from sweep.stats.metrics import QUANTITIES
+from sweep.stats.metrics import QUANTITIES, Metric
 
 COLUMN, PAGE = 3.5, 7.16  # inches: one and two columns of an IEEE journal
 SCREEN_DPI = 140
-FORMATS = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+MARKER_SIZE = 3.6  # points
+FORMATS: dict[str, dict[str, Any]] = {
+    "png": {},
+    "svg": {"Date": None},
+    "pdf": {"CreationDate": None},
+}
 _RC: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -31,7 +36,7 @@ _RC: dict[Any, Any] = {
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
     "lines.linewidth": 1.1,
-    "lines.markersize": 3.6,
+    "lines.markersize": MARKER_SIZE,
     "lines.markeredgewidth": 0.8,
     "grid.color": "#e2e2e2",
     "grid.linewidth": 0.5,
@@ -47,6 +52,7 @@ LABELS = {name: metric.label for name, metric in QUANTITIES.items()} | {
     "aps": "APs", "antennas": "Antennas per AP", "slots": "Slots", "iterations": "Iterations",
     "bandwidth_hz": "Bandwidth", "carrier_hz": "Carrier", "room_m": "Room (m)", "grid": "Grid",
     "tx_power_dbm": "Transmit power (dBm)", "noise_figure_db": "Noise figure (dB)",
+    "f_score": "F-score (1-voxel tolerance)",
 }  # fmt: skip
 
 
@@ -77,6 +83,10 @@ def look(solver: str, solvers: Sequence[str] = ()) -> Look:
         return _BUILT_IN[solver]
     place = [name for name in (*solvers, solver) if name not in _BUILT_IN].index(solver)
     return Look(_OTHER_COLORS[place % 4], _OTHER_MARKERS[place % 5])
+
+
+def metric_label(metric: Metric) -> str:
+    return LABELS[metric.name] if metric is QUANTITIES.get(metric.name) else metric.label
 
 
 def plain(text: str) -> str:
@@ -128,8 +138,10 @@ def picture_format(path: str | os.PathLike[str]) -> str:
 def render(figure: Figure, format: str, dpi: int = 300) -> bytes:
     content = io.BytesIO()
     find_glyphs(figure)
+    caption = {"Subject" if format == "pdf" else "Description": figure.get_label()}
+    metadata = FORMATS[format] | (caption if figure.get_label() else {})
     with styled():
-        figure.savefig(content, format=format, dpi=dpi, metadata=FORMATS[format])
+        figure.savefig(content, format=format, dpi=dpi, metadata=metadata)
     return content.getvalue()
 
 

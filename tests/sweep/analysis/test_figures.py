@@ -5,6 +5,7 @@ import pytest
 from helpers import run_small
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
+from PIL import Image
 
 import sweep
 from sweep.analysis.notebook import table_html
@@ -47,7 +48,18 @@ def test_a_point_with_no_errors_is_drawn_lowest_and_marked(study):
     )
     assert [-5, noisy["ber_seen_high"]] in seen and [40, quiet["ber_seen_high"]] not in seen
     assert [-5, noisy["ber_high"]] in cautious and [40, quiet["ber_high"]] in cautious
-    assert "errors seen" in axes.figure.get_supxlabel() != wary.figure.get_supxlabel()
+    assert "Hollow" in axes.figure.get_label() and "Hollow" not in wary.figure.get_label()
+
+
+@pytest.mark.parametrize("options", [{}, {"heatmap": "antennas"}])
+def test_the_caption_is_printed_and_is_in_the_picture_only_if_asked(study, capsys, options):
+    options = {"x": "snr_db", "solver": "genie"} | options
+    bare = sweep.plot(study, out="bare.png", **options)
+    caption = bare.get_label()
+    assert caption and caption in capsys.readouterr().err and not bare.get_supxlabel()
+    assert Image.open("bare.png").info["Description"] == caption
+    noted = sweep.plot(study, footnote=True, **options)
+    assert noted.get_supxlabel().split() == caption.split() and not capsys.readouterr().err
 
 
 def test_curves_that_coincide_both_show():
@@ -66,7 +78,15 @@ def test_curves_that_coincide_both_show():
         patch = pixels[rows, slice(*span.astype(int))]
         colors = (to_rgb(look(name, run.summary["solver"].to_pylist()).color) for name in TWINS)
         shares = [(abs(patch - color).max(2) < 0.05).sum() for color in colors]
-        assert min(shares) > 0.5 * max(shares)
+        assert min(shares) > 0.25 * max(shares)
+    front, back = sorted(
+        (line for line in axes.lines if line.get_marker() in ("P", "*")),
+        key=lambda line: -line.get_zorder(),
+    )
+    assert front.get_markersize() < back.get_markersize() - 2
+    for line in (front, back):
+        place = line.get_transform().transform(line.get_xydata())
+        assert axes.transData.inverted().transform(place)[:, 0] == pytest.approx([0, 10], abs=1e-9)
 
 
 def test_a_title_that_no_font_has_gets_one_note(cli, study):

@@ -99,7 +99,7 @@ def test_the_report_in_a_browser(browser):
 
     assert page.inner_text("h1") == title and page.evaluate("window.broken") is None
     assert scene in page.inner_text("body") and "<b>unlucky</b>" in page.inner_text("body")
-    assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 9
+    assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 8
 
     spot = page.locator('.spot[data-text^="turbo-ep  snr_db=-5, scene=random"]').first
     spot.hover(force=True)
