@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from scenarios.errors import InputError
 from sweep.analysis.choice import chosen_metrics
 from sweep.analysis.filenames import with_names
+from sweep.analysis.findings import headline
 from sweep.analysis.notebook import displayable
 from sweep.analysis.pairs import Pair, Sides, pairs_of, sides_of
 from sweep.analysis.run import Location, stored
@@ -29,7 +30,12 @@ from sweep.storage.rows import Rows, nullable
 from sweep.storage.stored import Stored
 from sweep.storage.summary import extents, limits_of
 
-_SINCE_1_1 = ["wins", "losses", "sign_p", "compared", "first_value", "second_value", "also_differs"]
+__all__ = ["Comparison", "compare", "comparison_of", "headline"]
+
+_SINCE_1_1 = [
+    "wins", "losses", "sign_p", "compared", "first_value", "second_value", "also_differs",
+    "t_low", "t_high",
+]  # fmt: skip
 
 
 class Comparison(NamedTuple):
@@ -59,7 +65,8 @@ def compare(
     """A row per point and metric: `first` minus `second`, over the trials they share.
 
     They are two solvers, or two values of one axis, such as "snr_db=0" or {"layout": "a.yaml"}.
-    The verdict is about `first`: better or worse if the 95 % interval excludes zero. `wins` and
+    The verdict is about `first`: better or worse if the cautious 95 % interval, `low` to `high`,
+    excludes zero. `t_low` and `t_high` are the ordinary paired Student t interval. `wins` and
     `losses` count the trials in which it was better and worse, and `sign_p` is their sign test.
     The metrics are by default BER and VOER, or in a room BER and the imaging scores, and your own.
     """
@@ -181,11 +188,15 @@ def _judge(rows: Rows, ours: pa.Table, theirs: pa.Table, metric: Metric) -> dict
         ("first", "second", "difference", "low", "high"), (*means, *interval), strict=True
     )
     chance = np.where(moments.trials, sign_p(wins, losses), np.nan)
+    spread = moments.largest > moments.smallest  # equal differences would give it no width
+    ordinary = (np.where(spread, end, np.nan) for end in mean_interval(moments)[1:])
+    t_low, t_high = (nullable(end, pa.float64()) for end in ordinary)
     return (
         {"metric": pa.repeat(metric.name, len(ours)), "trials": moments.trials.astype(np.int64)}
         | {name: nullable(values, pa.float64()) for name, values in numbers}
         | {"verdict": pa.array(np.array(words)[way * sign + 1], pa.string())}
         | {"wins": wins, "losses": losses, "sign_p": nullable(chance, pa.float64())}
+        | {"t_low": t_low, "t_high": t_high}
     )
 
 

@@ -1,4 +1,4 @@
-"""Arrow tables as text: aligned for people, CSV or JSON for programs."""
+"""Arrow tables as text: cells for people, CSV or JSON for programs."""
 
 import io
 import json
@@ -12,7 +12,6 @@ from pyarrow.csv import write_csv
 from sweep.analysis.choice import gaps, printed_metrics
 from sweep.analysis.select import has, rows_of, shown, varying
 from sweep.analysis.uncertainty import interval_name, interval_text, marking
-from sweep.messages import printable
 from sweep.storage.stored import Stored
 
 Cells = list[list[str]]  # the first row is the heading
@@ -45,12 +44,6 @@ def json_pieces(table: pa.Table) -> Iterator[str]:
         rows = table.slice(start, 1000).to_pylist()
         yield ",\n" * bool(start) + ",\n".join(map(json.dumps, rows))
     yield "\n]\n"
-
-
-def aligned(cells: Cells) -> str:
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
-    return printable("\n".join(lines)) + "\n"
 
 
 def markdown(cells: Cells) -> str:
@@ -99,7 +92,7 @@ def summary_notes(run: Stored, table: pa.Table, cells: Cells) -> list[str]:
     """What a reader of `summary_cells` must be told beside them."""
     notes, names = [], {heading.partition(" [")[0] for heading in cells[0] if " [" in heading}
     if any(cell.endswith("]*") for row in cells for cell in row):
-        notes.append(f"{marking('*')} `summary --cautious` shows it.")
+        notes.append(f"{marking('*')} `summary --cautious` allows for them.")
     if "voer" in names and set(pc.unique(table["voxel_prior"]).to_pylist()) != {"binary"}:
         notes.append(SUPPORT)
     for metric in (metric for name, metric in run.manifest.metrics.items() if name in names):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sweep.analysis.select import Row
 from sweep.stats.metrics import SECONDS, Metric
 
-WIDE = 3  # the cautious bound on the loss over that of the errors seen, from which it is marked
+WIDE = 3  # the cautious bound on the loss over the ordinary one, from which it is marked
 
 
 class Reading(NamedTuple):
@@ -34,9 +34,7 @@ def reading(row: Row, metric: Metric, cautious: bool) -> Reading | None:
 
 
 def interval_name(metric: Metric, cautious: bool) -> str:
-    if metric.limits is None:
-        return "95% CI"
-    return "95%, cautious" if cautious else "95% of errors seen"
+    return "cautious 95% CI" if cautious and metric.limits else "95% CI"
 
 
 def interval_text(row: Row, metric: Metric, cautious: bool = False) -> str:
@@ -48,13 +46,14 @@ def interval_text(row: Row, metric: Metric, cautious: bool = False) -> str:
 
 def explanation(metrics: Collection[Metric], cautious: bool, mark: str | None) -> str:
     """To follow "Brackets:" or "Bars:". `mark` is how points are marked, if any is."""
-    own = [metric.name for metric in metrics if metric.limits is None]
+    own = [m.label for m in metrics if m.limits is None or (m.is_score and not cautious)]
+    text = "95% confidence intervals" + " that allow for rare frame failures" * cautious
     if len(own) == len(metrics):
-        return "95% Student t intervals."
-    kind = "that allow for a lost frame not yet seen" if cautious else "of the errors seen"
-    others = f"; for {', '.join(own)}, Student t intervals" * bool(own)
-    return f"95% intervals {kind}{others}." + (f" {marking(mark)}" if mark else "")
+        text = "95% Student t intervals"
+    elif own:
+        text += f"; for {', '.join(own)}, Student t intervals"
+    return f"{text}." + (f" {marking(mark)}" if mark else "")
 
 
 def marking(mark: str) -> str:
-    return f"{mark}: allowing for a lost frame not yet seen, the bound is over {WIDE}× as bad."
+    return f"{mark}: too few frames to rule out rare frame failures."

@@ -14,15 +14,15 @@ def export(
     sources: Sources = None,
     trials: Trials = None,
     seed: Seed = None,
-    format: Annotated[str, Option(metavar="npz|mat", help="Of the frames.")] = "npz",
+    format: Annotated[str, Option(metavar="npz|mat", help="The frames' file format.")] = "npz",
     cpus: Cpus = None,
     address: Address = None,
     serial: Serial = False,
     quiet: Quiet = False,
 ) -> None:
-    """Write a sweep's frames and their truth to files.
+    """Save a sweep's frames and their ground truth as a data set.
 
-    The same command continues an export, and a higher --trials extends it. An example:
+    The same command resumes an export, and a higher --trials extends it. An example:
 
     \b
     isac-sweep export room --trials 100 --out sets/a

@@ -15,13 +15,16 @@ def image(
     file: Annotated[Path, Argument(help="A .npz or .mat file of a channel and its geometry.")],
     grid: Annotated[
         str | None,
-        Option(help="16 or 20x16x12; by default, the true scene's, or voxels of 0.25 m."),
+        Option(
+            help="The voxel grid, such as 16 or 20x16x12. By default, that of the true scene, "
+            "or else voxels of 0.25 m."
+        ),
     ] = None,
     out: Annotated[Path, Option(help="The folder for the results.")] = Path("images"),
-    format: Annotated[str, Option(metavar="npz|mat", help="Of the voxels.")] = "npz",
+    format: Annotated[str, Option(metavar="npz|mat", help="The voxels' file format.")] = "npz",
     overwrite: Annotated[bool, Option("--overwrite", help="Replace earlier results.")] = False,
     check: Annotated[
-        bool, Option(help="Refuse a channel that the geometry does not explain.")
+        bool, Option(help="Refuse a channel that does not match the given geometry.")
     ] = True,
 ) -> None:
     """Image a room from a measured or ray-traced channel."""

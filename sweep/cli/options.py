@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from sweep.messages import notify
+
 
 class Format(StrEnum):
     table = "table"
@@ -19,22 +21,25 @@ Sources = Annotated[
     list[str] | None,
     Argument(
         metavar="FILE|PRESET|NAME=VALUES",
-        help="A YAML file or a preset, then overrides. `isac-sweep parameters` lists the names.",
+        help="A YAML file or a preset, then parameters that override it, such as snr_db=0:5:20. "
+        "`isac-sweep parameters` lists them.",
     ),
 ]
-RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
+RunFolder = Annotated[Path, Argument(metavar="RUN", help="The folder of a sweep's results.")]
 Filters = Annotated[
-    list[str] | None, Argument(metavar="NAME=VALUES", help="Keep only the rows that match.")
+    list[str] | None, Argument(metavar="NAME=VALUES", help="Use only the points with these values.")
 ]
-Out = Annotated[Path | None, Option(help="The run folder; by default one in runs/.")]
-Seed = Annotated[str | None, Option(metavar="N", help="Seed of all randomness; 0 by default.")]
-Trials = Annotated[str | None, Option(metavar="N", help="Exactly this many trials a point.")]
+Out = Annotated[Path | None, Option(help="The folder for the results; by default, one in runs/.")]
+Seed = Annotated[str | None, Option(metavar="N", help="The random seed; 0 by default.")]
+Trials = Annotated[
+    str | None, Option(metavar="N", help="Run exactly N Monte Carlo trials per point.")
+]
 Cpus = Annotated[int | None, Option(metavar="N", help="Use this many CPUs; by default, all.")]
 Address = Annotated[
     str | None,
     Option(
-        help="A Ray cluster: auto, HOST:PORT or ray://HOST:PORT; or slurm, for all nodes of this "
-        "job. By default, none."
+        help="Run on a Ray cluster (auto, HOST:PORT or ray://HOST:PORT), or with slurm, on all "
+        "nodes of this Slurm job. By default, only this machine is used."
     ),
 ]
 Serial = Annotated[
@@ -44,31 +49,58 @@ Redo = Annotated[
     list[str] | None, Option(metavar="SOLVER", help="Recompute this solver's results.")
 ]
 OwnSolvers = Annotated[
-    list[str] | None, Option(metavar="FILE.py:NAME", help="Your own solver, beside the others.")
+    list[str] | None, Option(metavar="FILE.py:NAME", help="Also run this solver of your own.")
 ]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
-Formats = Annotated[Format, Option(case_sensitive=False, help="csv and json hold every column.")]
+Formats = Annotated[Format, Option(case_sensitive=False, help="csv and json include every column.")]
 
 
 def given(**controls: Any) -> dict[str, Any]:
     return {name: value for name, value in controls.items() if value is not None}
 
 
-def emit(table: Any, format: Format, cells: Callable[[], list[list[str]]]) -> None:
-    """Print `table` on stdout; for people, as the `cells` made of it."""
-    from sweep.analysis.tables import aligned, csv_text, json_text
+def emit(
+    table: Any, format: Format, cells: Callable[[], list[list[str]]], keys: int | None = None
+) -> None:
+    """Print `table` on stdout; for people, as its `cells`, of which `keys` columns name a row."""
+    from sweep.analysis.tables import csv_text, json_text
+    from sweep.display.fitting import fitted, terminal_width
 
     if format is Format.table:
-        sys.stdout.write(aligned(cells()))
+        sys.stdout.write(fitted(cells(), terminal_width(), keys))
     else:
         sys.stdout.write(csv_text(table) if format is Format.csv else json_text(table))
+
+
+def emit_columns(table: Any, format: Format) -> None:
+    """Every column. The first name a row: as many as it takes to tell the rows apart."""
+    rows = [[number(value) for value in row.values()] for row in table.to_pylist()]
+    counts = range(1, table.num_columns)
+    keys = next((n for n in counts if len({tuple(row[:n]) for row in rows}) == len(rows)), 1)
+    emit(table, format, lambda: [table.column_names, *rows], keys)
+
+
+def emit_summary(run: Any, table: Any, metrics: str | None = None, cautious: bool = False) -> None:
+    from sweep.analysis.tables import summary_cells, summary_notes
+
+    cells = summary_cells(run, table, metrics, cautious)
+    emit(table, Format.table, lambda: cells, cells[0].index("solver") + 1)
+    for text in summary_notes(run, table, cells):
+        note(text, "dim")
+
+
+def wrapped(text: str) -> str:
+    from sweep.display.fitting import paragraphs, terminal_width
+
+    return paragraphs(text, terminal_width())
+
+
+def note(text: str, style: str | None = None) -> None:
+    """A remark below a table, on stderr."""
+    notify(wrapped(text), style)
 
 
 def number(value: object, form: str = ".3g") -> str:
     if isinstance(value, int):
         return f"{value:,}"
     return format(value, form) if isinstance(value, float) else "-" if value is None else str(value)
-
-
-def all_cells(table: Any) -> list[list[str]]:
-    return [table.column_names, *([number(v) for v in row.values()] for row in table.to_pylist())]

@@ -3,25 +3,35 @@
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 import sweep
-from sweep.cli.options import Filters, Format, Formats, RunFolder, emit, number
+from sweep.cli.options import (
+    Filters,
+    Format,
+    Formats,
+    RunFolder,
+    emit,
+    emit_summary,
+    note,
+    number,
+    wrapped,
+)
 from sweep.messages import RunError, notify
-from sweep.stats.metrics import METRICS, QUANTITIES, Metric
+from sweep.stats.metrics import METRICS, QUANTITIES
 
 Picture = Annotated[Path | None, Option(help="A .png, .svg or .pdf; by default in RUN/plots.")]
 Metrics = Annotated[
     str | None,
     Option(
-        help=f"Any of {', '.join(METRICS)} or your own, with commas. By default, "
-        "the world's and your own."
+        help=f"Any of {', '.join(METRICS)} or your own, separated by commas. By default, "
+        "BER and VOER, or in a room BER and the imaging scores, and your own."
     ),
 ]
 Cautious = Annotated[
-    bool, Option("--cautious", help="Show the intervals that allow for a lost frame not yet seen.")
+    bool, Option("--cautious", help="Show wider intervals that allow for rare frame failures.")
 ]
 
 
@@ -33,7 +43,7 @@ class SummaryFormat(StrEnum):
 
 
 def status(run: RunFolder, format: Formats = Format.table) -> None:
-    """Show how far a live or stopped run has come."""
+    """Show the progress of a running or stopped sweep."""
     import pyarrow as pa
 
     from sweep.analysis.failures import failure_cells
@@ -60,18 +70,18 @@ def summary(
     run: RunFolder,
     filters: Filters = None,
     format: Annotated[
-        SummaryFormat, Option(case_sensitive=False, help="csv and json hold every column.")
+        SummaryFormat, Option(case_sensitive=False, help="csv and json include every column.")
     ] = SummaryFormat.table,
     metrics: Metrics = None,
     cautious: Cautious = False,
 ) -> None:
-    """Print each point's error rates and scores, with 95% intervals."""
+    """Print each point's error rates and scores, with 95% confidence intervals."""
     from sweep.analysis.choice import printed_metrics
     from sweep.analysis.filenames import with_names
     from sweep.analysis.latex import latex_table
     from sweep.analysis.run import stored
     from sweep.analysis.select import narrow
-    from sweep.analysis.tables import csv_text, json_pieces, summary_cells, summary_notes
+    from sweep.analysis.tables import csv_text, json_pieces
     from sweep.storage.columns import applicable
 
     folder = stored(run)
@@ -80,10 +90,7 @@ def summary(
     if format is SummaryFormat.latex:
         sys.stdout.write(latex_table(folder, table, chosen, cautious))
     elif format is SummaryFormat.table:
-        cells = summary_cells(folder, table, metrics, cautious)
-        emit(table, Format.table, lambda: cells)
-        for note in summary_notes(folder, table, cells):
-            notify(note, "dim")
+        emit_summary(folder, table, metrics, cautious)
     elif format is SummaryFormat.json:
         sys.stdout.writelines(json_pieces(with_names(folder, table)))
     else:
@@ -94,7 +101,8 @@ def plot(
     run: RunFolder,
     filters: Filters = None,
     x: Annotated[
-        str | None, Option(metavar="AXIS|METRIC", help="By default, the obvious axis.")
+        str | None,
+        Option(metavar="AXIS|METRIC", help="The swept parameter, or the metric, on the x axis."),
     ] = None,
     y: Annotated[
         str | None,
@@ -104,84 +112,90 @@ def plot(
         ),
     ] = None,
     series: Annotated[
-        str | None, Option(metavar="AXIS", help="Show this axis by line style, not by panels.")
+        str | None,
+        Option(metavar="AXIS", help="Give each value of this parameter a line style, not a panel."),
     ] = None,
     heatmap: Annotated[
-        str | None, Option(metavar="AXIS", help="Draw a heat map, with this axis up the side.")
+        str | None,
+        Option(metavar="AXIS", help="Draw a heat map, with this parameter on the y axis."),
     ] = None,
     along: Annotated[
-        str | None, Option(metavar="AXIS", help="With a metric as --x, join points along this.")
+        str | None,
+        Option(metavar="AXIS", help="If --x is a metric, join the points along this parameter."),
     ] = None,
-    title: Annotated[str | None, Option(help="A heading.")] = None,
+    title: Annotated[str | None, Option(help="The figure's title.")] = None,
     cautious: Cautious = False,
     out: Picture = None,
+    footnote: Annotated[
+        bool, Option("--footnote", help="Explain the error bars and markers in the picture.")
+    ] = False,
 ) -> None:
-    """Draw a metric against an axis, or against another metric. Other axes get panels."""
+    """Plot a metric against a swept parameter or another metric.
+
+    The other swept parameters get a panel for each value.
+    """
     from sweep.analysis.plot import draw
     from sweep.analysis.run import stored
     from sweep.analysis.style import save
 
-    figure, usual = draw(stored(run), filters or (), x, y, series, heatmap, title, cautious, along)
+    figure, usual = draw(
+        stored(run), filters or (), x, y, series, heatmap, title, cautious, along, footnote
+    )
     print(save(figure, out or usual))
 
 
 def compare(
     run: RunFolder,
-    first: Annotated[str, Argument(help="What the verdict is about: a solver, or AXIS=VALUE.")],
-    second: Annotated[str, Argument(help="Another solver, or another value of that axis.")],
+    first: Annotated[str, Argument(help="The side to be judged: a solver, or NAME=VALUE.")],
+    second: Annotated[str, Argument(help="Another solver, or another value of that parameter.")],
     filters: Filters = None,
     metrics: Metrics = None,
     format: Formats = Format.table,
+    cautious: Cautious = False,
 ) -> None:
-    """Compare two solvers, or two values of an axis, trial by trial.
+    """Compare two solvers, or two values of a parameter, on the same trials.
+
+    It gives the difference of the means with its 95% confidence interval, the trials that FIRST
+    won and lost, and the p-value of their sign test.
 
     \b
     isac-sweep compare runs/a bi-isac al-isac
     isac-sweep compare runs/a layout=a.yaml layout=b.yaml
     """
     from sweep.analysis.compare import comparison_of
+    from sweep.analysis.findings import finding, finding_cells, headline
     from sweep.analysis.run import stored
     from sweep.analysis.tables import beside, point_cells
+    from sweep.analysis.uncertainty import marking
 
     folder = stored(run)
     comparison = comparison_of(folder, first, second, filters or (), metrics)
-    rows, known = comparison.results.to_pylist(), folder.manifest.metrics
-    axis, names = rows[0]["compared"], [rows[0]["first_value"], rows[0]["second_value"]]
-    cells = point_cells(folder, comparison.points)
-    if axis != "solver":
-        names = [f"{axis}={name}" for name in names]
+    rows, cells = comparison.results.to_pylist(), point_cells(folder, comparison.points)
+    if rows[0]["compared"] != "solver":
         cells = beside(cells, [["solver"], *([row["versus"]] for row in rows)])
-    heading = ["metric", "trials", *names, "difference [95% interval]", f"{names[0]} is"]
-    body = (_difference_cells(row, known[row["metric"]]) for row in rows)
-    cells = beside(cells, [[*heading, "wins", "losses", "sign_p"], *body])
+    keys = len(cells[0]) + 1  # with the metric
+    cells = beside(cells, finding_cells(rows, cautious))
     others = [row["also_differs"] or "-" for row in rows]
     if len(set(others)) > 1:
         cells = beside(cells, [["also differs"], *([text] for text in others)])
-    emit(comparison.table(folder), format, lambda: cells)
+    if format is Format.table:
+        print(wrapped(headline(comparison.results, cautious)), end="\n\n")
+    emit(comparison.table(folder), format, lambda: cells, keys)
+    if format is Format.table and any(finding(row, cautious).marked for row in rows):
+        note(
+            f"{marking('*')} With --cautious, which allows for them, the mean is undecided.", "dim"
+        )
     if format is Format.table and not all(row["trials"] for row in rows):
-        notify("-: the two share no trial in which that metric was measured.", "dim")
+        note("-: the two share no trial in which that metric was measured.", "dim")
     if len(set(others)) == 1 and others[0] != "-":
-        notify(f"The two also differ in {others[0]}.", "dim")
-
-
-def _difference_cells(row: dict[str, Any], metric: Metric) -> list[str]:
-    if not row["trials"]:
-        return [metric.name, "0", *"-" * 7]
-    rates = [metric.text(row[name]) for name in ("first", "second")]
-    full, brief = ("+.2e", "+.1e") if metric.log else ("+.3f", "+.3f")
-    if metric.limits is None:  # a user's own, of any size
-        full = brief = "+.3g"
-    ends = (number(row[name], brief) for name in ("low", "high"))
-    difference = f"{number(row['difference'], full)} [{', '.join(ends)}]"
-    signs = (number(row[name], ".2g") for name in ("wins", "losses", "sign_p"))
-    return [metric.name, str(row["trials"]), *rates, difference, row["verdict"], *signs]
+        note(f"The two also differ in {others[0]}.", "dim")
 
 
 def report(
     run: RunFolder,
     out: Annotated[Path | None, Option(help="By default, RUN/report.html.")] = None,
 ) -> None:
-    """Write one self-contained HTML page about a run."""
+    """Write a run's figures and tables as one HTML page."""
     print(sweep.report(run, out=out))
 
 
@@ -191,11 +205,11 @@ def replay(
     trial: Annotated[int, Option(metavar="N", help="The trial's number.")] = 0,
     out: Picture = None,
     export: Annotated[
-        Path | None, Option(help="Write the frame as .npz or .mat, for solve.")
+        Path | None, Option(help="Save the frame as a .npz or .mat file, which `solve` reads.")
     ] = None,
     traces: Annotated[bool, Option(help="Also draw the MSE and the SER by iteration.")] = True,
 ) -> None:
-    """Recompute a stored trial, confirm its counts and draw it."""
+    """Rerun one trial, check its error counts and draw it."""
     from sweep.analysis.style import save
 
     result = sweep.replay(run, *filters or (), trial=trial, out=out, export=export, traces=traces)

@@ -20,7 +20,9 @@ from sweep.cli.options import (
     Sources,
     Trials,
     emit,
+    emit_summary,
     given,
+    note,
     number,
 )
 from sweep.messages import RunError, duration, notify, size_text, value_text
@@ -51,18 +53,17 @@ def launch(
         bool, Option("--retry-failed", help="Run failed trials again.")
     ] = False,
     redo: Redo = None,
-    plots: Annotated[bool, Option(help="Draw the main metrics at the end.")] = True,
+    plots: Annotated[bool, Option(help="Plot the main metrics at the end.")] = True,
     quiet: Quiet = False,
 ) -> None:
-    """Run a sweep, or continue one.
+    """Run a Monte Carlo sweep, or resume one.
 
-    With no arguments, this is the quick-start sweep. An example:
+    With no arguments, it runs the quick-start sweep. An example:
 
     \b
     isac-sweep launch snr_db=-5:5:15 solver=bi-isac --trials 200 --out runs/a
     """
     from sweep.analysis.run import stored
-    from sweep.analysis.tables import summary_cells, summary_notes
 
     run = sweep.launch(
         *sources or (), given(trials=trials, seed=seed), out=out, cpus=cpus, address=address,
@@ -70,11 +71,8 @@ def launch(
         progress=not quiet, plots=plots,
     )  # fmt: skip
     if len(table := run.summary) <= MOST_PRINTED:
-        cells = summary_cells(stored(run), table)
-        emit(table, Format.table, lambda: cells)
-        for note in summary_notes(stored(run), table, cells):
-            notify(note, "dim")
-    notify(f"Results are in {run.path}. Next: isac-sweep summary, plot, compare or report.")
+        emit_summary(stored(run), table)
+    note(f"Results are in {run.path}. Next: isac-sweep summary, plot, compare or report.")
     _fail_if(run.status.get("failed", 0), run.path, " Run them again with --retry-failed.")
 
 
@@ -92,10 +90,11 @@ def plan(
     seed: Seed = None,
     cpus: Cpus = None,
     measure: Annotated[
-        bool | None, Option(help="Time a few trials; by default, up to 10,000 points.")
+        bool | None,
+        Option(help="Time a few trials. By default, sweeps of up to 10,000 points are timed."),
     ] = None,
 ) -> None:
-    """Show a sweep's points, time and memory; run no sweep."""
+    """Estimate a sweep's size, run time and memory without running it."""
     from sweep.analysis.filenames import file_names
 
     result = sweep.plan(*sources or (), given(trials=trials, seed=seed), cpus=cpus, measure=measure)
@@ -110,19 +109,23 @@ def plan(
         ["points", f"{result.points:,}"],
         ["trials", " to ".join(dict.fromkeys(map(number, result.trials))) + ", over all solvers"],
         ["time", f"about {time} on {result.cpus:,} CPU{'s' * (result.cpus > 1)}"],
-        ["memory", f"about {size_text(result.memory)} a worker"],
+        ["memory", f"about {size_text(result.memory)} per worker"],
     ]
     emit(None, Format.table, lambda: lines)
     if result.unmeasured:
         hint = " Add --measure to time them." * (measure is None and result.points > 10_000)
-        notify(f"Not timed, so from a rough model: {', '.join(result.unmeasured)}.{hint}")
+        note(f"Not timed, so from a rough model: {', '.join(result.unmeasured)}.{hint}")
 
 
 def threshold(
     target: Annotated[str, Option(metavar="METRIC=RATE", help="Such as ber=1e-3 or voer=1e-4.")],
     sources: Sources = None,
     resolution: Annotated[
-        str | None, Option(metavar="WIDTH", help="Interval to aim for; by default range/25.")
+        str | None,
+        Option(
+            metavar="WIDTH",
+            help="How closely to locate the crossing; by default, 1/25 of the range.",
+        ),
     ] = None,
     out: Out = None,
     trials: Trials = None,
@@ -134,9 +137,9 @@ def threshold(
     format: Formats = Format.table,
     quiet: Quiet = False,
 ) -> None:
-    """Find where on an axis each solver meets a target rate.
+    """Find the SNR, or another parameter, at which each solver meets a target.
 
-    Write that axis as START:END:
+    Give the range to search as START:END:
 
     \b
     isac-sweep threshold snr_db=-5:20 solver=turbo-ep --target ber=1e-3
@@ -155,9 +158,10 @@ def threshold(
     heading = ["solver", "outcome", f"{rows[0]['axis']} [interval]", "trials", "uniform grid"]
     cells = [heading, *map(_crossing_cells, rows)]
     run = Stored(path)
-    emit(with_names(run, table), format, lambda: beside(point_cells(run, table), cells))
+    cells = beside(point_cells(run, table), cells)
+    emit(with_names(run, table), format, lambda: cells, cells[0].index("solver") + 1)
     for outcome in sorted({row["outcome"] for row in rows} - {"crossed"}):
-        notify(f"{outcome}: {_OUTCOMES[outcome]}.")
+        note(f"{outcome}: {_OUTCOMES[outcome]}.")
     notify(f"Results are in {path}.")
     _fail_if(sum(row["failed"] for row in rows), path)
 
@@ -204,7 +208,7 @@ def reproduce(
     format: Formats = Format.table,
     quiet: Quiet = False,
 ) -> None:
-    """Run the paper's studies and judge its claims."""
+    """Rerun the paper's experiments and test its claims."""
     from sweep.paper.reproduce import claim_cells
 
     table = sweep.reproduce(

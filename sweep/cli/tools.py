@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import sweep
 from scenarios.errors import InputError
-from sweep.cli.options import Format, Formats, OwnSolvers, all_cells, emit, number
+from sweep.cli.options import Format, Formats, OwnSolvers, emit, emit_columns, number, wrapped
 
 
 def solve(
@@ -18,10 +18,10 @@ def solve(
     ],
     solver: Annotated[str, Option(help="A built-in solver, or FILE.py:NAME.")] = "turbo-ep",
     out: Annotated[Path, Option(help="The folder for the estimates.")] = Path("estimates"),
-    format: Annotated[str, Option(metavar="npz|mat", help="Of the estimates.")] = "npz",
+    format: Annotated[str, Option(metavar="npz|mat", help="The estimates' file format.")] = "npz",
     overwrite: Annotated[bool, Option("--overwrite", help="Replace earlier estimates.")] = False,
 ) -> None:
-    """Estimate the scene and the data of frames in files."""
+    """Estimate the scene and the data symbols from saved frames."""
     from sweep.parameters.declared import fold
 
     typed = [item for item in files if "=" in item and not os.path.exists(item)]
@@ -37,36 +37,36 @@ def solve(
         solver=solver, out=out, format=format.lower(), overwrite=overwrite, **settings,
     )  # fmt: skip
     measured = [name for name in table.column_names if table[name].null_count < len(table)]
-    emit(table, Format.table, lambda: all_cells(table.select(measured)))
+    emit_columns(table.select(measured), Format.table)
 
 
 def scene(
     file: Annotated[Path, Argument(help="Voxels, a mesh, points or a Sionna scene.")],
-    grid: Annotated[str, Option(help="The grid to fit it to: 16 or 8x8x4.")] = "8x8x8",
+    grid: Annotated[str, Option(help="The voxel grid, such as 16 or 8x8x4.")] = "8x8x8",
     up: Annotated[
         str | None,
-        Option("--up", "--scene-up", metavar="x|y|z", help="The upward axis: z; in glTF, y."),
+        Option("--up", "--scene-up", metavar="x|y|z", help="The up axis: z, or y in glTF."),
     ] = None,
     fill: Annotated[
         str,
         Option(
             "--fill", "--scene-fill", metavar="auto|solid|surface",
-            help="Whether what is closed is filled; auto leaves a room hollow.",
+            help="Whether to fill closed meshes; auto leaves a room hollow.",
         ),
     ] = "auto",
     room: Annotated[
         str | None,
-        Option("--room", "--room-m", metavar="SIDES", help="The room that the grid spans: 5x4x3."),
+        Option("--room", "--room-m", metavar="SIDES", help="The room in metres: 5x4x3."),
     ] = None,
     scale: Annotated[
         str,
         Option(
             "--scale", "--scene-scale", metavar="fit|metres",
-            help="With metres, it keeps its own size and place in --room.",
+            help="With metres, the scene keeps its own size and position in --room.",
         ),
     ] = "fit",
     surfaces: Annotated[
-        bool, Option("--surfaces", help="Only its surfaces, without the walls of --room.")
+        bool, Option("--surfaces", help="Keep only surfaces, and omit the walls of --room.")
     ] = False,
     out: Annotated[Path | None, Option(help="The picture; by default <stem>-scene.png.")] = None,
 ) -> None:  # fmt: skip
@@ -87,14 +87,14 @@ def scene(
 
 
 def parameters() -> None:
-    """List the parameters, the controls and the presets."""
+    """List the sweep parameters, the run controls and the presets."""
     from sweep.parameters.reference import control_cells, parameter_cells
     from sweep.spec.sources import presets
 
     for cells in (parameter_cells, control_cells):
         emit(None, Format.table, cells)
         print()
-    print(f"presets: {', '.join(presets())}")
+    print(wrapped(f"presets: {', '.join(presets())}"))
 
 
 def bench(
@@ -104,6 +104,6 @@ def bench(
     solver: OwnSolvers = None,
     format: Formats = Format.table,
 ) -> None:
-    """Measure speeds on this machine, which should be idle."""
+    """Run speed benchmarks. The machine should be otherwise idle."""
     table = sweep.bench(suite, solver=solver or ())
-    emit(table, format, lambda: all_cells(table))
+    emit_columns(table, format)

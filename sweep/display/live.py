@@ -15,7 +15,6 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from scenarios.worlds import WITH_GEOMETRY
 from sweep.display.progress import progress_text
 from sweep.messages import console, notify, printable, value_text
 from sweep.spec.spec import Spec
@@ -24,11 +23,7 @@ from sweep.trials.schedule import Course
 
 LINE_SECONDS = 10.0
 MOST_SCANNED = 20_000  # jobs, in search of those to show
-_LEGENDS = (
-    "Brackets: 95% intervals of the errors seen.",
-    "±: half the width of the 95% interval of the errors seen.",
-    "",
-)
+_LEGENDS = ("Brackets: 95% CI.", "±: half the width of the 95% CI.", "")
 
 
 class _Cell:
@@ -52,7 +47,6 @@ class Display:
         self._spec = spec
         self._axes = [n for n, values in spec.axes.items() if len(values) > 1 and n != "solver"]
         self._solvers = list(dict.fromkeys(spec.axes["solver"]))
-        self._imaging = spec.meets(WITH_GEOMETRY)
         self._live: Live | _Cell | None = None
         terminal = console().is_terminal and not console().is_dumb_terminal
         self._wants_live = (live and terminal) or console().is_jupyter
@@ -67,7 +61,7 @@ class Display:
                     self._live.start()
                 self._live.update(self._render(report, courses), refresh=True)
             elif time.monotonic() >= self._next_line:
-                notify(progress_text(report) + self._one_point(courses))
+                notify(progress_text(report))
                 # A line every 10 s at first, and every 5 min in a long run's log.
                 pause = min(max(LINE_SECONDS, report["elapsed_seconds"] / 20), 300)
                 self._next_line = time.monotonic() + pause
@@ -91,15 +85,6 @@ class Display:
                 break
             points.setdefault(self._label(course), {})[course.job.solver] = course
         return points
-
-    def _one_point(self, courses: Collection[Course]) -> str:
-        label, row = next(iter(self._points(courses).items()))
-        where = "".join(f" {a}={v}" for a, v in zip(self._axes, label, strict=True) if v)
-        parts = []
-        for metric in _leading(row.values())[: 1 + self._imaging]:
-            rates = ", ".join(f"{name} {_cell(c, metric)[0].plain}" for name, c in row.items())
-            parts.append(f"; {metric.label}{' at' * bool(where)}{where}: {rates}")
-        return "".join(parts)
 
     def _render(self, report: dict[str, Any], courses: Collection[Course]) -> RenderableType:
         points, free = list(self._points(courses).items()), max(console().height - 8, 1)

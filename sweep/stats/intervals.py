@@ -1,6 +1,6 @@
 """95 % intervals of a mean error rate, with the trial as the independent unit.
 
-The method is a Bayesian bootstrap with one extra, unseen trial: a good one for the lower
+The method for rates is a Bayesian bootstrap with one extra, unseen trial: a good one for the lower
 end and a bad one for the upper end. docs/statistics.md gives its reasons and limits.
 """
 
@@ -65,17 +65,33 @@ class Interval(NamedTuple):
 def metric_intervals(
     metric: Metric, losses: Moments, limits: Limits | None
 ) -> tuple[Interval, Interval]:
-    """Those of `loss_intervals`, for the metric's own values."""
+    """Those of `loss_intervals`, for the metric's own values. A score's second is Student's."""
+    both = loss_intervals(losses, limits)
+    if metric.is_score:
+        both = both[0], _score_interval(losses, *both)
     way = -1 if metric.higher_is_better else 1
     cautious, seen = (
-        Interval(*map(metric.loss, (mean, *(good, bad)[::way])))
-        for mean, good, bad in loss_intervals(losses, limits)
+        Interval(*map(metric.loss, (mean, *(good, bad)[::way]))) for mean, good, bad in both
     )
     return cautious, seen
 
 
+def _score_interval(losses: Moments, cautious: Interval, seen: Interval) -> Interval:
+    """Student's, cut to the cautious one and so to the score's range.
+
+    Trials that are all equal would give it no width, so they keep `seen`.
+    """
+    mean, low, high = mean_interval(losses)
+    spread = losses.largest > losses.smallest
+    return Interval(
+        mean,
+        np.where(spread, np.maximum(low, cautious.low), seen.low),
+        np.where(spread, np.minimum(high, cautious.high), seen.high),
+    )
+
+
 def loss_intervals(losses: Moments, limits: Limits | None) -> tuple[Interval, Interval]:
-    """The cautious one allows for a lost frame; that of the errors seen, for one more error."""
+    """The cautious one allows for a lost frame; the other, for one more error."""
     if limits is None:
         return (mean_interval(losses),) * 2
     allowed = limits.lost, np.where(losses.trials < TELLING, limits.lost, limits.least)

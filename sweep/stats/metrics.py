@@ -82,6 +82,11 @@ class Metric:
         return [self.name + end for end in (ENDS if self.limits else ENDS[:3])]
 
     @property
+    def is_score(self) -> bool:
+        """Whether it rates an image, and so varies smoothly from trial to trial, unlike errors."""
+        return not self.log and self.best is not None
+
+    @property
     def elsewhere(self) -> str:
         """The refusal in a world that does not have it."""
         where = "with channels=room" if self.measured(ROOM) > self.measured(GAUSSIAN) else ""

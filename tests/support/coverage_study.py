@@ -39,12 +39,14 @@ RULES = {
 }
 # The chance that a room scores 0, and the beta distribution of the others' scores.
 SCORES = {
+    "0.29 ± 0.08": (0, 9, 22),
+    "0.1 ± 0.08, skewed": (0, 1.3, 11.7),
     "0.7 ± 0.08": (0, 22, 9.4),
     "0.99, skewed": (0, 50, 0.5),
     "0.99, skewed, and 1 room in 20 at 0": (0.05, 50, 0.5),
     "0.7 ± 0.08, and 1 room in 20 at 0": (0.05, 22, 9.4),
 }
-ROOMS, SAMPLED = (2, 5, 20, 50, 200), (30, 100, 300, 1000)
+ROOMS, SAMPLED = (2, 5, 10, 20, 50, 200), (30, 100, 300, 1000)
 
 
 def experiment(rng, case, controls):
@@ -96,6 +98,22 @@ def real_coverage(repeats):
         yield metric.label, [_held(metric, list(sample), truth) for sample in samples]
 
 
+def room_coverage(repeats):
+    """By solver and score, of samples drawn from the trials of one run in a room."""
+    with tempfile.TemporaryDirectory() as folder:
+        quietly = {"serial": True, "progress": False, "plots": False, "out": folder}
+        solvers = ["backprojection", "turbo-sbl"]
+        run = sweep.launch("room", solver=solvers, snr_db=10, seed=2026, trials=100, **quietly)
+        tables = {solver: run.read(solver=solver) for solver in solvers}
+    rng = np.random.default_rng(0)
+    for solver, table in tables.items():
+        for metric in (METRICS[name] for name in ("iou", "f_score", "chamfer_m")):
+            values = floats(table[metric.name])
+            samples = (rng.choice(metric.loss(values), (repeats, rooms)) for rooms in ROOMS[1:-1])
+            cells = [_held(metric, list(map(Moments.of, s)), values.mean()) for s in samples]
+            yield f"{solver}, {metric.label} {values.mean():.2f} ± {values.std():.2f}", cells
+
+
 def _print(heading, columns, rows):
     print(f"| {heading} |", " | ".join(columns), "|\n|" + " --- |" * (1 + len(columns)))
     for name, cells in rows:
@@ -108,4 +126,5 @@ if __name__ == "__main__":
     _print("errors", RULES, rates)
     scores = ((n, [score_coverage(case, k, 2000) for k in ROOMS]) for n, case in SCORES.items())
     _print("scores", [f"{rooms} rooms" for rooms in ROOMS], scores)
+    _print("room", [f"{rooms} rooms" for rooms in ROOMS[1:-1]], room_coverage(2000))
     _print("Bi-ISAC", [f"{trials:,} trials" for trials in SAMPLED], real_coverage(2000))

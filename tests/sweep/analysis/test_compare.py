@@ -5,11 +5,13 @@ import io
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from helpers import run_small, toy
-from scipy.stats import binomtest
+from scipy.stats import binomtest, ttest_rel
 
 import sweep
+from sweep.analysis.compare import headline
 from sweep.analysis.filenames import named
 from sweep.analysis.notebook import table_html
 from sweep.stats.signs import sign_p
@@ -39,9 +41,40 @@ def test_two_values_of_an_axis_are_paired_trial_by_trial(cli, study):
         a, b = (np.array(study.read(snr_db=snr, **point)[name]) / scale for snr in (5, -5))
         assert row["difference"] == pytest.approx((a - b).mean())
         assert (row["wins"], row["losses"]) == (sum(way * (a - b) > 0), sum(way * (a - b) < 0))
+        ends = ttest_rel(a, b).confidence_interval() if np.ptp(a - b) else (None, None)
+        assert (row["t_low"], row["t_high"]) == pytest.approx(tuple(ends), abs=1e-7)
         assert (row["compared"], row["first_value"], row["second_value"]) == ("snr_db", "5", "-5")
     lines = cli("compare", study.path, "snr_db=5", "snr_db=-5", "solver=genie", "antennas=3").out
-    assert lines.splitlines()[1].split()[-4:] == ["better", "12", "0", "0.00049"]
+    assert lines.partition("\n\n")[2].splitlines()[1].split()[-4:] == [
+        "better",
+        "12",
+        "0",
+        "0.00049",
+    ]
+
+
+def test_the_headline_says_what_the_means_and_the_signs_show():
+    def said(*rows, cautious=False):
+        return headline(pa.Table.from_pylist(list(rows)), cautious)
+
+    iou = {"compared": "solver", "first_value": "a", "second_value": "b", "verdict": "undecided"}
+    iou |= {"metric": "iou", "trials": 6, "first": 0.71, "second": 0.38, "low": -0.2, "high": 0.6}
+    iou |= {"t_low": 0.2, "t_high": 0.46, "wins": 6, "losses": 0, "sign_p": 2**-5}
+    assert said(iou) == (
+        "IoU: a is better than b, with a mean of 0.710 against 0.380. "
+        "In 6 trials, a won 6 and lost 0 (sign test, p = 0.031)."
+    )
+    assert "a wins more often than b" in said(iou, cautious=True)
+    lost = iou | {"wins": 0, "losses": 6}
+    assert "a is worse than b" in said(lost | {"metric": "chamfer_m"})
+    ber = lost | {"metric": "ber"}  # errors come in bursts, so Student's interval decides nothing
+    assert "a loses more often than b" in said(ber)
+    unclear = ber | {"losses": 5, "sign_p": 2**-4}
+    assert "not yet clear" in said(unclear) and "none of the 2 points" in said(unclear, unclear)
+    assert said(*[ber | {"verdict": "better"}] * 2, ber, unclear) == (
+        "BER: against b, a is better on average at 2 of 4 points and loses more often "
+        "(sign test) at 1; 1 is undecided."
+    )
 
 
 def test_an_option_is_compared_for_the_solvers_that_have_it(study):
@@ -73,7 +106,7 @@ def test_a_parameter_of_one_world_meets_the_other_world_at_each_value(cli):
     run = run_small("run", **ROOM | {"channels": "gaussian,room", "room_m": [3, 4]})
     for sides in (("channels=gaussian", "channels=room"), ("channels=room", "channels=gaussian")):
         assert len(set(column(sweep.compare(run, *sides, metrics="ber"), "room_m"))) == 2
-        assert cli("compare", "run", *sides).out.startswith("room_m")
+        assert "\n\nroom_m" in cli("compare", "run", *sides).out
 
 
 def test_points_that_differ_in_something_else_are_never_paired():

@@ -12,7 +12,7 @@ from coverage_study import (
 )
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import binomtest
+from scipy.stats import binomtest, ttest_1samp
 
 from sweep.parameters.declared import Controls
 from sweep.stats.intervals import TELLING, Moments, difference_interval, rate_interval
@@ -46,6 +46,20 @@ def test_coverage_is_at_least_ninety_percent(case, rule):
 @pytest.mark.parametrize("case", ["independent bits, 0.05", "independent bits, 1e-4"])
 def test_the_errors_seen_cover_the_rate_where_no_burst_hides(case):
     assert coverage(CASES[case], Controls(trials=30), 500)[1] >= 0.95
+
+
+def test_a_score_has_students_interval_within_its_range():
+    ious = np.random.default_rng(0).beta(9, 22, 10), np.array([1, 1, 0.5]), np.ones(10), np.ones(1)
+    cautious, (_, low, high) = intervals(METRICS["iou"], [Moments.of(1 - x) for x in ious])
+    assert (low[0], high[0]) == pytest.approx(tuple(ttest_1samp(ious[0], 0).confidence_interval()))
+    assert cautious.high[0] > high[0] + 0.1
+    assert (low >= 0).all() and (high <= 1).all() and (low < high).all()
+
+
+@pytest.mark.parametrize("case", ["0.29 ± 0.08", "0.7 ± 0.08"])
+@pytest.mark.parametrize("rooms", [5, 10, 50])
+def test_a_scores_interval_is_neither_too_narrow_nor_too_wide(case, rooms):
+    assert 0.93 <= score_coverage(SCORES[case], rooms, 1000)[1] <= 0.97
 
 
 @pytest.mark.parametrize("case", SCORES)
