@@ -90,6 +90,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
+def test_the_contents_list_every_page():
+    listed = re.findall(r"^\| \[.*?\]\((.*?)\)", text("README.md"), re.M)
+    assert sorted(listed) == [page.name for page in PAGES if page.name != "README.md"]
+
+
 @pytest.mark.slow
 def test_the_tutorial():
     Path("study.yaml").write_text(blocks("tutorial.md", "yaml")[0])
