@@ -78,8 +78,8 @@ def _error(help: str, high: float, unit: str, low: float = 0) -> Any:
 class Scenario:
     """Everything that shapes a frame, apart from the seed and the trial."""
 
-    users: int = declare(4, "Single-antenna users", low=1, high=64, aliases=("N_U",))
-    aps: int = declare(2, "Access points (APs)", low=1, high=256, aliases=("N_A",))
+    users: int = declare(4, "Number of single-antenna users", low=1, high=64, aliases=("N_U",))
+    aps: int = declare(2, "Number of access points (APs)", low=1, high=256, aliases=("N_A",))
     antennas: int = declare(6, "Antennas per AP", low=1, high=1024, aliases=("N_R",))
     grid: str = declare("8x8x8", "Voxels per side: 8 or 8x8x4")
     scene: str = declare(
@@ -93,16 +93,19 @@ class Scenario:
         choices=("auto", "solid", "surface"), only=DRAWN,
     )  # fmt: skip
     occupancy: float = declare(
-        0.015, "Share of voxels that are occupied", low=0, high=1, unit="%", aliases=("E_v",)
+        0.015, "Fraction of voxels that are occupied", low=0, high=1, unit="%", aliases=("E_v",)
     )
     voxel_prior: str = declare(
-        "binary", "Coefficient of an occupied voxel", choices=("binary", "levels", "complex")
+        "binary", "Distribution of an occupied voxel's scattering coefficient",
+        choices=("binary", "levels", "complex"),
+    )  # fmt: skip
+    voxel_levels: int = declare(
+        4, "Number of non-zero levels, with voxel_prior=levels", low=1, high=16
     )
-    voxel_levels: int = declare(4, "Non-zero levels, with voxel_prior=levels", low=1, high=16)
-    slots: int = declare(100, "Slots in a frame", low=2, high=100_000, aliases=("N_T",))
+    slots: int = declare(100, "Symbol slots in a frame", low=2, high=100_000, aliases=("N_T",))
     subcarriers: int = declare(1, "OFDM subcarriers, each with its own symbols", low=1, high=4096)
     pilot_ratio: float = declare(
-        0.1, "Share of slots that carry pilots", low=0, high=1, unit="%", aliases=("rho", "ρ")
+        0.1, "Fraction of slots that carry pilots", low=0, high=1, unit="%", aliases=("rho", "ρ")
     )
     pilots: str = declare("random", "Pilot sequences", choices=("random", "orthogonal"))
     modulation: int = declare(4, "QAM order", choices=(4, 16, 64))
@@ -111,19 +114,21 @@ class Scenario:
         only=_BY_SNR,
     )  # fmt: skip
     snr_reference: str = declare(
-        "received", "The power that the SNR refers to; budget: a link budget in its place",
+        "received",
+        "Signal power that defines the SNR; budget uses a link budget instead of snr_db",
         choices=("received", "transmit", "fixed", "budget"),
     )  # fmt: skip
     baseline_energy: str = declare(
-        "paper", "The baseline's energy: 1 on each resource, or equal per bit",
+        "paper", "Energy of scma-irs-mpa: 1 on each resource, or the other solvers' energy per bit",
         choices=("paper", "equal"), only=WITHOUT_GEOMETRY,
     )  # fmt: skip
     blockage: str = declare(
-        "beta", "Source of scattering angles", choices=("beta", "geometric"), only=WITHOUT_GEOMETRY
-    )
+        "beta", "Whether scattering angles come from a beta mixture or from positions",
+        choices=("beta", "geometric"), only=WITHOUT_GEOMETRY,
+    )  # fmt: skip
     critical_angle_deg: float = declare(
         180.0,
-        "Paths that scatter by more are blocked; 180 blocks none",
+        "Paths with a larger scattering angle are blocked; 180 blocks none",
         low=0,
         high=180,
         unit="deg",
@@ -148,14 +153,16 @@ class Scenario:
         28e9, "Centre frequency, such as 28GHz", low=1e8, high=1e13, unit="Hz", only=WITH_GEOMETRY
     )
     bandwidth_hz: float = declare(
-        400e6, "Subcarriers times their spacing", low=1e4, high=1e12, unit="Hz", only=WITH_GEOMETRY
-    )
+        400e6, "Number of subcarriers times their spacing", low=1e4, high=1e12, unit="Hz",
+        only=WITH_GEOMETRY,
+    )  # fmt: skip
     reflectivity: float = declare(
-        1.0, "A voxel's cross-section over its face's area", low=1e-6, high=1e4, only=WITH_GEOMETRY
-    )
+        1.0, "A voxel's radar cross-section divided by the area of its face", low=1e-6, high=1e4,
+        only=WITH_GEOMETRY,
+    )  # fmt: skip
     layout: str | None = declare(
         None,
-        "A file of positions of APs and users; none: by the walls",
+        "File of AP and user positions; none places them along the walls",
         kind=str,
         only=DRAWN_ROOM,
     )
@@ -165,19 +172,20 @@ class Scenario:
         only=DRAWN_ROOM,
     )  # fmt: skip
     occlusion: str = declare(
-        "hidden", "Whether voxels block paths, and whether solvers are told",
+        "hidden", "Whether occupied voxels block paths, and whether solvers are told which",
         choices=("hidden", "known", "none"), only=DRAWN_ROOM,
     )  # fmt: skip
     assumed_occupancy: float | None = declare(
-        None, "Occupancy that solvers assume; none: the true one", kind=float, low=0, high=1,
-        unit="%",
+        None, "Occupancy that solvers assume; none gives them the true one", kind=float, low=0,
+        high=1, unit="%",
     )  # fmt: skip
     noise_mismatch_db: float = declare(
-        0.0, "Noise level that solvers assume, over the true one", low=-60, high=60, unit="dB"
-    )
+        0.0, "Noise power that solvers assume, relative to the true one", low=-60, high=60,
+        unit="dB",
+    )  # fmt: skip
     channel_error: float = declare(
-        0.0, "Error variance in the known H, A and B, relative to theirs", low=0, high=10, unit="%",
-        only=WITHOUT_GEOMETRY,
+        0.0, "Variance of the error in the solvers' H, A and B, relative to each one's variance",
+        low=0, high=10, unit="%", only=WITHOUT_GEOMETRY,
     )  # fmt: skip
     tx_power_dbm: float = declare(
         10.0, "Each user's transmit power, over the whole band", low=-100, high=100, unit="dBm",
@@ -187,41 +195,49 @@ class Scenario:
         7.0, "The APs' noise figure", low=0, high=60, unit="dB", only=_BY_BUDGET, since=3
     )
     scene_scale: str = declare(
-        "fit", "Whether a scene file is scaled to the room, or keeps its size and place",
+        "fit", "Whether a scene file is scaled to fit the room, or keeps its size and position",
         choices=("fit", "metres"), only=DRAWN_ROOM, since=3,
     )  # fmt: skip
     walls: str = declare(
         "none", "The walls' material", choices=("none", *MATERIALS), only=DRAWN_ROOM, since=3
     )
     floors: str = declare(
-        "walls", "The material of floor and ceiling; walls: the same",
+        "walls", "Material of the floor and ceiling; by default, that of the walls",
         choices=("walls", *MATERIALS), only=_WALLED, since=3,
     )  # fmt: skip
     wall_scattering: float = declare(
         0.0, "Scattering coefficient of walls, floor and ceiling", low=0, high=1, only=_WALLED,
         since=3,
     )  # fmt: skip
-    bounces: int = declare(2, "Most reflections of a path", low=0, high=6, only=_WALLED, since=3)
+    bounces: int = declare(
+        2, "Maximum number of reflections of a path", low=0, high=6, only=_WALLED, since=3
+    )
     furniture: str = declare(
-        "chipboard", "The furniture's material, where it has surfaces", choices=(*MATERIALS,),
-        only=DRAWN_ROOM, since=3,
+        "chipboard", "The furniture's material, with scatterers=surfaces or channels=sionna",
+        choices=(*MATERIALS,), only=DRAWN_ROOM, since=3,
     )  # fmt: skip
     furniture_scattering: float = declare(
-        0.5, "Its scattering coefficient", low=0, high=1, only=DRAWN_ROOM, since=3
+        0.5, "Scattering coefficient of the furniture", low=0, high=1, only=DRAWN_ROOM, since=3
     )
     antenna_pattern: str = declare(
-        "isotropic", "Of the APs' elements", choices=("isotropic", "tr38901"), only=DRAWN_ROOM,
-        since=3,
+        "isotropic", "Radiation pattern of the APs' antenna elements",
+        choices=("isotropic", "tr38901"), only=DRAWN_ROOM, since=3,
     )  # fmt: skip
     phase_sync: bool = declare(
         True, "Whether all users and APs share a carrier phase", only=WITH_GEOMETRY, since=3
     )
-    clock_error_ns: float = _error("Clock offset of a link, rms", 1e4, "ns")
+    clock_error_ns: float = _error("Clock offset between a user and an AP, rms", 1e4, "ns")
     antenna_phase_error_deg: float = _error("Phase error of each AP antenna, rms", 180, "deg")
     antenna_gain_error_db: float = _error("Gain error of each AP antenna, rms", 20, "dB")
-    position_error_m: float = _error("Error in users' stated places, rms on each axis", 100, "m")
-    wall_error_m: float = _error("Error in each stated side of the room, rms", 100, "m")
-    reflectivity_error_db: float = _error("Stated cross-section over the true one", 60, "dB", -60)
+    position_error_m: float = _error(
+        "Error in the user positions that solvers are told, rms on each axis", 100, "m"
+    )
+    wall_error_m: float = _error(
+        "Error in each side of the room that solvers are told, rms", 100, "m"
+    )
+    reflectivity_error_db: float = _error(
+        "Radar cross-section that solvers assume, relative to the true one", 60, "dB", -60
+    )
 
     def __post_init__(self) -> None:
         if self.data_slots < 1:
@@ -243,7 +259,7 @@ class Scenario:
     def _check_room(self) -> None:
         if self.surfaces and (self.occlusion, self.critical_angle_deg) != ("hidden", 180):
             raise InputError(
-                "Furniture with surfaces blocks what it hides, and nothing else. Leave occlusion "
+                "With surfaces, the furniture's geometry alone decides blockage. Leave occlusion "
                 "and critical_angle_deg out, or use channels=room scatterers=anywhere."
             )
         if self.surfaces and self.voxel_prior != "binary":

@@ -11,31 +11,41 @@ class Settings:
     """Each solver reads the settings that apply to it: see docs/solvers.md."""
 
     iterations: int = declare(
-        100, "Most iterations of a solver or module", low=1, high=100_000, aliases=("lambda", "λ")
-    )
+        100, "Maximum number of iterations of a solver, or of each of its modules", low=1,
+        high=100_000, aliases=("lambda", "λ"),
+    )  # fmt: skip
     damping_v: float = declare(
-        0.9, "Weight of a voxel message's old value", low=0, high=1, aliases=("eta_v", "η_v")
-    )
+        0.9, "Damping of voxel messages: the weight of the previous value", low=0, high=1,
+        aliases=("eta_v", "η_v"),
+    )  # fmt: skip
     damping_x: float = declare(
-        0.5, "Weight of a symbol message's old value", low=0, high=1, aliases=("eta_x", "η_x")
-    )
+        0.5, "Damping of symbol messages: the weight of the previous value", low=0, high=1,
+        aliases=("eta_x", "η_x"),
+    )  # fmt: skip
     voxel_variance: str = declare(
-        "paper", "Error variance of a voxel's soft replica", choices=("paper", "posterior")
-    )
+        "paper", "Formula for the error variance of a voxel's soft estimate",
+        choices=("paper", "posterior"),
+    )  # fmt: skip
     tolerance: float = declare(
-        0.0, "Stop iterating once estimates change by less; 0: never", low=0, high=1
-    )
+        0.0, "Stop iterating once estimates change by less than this; 0 never stops early", low=0,
+        high=1,
+    )  # fmt: skip
     edge_pruning: str = declare(
-        "auto", "Whether settled voxels give up their edges; auto: unless the run began without",
+        "auto",
+        "Skip per-edge messages of converged voxels; auto is on, except in runs of revision 1",
         choices=("auto", "on", "off"),
     )  # fmt: skip
     feedback: str = declare(
-        "both", "In a room: whether data help the image, the image helps detection, or both",
+        "both",
+        "Whether decoded data aid imaging (data), the image aids detection (image), or both",
         choices=("both", "data", "image", "none"), only=WITH_GEOMETRY,
     )  # fmt: skip
-    rounds: int = declare(1, "AL-ISAC's rounds of detecting, then sensing", low=1, high=100)
+    rounds: int = declare(
+        1, "How often AL-ISAC alternates data detection and sensing", low=1, high=100
+    )
     trace: bool = declare(False, "Record the MSE and SER of every iteration")
     autofocus: bool = declare(
-        False, "Whether omp and backprojection calibrate and remove walls; turbo-focus always does",
+        False,
+        "Whether omp and backprojection self-calibrate and cancel wall paths, as turbo-focus does",
         only=WITH_GEOMETRY, since=3,
     )  # fmt: skip

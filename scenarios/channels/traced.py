@@ -22,7 +22,7 @@ def propagate(
     if not G.any():
         raise ArithmeticError(
             "Sionna RT found no path from any user to any AP. Check that no surface of the scene "
-            "shuts them in"
+            "encloses them"
         )
     return with_channel(scenario, setting, G, v, stream(seed, trial, "patches"))
 

@@ -147,4 +147,4 @@ def misleading(scenario: Scenario, layout: Layout | None) -> Iterator[str]:
         kind = "is made of surfaces" if scenario.surfaces else "is made of points"
         yield f"Note: {', '.join(changed)}: no effect where the furniture {kind}."
     if scenario.snr_reference == "transmit":
-        yield "Note: with snr_reference=transmit, a room's path loss comes off snr_db."
+        yield "Note: with snr_reference=transmit, the received SNR is snr_db less the path loss."

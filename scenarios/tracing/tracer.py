@@ -111,7 +111,7 @@ def _links(
         if not (np.isfinite(gains).all() and np.isfinite(lengths).all() and (lengths > 0).all()):
             raise ArithmeticError(
                 f"Sionna RT gave a path from user {user + 1} to AP {ap + 1} a gain or a delay "
-                "that is no number. Look for a node on a surface, or a triangle without area"
+                "that is not finite. Look for a user or AP on a surface, or a triangle without area"
             )
         event = events[:, row, own]
         met, rough = event != rt.InteractionType.NONE, event == rt.InteractionType.DIFFUSE

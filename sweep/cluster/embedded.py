@@ -60,7 +60,7 @@ class Keeper:
             print(json.dumps(order), file=self.process.stdin, flush=True)
 
     def ready(self) -> Ready:
-        line = "Its process ended without a word."
+        line = "Its process ended without a message."
         for line in self.process.stdout or ():
             if line.startswith('["'):
                 self._ready = True
@@ -113,7 +113,9 @@ class OwnRay:
             )
         except Exception as error:  # Ray raises many types here
             cause = one_line(error)[:400]
-            raise RunError(f"Ray did not start: {cause} To do without it, use --serial.") from None
+            raise RunError(
+                f"Ray did not start: {cause} To run without Ray, use --serial."
+            ) from None
 
     @property
     def others_ended(self) -> bool:

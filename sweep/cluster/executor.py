@@ -149,7 +149,8 @@ class RayExecutor:
             )
         if joined < others:
             notify(
-                f"{others - joined} of the job's nodes did not join; going on without.", "yellow"
+                f"{others - joined} of the job's nodes did not join; continuing without them.",
+                "yellow",
             )
         else:
             notify(f"All nodes have joined, with {self._nodes.cpus:g} CPUs.")

@@ -78,7 +78,7 @@ def image(
 
     def report(finding: Doubt) -> None:
         if finding.fatal and check:
-            raise InputError(f"{path}: {finding.text} (--no-check images it all the same.)")
+            raise InputError(f"{path}: {finding.text} (Add --no-check to image it anyway.)")
         findings.append(finding)
         notify(f"Note: {finding.text}", "yellow")
 

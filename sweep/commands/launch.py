@@ -45,7 +45,7 @@ def launch(
     spec = load_sweep(*sources, parameters)
     if spec.controls.skip_beyond_floor and (spec.controls.trials or not spec.controls.error_floor):
         raise InputError(
-            "skip_beyond_floor needs a floor, and no exact number of trials. Add one, as "
+            "skip_beyond_floor needs error_floor and a variable number of trials. Add, say, "
             "error_floor=1e-4, and use max_trials in place of trials."
         )
     check(spec, placement.memory)

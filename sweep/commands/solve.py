@@ -96,7 +96,7 @@ def _bind(spec: Spec, job: Job, path: Path, frame: FrameFile) -> Callable[[], ob
     if reason := _refusal(job.solver, frame):
         others = ", ".join(name for name in SOLVERS if not _refusal(name, frame))
         raise InputError(
-            f"{job.solver} cannot serve {path}, with {reason}. Valid choices: {others}."
+            f"{job.solver} does not support {path}, with {reason}. Valid choices: {others}."
         )
     if job.solver in spec.plugins:
         return bind_solver(Context.of(spec), job, obs)
@@ -109,7 +109,7 @@ def _refusal(solver: str, frame: FrameFile) -> str | None:
     obs = frame.observation
     if solver == "genie":
         if obs.geometry:
-            return "a room: it needs the scatterers' true places, which no file holds"
+            return "a room: it needs the scatterers' true positions, which no file holds"
         if frame.v is None or frame.X is None:
             return "no v or no X: genie needs the truth"
     elif solver == "blind":
@@ -133,7 +133,9 @@ def _solve(spec: Spec, job: Job, path: Path, target: Path) -> dict[str, Any]:
     frame = read_frame(path)
     obs, call = frame.observation, _bind(spec, job, path, frame)
     if frame.turn != 1:
-        notify(f"Note: the QPSK of {path} lies on the axes, and is solved and written as such.")
+        notify(
+            f"Note: the QPSK points of {path} lie on the axes, and so will the estimated symbols."
+        )
     try:
         with repeatable():
             estimate = checked(call(), obs)

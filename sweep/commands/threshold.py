@@ -115,7 +115,7 @@ def _target(
     value = parse_values(_TARGET if bounded else replace(_TARGET, high=None), pairs[0][1])[0]
     if not metric.loss(value):
         raise InputError(
-            f"No number of trials can show {metric.name}={value:g}. Choose a target short of it."
+            f"No number of trials can show {metric.name}={value:g}. Choose a less extreme target."
         )
     return metric, value
 

@@ -18,23 +18,28 @@ MAX_TRIALS = 10_000_000
 class Controls:
     """What holds for a whole launch, and so cannot be an axis."""
 
-    seed: int = declare(0, "Seed of all randomness", low=0, high=2**63 - 1)
+    seed: int = declare(0, "Seed of all random numbers", low=0, high=2**63 - 1)
     trials: int | None = declare(
-        None, "Exactly this many trials a point; 100 without a stopping rule",
+        None, "Exact number of trials at each point; 100 if there is no stopping rule",
         kind=int, low=1, high=MAX_TRIALS,
     )  # fmt: skip
-    min_trials: int = declare(30, "Fewest trials, with a stopping rule", low=1, high=MAX_TRIALS)
-    max_trials: int = declare(10_000, "Most trials, with a stopping rule", low=1, high=MAX_TRIALS)
+    min_trials: int = declare(
+        30, "Minimum trials at a point, with a stopping rule", low=1, high=MAX_TRIALS
+    )
+    max_trials: int = declare(
+        10_000, "Maximum trials at a point, with a stopping rule", low=1, high=MAX_TRIALS
+    )
     target_errors: int | None = declare(
-        None, "Stop after this many erroneous trials", kind=int, low=1, high=MAX_TRIALS
+        None, "Stop a point after this many trials with errors", kind=int, low=1, high=MAX_TRIALS
     )
     target_width: float | None = declare(
-        None, "Stop once the interval is this narrow, relative to the rate",
+        None, "Stop a point once its confidence interval is this narrow, relative to the estimate",
         kind=float, low=1e-4, high=4, unit="%",
     )  # fmt: skip
     error_floor: float | None = declare(
-        None, "Stop once the upper bound is below this", kind=float, low=1e-12, high=1, unit="%"
-    )
+        None, "Stop a point once its upper confidence bound is below this", kind=float, low=1e-12,
+        high=1, unit="%",
+    )  # fmt: skip
     stop_on: tuple[str, ...] = declare(
         ("ber",), "Metrics that must each meet a stopping rule", kind=str
     )
@@ -42,21 +47,24 @@ class Controls:
         None, "Stop the launch after this long", kind=float, low=0.001, high=1e8, unit="s"
     )
     budget_share: str = declare(
-        "time", "What a time budget gives each point and solver equally", choices=("time", "trials")
-    )
+        "time", "Whether time_budget gives each point and solver equal time or equal trials",
+        choices=("time", "trials"),
+    )  # fmt: skip
     skip_beyond_floor: bool = declare(
         False, "Skip the higher SNRs of a curve that has reached error_floor"
     )
     trial_timeout: float | None = declare(
-        None, "A trial that takes longer fails", kind=float, low=0.001, high=1e6, unit="s"
-    )
+        None, "Time limit of a trial, after which it counts as failed", kind=float, low=0.001,
+        high=1e6, unit="s",
+    )  # fmt: skip
     title: str = declare("", "Heading of the report")
 
 
 SCENARIO, SETTINGS, CONTROLS = (parameters_of(cls) for cls in (Scenario, Settings, Controls))
 SOLVER = Parameter(
-    name="solver", kind=str, default="all built-in", aliases=("solvers",),
-    help="al-isac, bi-isac, scma-irs-mpa, turbo-ep, genie, FILE.py:NAME or MODULE:NAME",
+    name="solver", kind=str, default="the first five", aliases=("solvers",),
+    help="al-isac, bi-isac, scma-irs-mpa, turbo-ep, genie, blind; in a room also turbo-focus, "
+    "turbo-sbl, omp, backprojection; or your own, as FILE.py:NAME or MODULE:NAME",
 )  # fmt: skip
 SCORE = Parameter(
     name="score", kind=str, default=None, since=3, help="Your own metrics, each as FILE.py:NAME"

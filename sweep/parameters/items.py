@@ -104,6 +104,6 @@ def _called(function: str, arguments: str) -> np.ndarray:
     except (ValueError, ArithmeticError):
         pass
     raise InputError(
-        f"{function}({arguments[:60]}) is not read. Give it three plain numbers, for at most "
+        f"{function}({arguments[:60]}) is not supported. Give it three plain numbers, for at most "
         f"{MAX_VALUES:,} values, or write START:STEP:END."
     )

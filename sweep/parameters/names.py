@@ -65,7 +65,7 @@ def resolve(name: str, known: Mapping[str, Parameter]) -> Parameter:
             return counted
     if plain in _OPTIONS.split():
         raise InputError(
-            f"{plain} is an option of the command, and no parameter. Write "
+            f"{plain} is an option of the command, not a parameter. Write "
             f"--{plain.replace('_', '-')}, then any value; in Python, make it a keyword argument."
         )
     if plain in _ADVICE:

@@ -75,7 +75,7 @@ def from_sources(role: str, sources: Sources, label: str) -> Plugin:
         except (Exception, SystemExit) as error:
             raise InputError(
                 f"Importing {label.rpartition(':')[0]} failed: "
-                f"{describe_exception(error, sources)}. Mend it and run again."
+                f"{describe_exception(error, sources)}. Fix it and run again."
             ) from None
         function = _function(sources, label)
         direction = getattr(function, "higher_is_better", None)

@@ -151,7 +151,7 @@ def _imports(text: bytes, module: str, path: Path) -> Iterator[str]:
     try:
         tree = ast.parse(decode_source(text), str(path))
     except (SyntaxError, ValueError) as error:
-        raise InputError(f"{path} is not valid Python: {error}. Mend it and run again.") from None
+        raise InputError(f"{path} is not valid Python: {error}. Fix it and run again.") from None
     package = module if path.name == "__init__.py" else module.rpartition(".")[0]
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):

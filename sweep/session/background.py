@@ -40,7 +40,7 @@ class Background:
                         self._duties()
                 except Exception as error:
                     self._error = error
-                    notify("The launch cannot go on, and stops after the trials in hand.", "red")
+                    notify("The launch cannot continue, and stops after the running trials.", "red")
 
     def close(self) -> None:
         self._ended.set()

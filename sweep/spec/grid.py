@@ -205,7 +205,7 @@ def _left_out(spec: Spec) -> Iterator[str]:
         if name in spec.axes and parameter.only and not spec.meets(parameter.only):
             idle.setdefault(parameter.only.text, []).append(name)
     for where, names in idle.items():
-        yield f"Note: {', '.join(names)}: no effect here, but only {where}. Left out."
+        yield f"Note: {', '.join(names)}: no effect here, so ignored. Used only {where}."
 
 
 def refusal(solver: str, scenario: Scenario) -> str | None:
@@ -247,7 +247,9 @@ def _check_tracer(elsewhere: bool, notes: dict[str, None]) -> None:
     if reason := lacking():
         if not elsewhere:
             raise InputError(f"{reason}.")
-        notes[f"Note: this machine cannot trace, and each worker must be able to. {reason}."] = None
+        notes[f"Note: this machine cannot run Sionna RT, which every worker needs. {reason}."] = (
+            None
+        )
 
 
 def _count_sizes(
@@ -264,7 +266,7 @@ def _count_sizes(
         for name in solvers:
             if reason := refusal(name, scenario):
                 others = ",".join(s for s in spec.axes["solver"] if s != name) or "turbo-ep"
-                raise InputError(f"{name} cannot serve {reason}. Leave it out: solver={others}")
+                raise InputError(f"{name} does not support {reason}. Leave it out: solver={others}")
         counts[sizes := Sizes.of(scenario, settings)] += repeats
         if sizes.depth:
             rooms[room_of(scenario)] = sizes.tracing_seconds

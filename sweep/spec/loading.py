@@ -146,11 +146,13 @@ def _controls(spec: Spec, given: dict[str, Any]) -> Controls:
         if len(frames) < most_trials(controls):
             notify(
                 f"Note: {spec.library.paths[name].name} holds {len(frames):,} channels, which "
-                "further trials use again. The intervals are about those, and no other rooms."
+                "further trials use again. The confidence intervals describe only those rooms."
             )
     own = [name for name in controls.stop_on if metrics_with(spec.own_metrics)[name].best is None]
     if own and (controls.target_errors or controls.error_floor):
-        raise InputError(f"{own[0]} is no error rate. Stop on it with target_width alone.")
+        raise InputError(
+            f"{own[0]} is not an error rate, so its only stopping rule is target_width."
+        )
     return controls
 
 

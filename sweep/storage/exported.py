@@ -132,7 +132,7 @@ def _difference(held: SetIndex, wanted: SetIndex) -> str | None:
     if held.format != wanted.format:
         return f"as .{held.format} files, and this export has --format {wanted.format}"
     if held.frame_revision != wanted.frame_revision:
-        return "that another version of isac-sweep drew otherwise"
+        return "that another version of isac-sweep generated differently"
     if held.points.keys() != wanted.points.keys():
         return "of a sweep with other points"
     changes = []  # and not the point's name, which a solver's settings change too

@@ -100,8 +100,8 @@ class Folder:
             )
         if self.manifest.frame_revision != FRAME_REVISION:
             raise InputError(
-                f"{self.name} was made by a version that draws other frames. It can be read but "
-                "not extended: choose another --out."
+                f"{self.name} was made by a version that generates other frames. It can be read "
+                "but not extended: choose another --out."
             )
 
     def _drop(

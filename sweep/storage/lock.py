@@ -71,12 +71,12 @@ class FolderLock:
             if not isinstance(error, FileNotFoundError):
                 cause = f"cannot be reached ({error.strerror})"
             elif self._folder.is_dir():
-                cause = "was replaced, or taken over by another launch while this one stood still"
+                cause = "was replaced, or taken over by another launch while this one was suspended"
             else:
                 cause = "was moved or removed during the launch"
             raise RunError(
                 f"{self._shown} {cause}. The last few seconds of trials are not saved. To "
-                "continue, run the same command with the folder's present place as --out."
+                "continue, run the same command with the folder's current path as --out."
             ) from None
 
     def _take(self) -> None:

@@ -36,7 +36,7 @@ def replaced(path: Path, manifest: Manifest, spec: Spec, redo: Collection[str]) 
     first = [n for n in known if n in DEFAULT_SOLVERS and then[n] == 1 < now[n]]
     if first and (setting := next(_wideband(spec), None)):
         raise InputError(
-            f"{path} holds results of revision 1 of {', '.join(first)}, which cannot serve "
+            f"{path} holds results of revision 1 of {', '.join(first)}, which does not support "
             f"{setting}. Choose another --out, or recompute them with --redo {','.join(first)}."
         )
     return [*redo, *changed]
@@ -64,7 +64,7 @@ def earlier_revisions(path: Path, manifest: Manifest, spec: Spec) -> Iterator[st
     }
     if names := [name for name in dict.fromkeys(spec.axes["solver"]) if name in behind]:
         yield (
-            f"Note: {path} goes on with the earlier revision of {', '.join(names)} that began it. "
+            f"Note: {path} keeps the earlier revision of {', '.join(names)} that it started with. "
             f"To recompute with the quicker, current one, add --redo {','.join(names)}"
         )
 
@@ -74,6 +74,6 @@ def unscored(path: Path, manifest: Manifest, spec: Spec) -> Iterator[str]:
     for label, entry in manifest.plugins.items():
         if entry["role"] == "metric" and label not in spec.plugins:
             yield (
-                f"Note: {path} has the metric {label}, and this launch has not. Points that get "
+                f"Note: {path} has the metric {label}, but this launch does not. Points that get "
                 f"new trials lose it. To keep it, add score={label}"
             )

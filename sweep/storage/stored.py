@@ -52,7 +52,9 @@ class Stored:
                     f"Cannot read {error.filename or self.path}: {error.strerror or error}. "
                     "Make it readable."
                 ) from None
-        raise InputError(f"The files in {self.path / 'trials'} keep vanishing. Check the folder.")
+        raise InputError(
+            f"The files in {self.path / 'trials'} keep disappearing. Check the folder."
+        )
 
     def _tables(self, paths: list[Path]) -> Iterator[pa.Table]:
         schema = self.manifest.trial_schema

@@ -63,7 +63,7 @@ class Compilers:
         marks = {v: mark for v in variants if not ((mark := _mark(v)) and mark.exists())}
         self.cold = {variant.solver: mark for variant, mark in marks.items()}
         if marks and tell:
-            kept = "once" if all(marks.values()) else "each time, for want of a writable cache"
+            kept = "once" if all(marks.values()) else "each time, because the cache is not writable"
             notify(f"Compiling {', '.join(self.cold)} ({kept})")
         # The solvers of a package share kernels, so each child begins with another package.
         packages: dict[str, list[Variant]] = {}

@@ -84,7 +84,7 @@ def test_a_threshold_on_a_score_brackets_it_from_below_and_above():
     (row,) = sweep.threshold("snr_db=-25:15", target="iou=0.7", out="run", **search).to_pylist()
     ends = (sweep.summary("run", snr_db=row[end])["iou"][0].as_py() for end in ("low", "high"))
     assert row["outcome"] == "crossed" and next(ends) < row["target"] == 0.7 < next(ends)
-    for target, reason in (("iou=1", "short of it"), ("chamfer_m=2", "only with channels=room")):
+    for target, reason in (("iou=1", "less extreme"), ("chamfer_m=2", "only with channels=room")):
         with pytest.raises(sweep.InputError, match=reason):
             sweep.threshold("snr_db=-25:15", target=target, **search)
 

@@ -250,7 +250,7 @@ def test_solve_repeats_a_rooms_trial_and_refuses_what_cannot_serve():
     assert abs(row["residual_db"]) < 1 and row["ber"] == 0
     np.savez("plain.npz", **KNOWN)
     for file, solver, cause in [
-        ("f.npz", "genie", "true places"),
+        ("f.npz", "genie", "true positions"),
         ("f.npz", "scma-irs-mpa", "air interface"),
         ("plain.npz", "omp", "without places"),
     ]:

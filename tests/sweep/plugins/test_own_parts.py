@@ -188,7 +188,7 @@ def test_part_of_the_trials_never_passes_for_all(capsys):
         ({"solver": "parts.py:learned", "weights": "absent.npy"}, "Cannot read absent.npy"),
         (
             {"score": "parts.py:cost", "stop_on": "cost", "trials": None, "error_floor": 0.1},
-            "no error rate",
+            "not an error rate",
         ),
     ],
 )

@@ -201,5 +201,5 @@ def test_a_curve_goes_on_while_one_of_its_metrics_is_above_the_floor():
     options = FLOOR | {"snr_db": [-5, 0], "slots": 20, "stop_on": "ber,voer", "error_floor": 0.1}
     reasons = run_small("run", **options).summary["stop_reason"].to_pylist()
     assert reasons[0] == "error_floor" and reasons[1] != "skipped"
-    with pytest.raises(sweep.InputError, match="needs a floor"):
+    with pytest.raises(sweep.InputError, match="needs error_floor"):
         run_small("other", solver="genie", skip_beyond_floor=True)

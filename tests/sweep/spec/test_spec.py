@@ -139,7 +139,7 @@ def test_presets_are_valid(name):
     [
         (["pilot_ratio=0.1,1"], "pilot_ratio=1 leaves no data slots"),
         (["occupancy=150%"], "occupancy"),
-        (["modulation=16"], "scma-irs-mpa cannot serve modulation=16.*solver=al-isac"),
+        (["modulation=16"], "scma-irs-mpa does not support modulation=16.*solver=al-isac"),
         (["pilots=orthogonal", "pilot_ratio=0.02"], "a pilot slot per user"),
         (["solver=bi-isaac"], "Did you mean 'bi-isac'"),
         (["snr_db=0:0.01:100", "slots=10:2000"], "limit is 1,000,000"),

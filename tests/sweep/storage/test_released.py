@@ -90,7 +90,7 @@ def test_a_solver_new_to_a_folder_gets_the_newest_revision(newer_turbo):
 @pytest.mark.parametrize("setting", ["subcarriers=2", "channels=room"])
 def test_what_the_first_revision_never_served_is_refused(released, newer_turbo, setting):
     before = (released / "run.json").read_bytes()
-    with pytest.raises(sweep.InputError, match=f"cannot serve {setting}.*--redo turbo-ep"):
+    with pytest.raises(sweep.InputError, match=f"does not support {setting}.*--redo turbo-ep"):
         sweep.launch(setting, solver="turbo-ep", trials=1, **HOW)
     assert (released / "run.json").read_bytes() == before
 
