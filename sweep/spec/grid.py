@@ -247,9 +247,7 @@ def _check_tracer(elsewhere: bool, notes: dict[str, None]) -> None:
     if reason := lacking():
         if not elsewhere:
             raise InputError(f"{reason}.")
-        notes[f"Note: this machine cannot run Sionna RT, which every worker needs. {reason}."] = (
-            None
-        )
+        notes[f"Note: every worker needs Sionna RT, and this machine lacks it. {reason}."] = None
 
 
 def _count_sizes(
