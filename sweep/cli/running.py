@@ -188,15 +188,13 @@ def reproduce(
     ] = None,
     out: Annotated[Path, Option(help="The folder for runs and figures.")] = Path("runs/paper"),
     solver: OwnSolvers = None,
-    quick: Annotated[
-        bool, Option("--quick", help="10 trials a point, and no more for open claims.")
-    ] = False,
+    quick: Annotated[bool, Option("--quick", help="Run only 10 trials per point.")] = False,
     time_budget: Annotated[
         str | None,
         Option(
             metavar="TIME",
-            help="For the whole command, such as 20min; by default 55min. Open claims get what "
-            "the figures leave.",
+            help="The time for the whole command, such as 20min; by default 55min. What the "
+            "figures leave is spent on unresolved points.",
         ),
     ] = None,
     redo: Redo = None,

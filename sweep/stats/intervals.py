@@ -79,10 +79,11 @@ def metric_intervals(
 def _score_interval(losses: Moments, cautious: Interval, seen: Interval) -> Interval:
     """Student's, cut to the cautious one and so to the score's range.
 
-    Trials that are all equal would give it no width, so they keep `seen`.
+    Equal trials would give it no width, and perfect ones make the score as skewed as an error
+    rate. Those keep `seen`.
     """
     mean, low, high = mean_interval(losses)
-    spread = losses.largest > losses.smallest
+    spread = (losses.largest > losses.smallest) & (losses.smallest > 0)
     return Interval(
         mean,
         np.where(spread, np.maximum(low, cautious.low), seen.low),

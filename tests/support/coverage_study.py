@@ -18,6 +18,7 @@ from sweep.storage.rows import floats
 SCENARIO, BITS = Scenario(), 720
 # The method's limit: until a burst is seen, this looks like plentiful independent errors.
 HIDDEN = "1 frame in 100 at 0.4, others at 0.01"
+HIDDEN_ROOM = "0.7 ± 0.08, and 1 room in 20 at 0"
 # The chance that a frame is a burst, the BER within one, and the BER in other frames.
 CASES = {
     "independent bits, 0.05": (0, 0, 0.05),
@@ -44,7 +45,7 @@ SCORES = {
     "0.7 ± 0.08": (0, 22, 9.4),
     "0.99, skewed": (0, 50, 0.5),
     "0.99, skewed, and 1 room in 20 at 0": (0.05, 50, 0.5),
-    "0.7 ± 0.08, and 1 room in 20 at 0": (0.05, 22, 9.4),
+    HIDDEN_ROOM: (0.05, 22, 9.4),
 }
 ROOMS, SAMPLED = (2, 5, 10, 20, 50, 200), (30, 100, 300, 1000)
 
@@ -102,8 +103,8 @@ def room_coverage(repeats):
     """By solver and score, of samples drawn from the trials of one run in a room."""
     with tempfile.TemporaryDirectory() as folder:
         quietly = {"serial": True, "progress": False, "plots": False, "out": folder}
-        solvers = ["backprojection", "turbo-sbl"]
-        run = sweep.launch("room", solver=solvers, snr_db=10, seed=2026, trials=100, **quietly)
+        solvers = ["backprojection", "omp"]
+        run = sweep.launch("room", solver=solvers, grid=8, seed=2026, trials=100, **quietly)
         tables = {solver: run.read(solver=solver) for solver in solvers}
     rng = np.random.default_rng(0)
     for solver, table in tables.items():
@@ -111,7 +112,7 @@ def room_coverage(repeats):
             values = floats(table[metric.name])
             samples = (rng.choice(metric.loss(values), (repeats, rooms)) for rooms in ROOMS[1:-1])
             cells = [_held(metric, list(map(Moments.of, s)), values.mean()) for s in samples]
-            yield f"{solver}, {metric.label} {values.mean():.2f} ± {values.std():.2f}", cells
+            yield f"{solver}, {metric.label}", cells
 
 
 def _print(heading, columns, rows):

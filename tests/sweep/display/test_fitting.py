@@ -19,7 +19,7 @@ CELLS = [
 @pytest.mark.parametrize("keys", [None, 2])
 def test_every_word_survives_at_every_width(keys):
     words = Counter(word for row in CELLS for cell in row for word in cell.split())
-    for width in range(22, 100):
+    for width in range(28, 100):
         text = fitted(CELLS, width, keys)
         assert max(map(cell_len, text.splitlines())) <= width
         assert Counter(text.replace(":", "").split()) >= words

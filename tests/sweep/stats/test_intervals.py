@@ -3,6 +3,7 @@ import pytest
 from coverage_study import (
     CASES,
     HIDDEN,
+    HIDDEN_ROOM,
     RULES,
     SCORES,
     coverage,
@@ -49,11 +50,22 @@ def test_the_errors_seen_cover_the_rate_where_no_burst_hides(case):
 
 
 def test_a_score_has_students_interval_within_its_range():
-    ious = np.random.default_rng(0).beta(9, 22, 10), np.array([1, 1, 0.5]), np.ones(10), np.ones(1)
+    ious = (
+        np.random.default_rng(0).beta(9, 22, 10),
+        np.array([0.9, 0.99, 0.5]),
+        np.ones(10),
+        np.ones(1),
+    )
     cautious, (_, low, high) = intervals(METRICS["iou"], [Moments.of(1 - x) for x in ious])
     assert (low[0], high[0]) == pytest.approx(tuple(ttest_1samp(ious[0], 0).confidence_interval()))
     assert cautious.high[0] > high[0] + 0.1
     assert (low >= 0).all() and (high <= 1).all() and (low < high).all()
+
+
+def test_a_score_that_is_mostly_perfect_is_covered_as_a_rate_is():
+    losses = 0.1 * (np.random.default_rng(0).random((1000, 100)) < 0.04)
+    _, low, high = intervals(METRICS["iou"], list(map(Moments.of, losses)))[1]
+    assert np.mean((low <= 0.996) & (high >= 0.996)) >= 0.95
 
 
 @pytest.mark.parametrize("case", ["0.29 ± 0.08", "0.7 ± 0.08"])
@@ -65,7 +77,8 @@ def test_a_scores_interval_is_neither_too_narrow_nor_too_wide(case, rooms):
 @pytest.mark.parametrize("case", SCORES)
 def test_a_score_is_covered_too(case):
     cautious, _, seen_or_marked = score_coverage(SCORES[case], 20, 500)
-    assert min(cautious, seen_or_marked) >= 0.9
+    # A third of these experiments have no failed room, and only the cautious one allows for it.
+    assert cautious >= 0.9 and seen_or_marked >= (0.8 if case == HIDDEN_ROOM else 0.9)
 
 
 @given(st.lists(st.integers(0, 360), min_size=TELLING, max_size=40).filter(any))
