@@ -167,7 +167,7 @@ def test_the_loss_of_a_node(site, serial):
 
 
 def test_a_node_that_cannot_start_ray_fails_the_job_with_the_cause(site, serial):
-    site.nodes[1].run("mount", "-t", "tmpfs", "empty", Path(sweep.__file__).parent / "execution")
+    site.nodes[1].run("mount", "-t", "tmpfs", "empty", Path(sweep.__file__).parent / "cluster")
     assert site.ending(site.submit("a")) == "FAILED"
     assert "No module named" in log("a") and "No other node of the job joined" in log("a")
 
