@@ -14,7 +14,7 @@ UNDECIDED = "undecided"
 _OFTEN = ("wins more often", "loses more often")
 
 
-class Finding(NamedTuple):
+class Judgement(NamedTuple):
     """About the first side."""
 
     words: str
@@ -23,18 +23,18 @@ class Finding(NamedTuple):
     marked: bool = False  # the ordinary interval decides it, and the cautious one does not
 
 
-def finding(row: Row, cautious: bool = False) -> Finding:
+def finding(row: Row, cautious: bool = False) -> Judgement:
     """What the interval of the mean says, or where that says nothing, the sign test."""
     metric, words, low, high = _metric(row), row["verdict"], row["low"], row["high"]
     if metric.is_score and not cautious and row["t_low"] is not None:
         low, high = row["t_low"], row["t_high"]
         if words == UNDECIDED and not low <= 0 <= high:
-            return Finding(
+            return Judgement(
                 "better" if (low > 0) == metric.higher_is_better else "worse", low, high, True
             )
     if words == UNDECIDED and row["trials"] and row["sign_p"] < 2 * TAIL:
         words = _OFTEN[row["wins"] < row["losses"]]
-    return Finding(words, low, high)
+    return Judgement(words, low, high)
 
 
 def headline(table: pa.Table, cautious: bool = False) -> str:
