@@ -1,40 +1,34 @@
-"""A claim under one reading: what its trials show, and the cheapest way to a verdict."""
+"""A claim under one reading of the paper, and what the trials show at each of its points."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from solvers.solver import Sizes
-from sweep.paper.claims import FAILS, MARGINS, OPEN, RISK, Claim, Verdict
+from sweep.messages import value_text
+from sweep.paper.claims import MARGINS, RISK, SIMILAR, Claim, Jobs, Terms, Verdict
 from sweep.paper.folders import Sweep
 from sweep.paper.readings import Convention
 from sweep.parameters.declared import MAX_TRIALS
-from sweep.spec.grid import Job, modelled_seconds
+from sweep.spec.grid import Job
 from sweep.stats.metrics import METRICS, Extent
-from sweep.stats.sequential import Finding, Outcome, compare_paired
+from sweep.stats.sequential import Finding, Outcome, compare_paired, compare_ratio
 
 
-@dataclass(frozen=True, eq=False)
-class Term:
+class Term(NamedTuple):
     weight: float
     sweep: Sweep
     job: Job
 
-    @cached_property
-    def seconds(self) -> float:
-        """Of a trial. Modelled, so that the order of the work does not depend on the machine."""
-        return modelled_seconds(self.job.solver, Sizes.of(*self.job.parts()))
-
 
 @dataclass(eq=False)
 class Inequality:
-    """Claimed: the weighted sum of the terms' rates is below zero."""
+    """A claim at one point: the weighted sum of the terms' rates is below zero, or near it."""
 
+    claim: Claim
+    point: str
     terms: Sequence[Term]
-    metric: str
     risk: float
     _found: dict[int, Finding] = field(default_factory=dict)  # by the count of trials
 
@@ -43,58 +37,42 @@ class Inequality:
         return min(term.sweep.count(term.job) for term in self.terms)
 
     @property
+    def weights(self) -> np.ndarray:
+        return np.array([term.weight for term in self.terms])
+
+    @property
     def values(self) -> np.ndarray:
         """[term, trial], over the trials that all terms have."""
-        count = self.trials
-        return np.array([term.sweep.values(term.job, self.metric)[:count] for term in self.terms])
+        count, metric = self.trials, self.claim.metric
+        return np.array([term.sweep.values(term.job, metric)[:count] for term in self.terms])
+
+    @property
+    def means(self) -> tuple[float, float]:
+        """Of the side that is claimed to be lower, and of the other."""
+        sums = self.weights * self.values.mean(1)
+        return float(sums.clip(0).sum()), float((-sums).clip(0).sum())
 
     @property
     def finding(self) -> Finding:
         if (count := self.trials) not in self._found:
-            values, weights = self.values, np.array([term.weight for term in self.terms])
-            if self.metric == "seconds":  # a time has no worst case, but its share of the sum has
-                values, worst = values / values.sum(0), np.ones(len(values))
-            else:
-                extents = (Extent.of(term.job.parts()[0]) for term in self.terms)
-                limits = METRICS[self.metric].limits
-                assert limits
-                worst = np.array([limits(extent).lost for extent in extents])
-            margin = MARGINS[self.metric]
-            self._found[count] = compare_paired(values, weights, worst, margin, self.risk)
+            limits, margin = METRICS[self.claim.metric].limits, MARGINS[self.claim.metric]
+            assert limits
+            worst = np.array([limits(Extent.of(term.job.parts()[0])).lost for term in self.terms])
+            self._found[count] = (
+                compare_ratio(self.values, worst, SIMILAR, self.risk)
+                if self.claim.similar
+                else compare_paired(self.values, self.weights, worst, margin, self.risk)
+            )
         return self._found[count]
 
     @property
-    def needed(self) -> int:
-        return int(min(self.finding.trials, MAX_TRIALS))
+    def outcome(self) -> Outcome | None:
+        return self.finding.outcome if self.finding.settled else None
 
-
-Wanted = dict[tuple[Sweep, tuple[str, str]], tuple[Term, int]]  # trials, by folder and job
-
-
-def jobs_wanted(counts: Iterable[tuple[Inequality, int]]) -> Wanted:
-    """What the jobs of these inequalities must reach, without those that are there already."""
-    return {
-        (term.sweep, term.job.key): (term, trials)
-        for inequality, trials in sorted(counts, key=lambda pair: pair[1])
-        for term in inequality.terms
-        if trials > term.sweep.count(term.job)
-    }
-
-
-def seconds_for(counts: Iterable[tuple[Inequality, int]]) -> float:
-    wanted = jobs_wanted(counts).values()
-    return sum((trials - term.sweep.count(term.job)) * term.seconds for term, trials in wanted)
-
-
-class Route(NamedTuple):
-    """Open inequalities that would give a verdict, if their trials went on as they have."""
-
-    seconds: float
-    inequalities: list[Inequality]
-
-    @classmethod
-    def through(cls, inequalities: list[Inequality]) -> "Route":
-        return cls(seconds_for((one, one.needed) for one in inequalities), inequalities)
+    @property
+    def needed(self) -> int | None:
+        """A forecast of the trials that would resolve it."""
+        return None if self.finding.settled else int(min(self.finding.trials, MAX_TRIALS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,31 +82,33 @@ class Case:
     inequalities: Sequence[Inequality]
 
     @classmethod
-    def of(
-        cls, claim: Claim, reading: Convention | None, terms: Sequence[Sequence[Term]]
-    ) -> "Case":
-        """The inequalities share the risk, so that many of them do not refute by chance."""
-        return cls(claim, reading, [Inequality(t, claim.metric, RISK / len(terms)) for t in terms])
+    def of(cls, claim: Claim, reading: Convention | None, sweep: Sweep) -> "Case":
+        """The points share the risk, so that many of them do not refute by chance."""
+        listed = claim.inequalities(Jobs(sweep.jobs))
+        placed = [[Term(w, *sweep.place(job, reading)) for w, job in terms] for terms in listed]
+        points = zip(_point_names(listed), placed, strict=True)
+        return cls(claim, reading, [Inequality(claim, *p, RISK / len(listed)) for p in points])
 
     @property
     def verdict(self) -> Verdict:
         return Verdict.of_findings(one.finding for one in self.inequalities)
 
-    def route(self) -> Route | None:
-        """The cheapest to a verdict; with one, to a contradiction that seems to be on its way."""
-        verdict, routes = self.verdict, []
-        if verdict.text == FAILS:
-            return None
-        unsettled = [one for one in self.inequalities if not one.finding.settled]
-        unsettled.sort(key=lambda one: Route.through([one]).seconds)
-        for outcome in Outcome if verdict.text == OPEN else [Outcome.ABOVE]:
-            heading = [one for one in unsettled if one.finding.outcome is outcome]
-            if len(heading) >= (lacking := verdict.lacking(outcome)):
-                routes.append(Route.through(heading[:lacking]))
-        return min(routes, key=lambda route: route.seconds, default=None)
-
     @property
     def trials_needed(self) -> int | None:
-        """For an undecided claim: a forecast, at the point that needs the most."""
-        route = self.route() if self.verdict.text == OPEN else None
-        return max(one.needed for one in route.inequalities) if route else None
+        """At the unresolved point that needs the most."""
+        return max((one.needed or 0 for one in self.inequalities), default=0) or None
+
+
+def _point_names(listed: Sequence[Terms]) -> list[str]:
+    """By the values that tell the points apart, as the preset has them."""
+    points = []
+    for terms in listed:
+        rows = [{"solver": job.solver, **job.values} for _, job in terms]
+        points.append(
+            {n: "/".join(dict.fromkeys(value_text(row[n]) for row in rows)) for n in rows[0]}
+        )
+    varied = dict.fromkeys(n for point in points for n in point if point[n] != points[0].get(n))
+    return [
+        " ".join(f"{n}={point[n]}" for n in varied if n in point) or "its only point"
+        for point in points
+    ]

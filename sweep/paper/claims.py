@@ -11,23 +11,17 @@ from sweep.stats.sequential import Finding, Margin, Outcome
 
 Terms = list[tuple[float, Job]]  # claimed: the weighted sum of these jobs' values is below zero
 SIMILAR = 1.25  # the ratio within which two rates count as similar
-RISK = 0.05  # of any false finding among a claim's inequalities
+RISK = 0.05  # of any false finding among a claim's points
 # Within these there is no difference. 2e-4 is one voxel of 512 in ten frames.
 MARGINS = {
     metric: Margin(0.1, absolute)
-    for metric, absolute in {
-        "ber": 1e-3,
-        "ser": 2e-3,
-        "voer": 2e-4,
-        "mse": 2e-4,
-        "seconds": 0,
-    }.items()
+    for metric, absolute in {"ber": 1e-3, "ser": 2e-3, "voer": 2e-4, "mse": 2e-4}.items()
 }
-HOLDS, FAILS, SAME, OPEN = "holds", "does not hold", "no difference", "undecided"
+UNTESTABLE = "not testable"
 
 
 class Verdict(NamedTuple):
-    """Counts of inequalities."""
+    """Counts of a claim's points."""
 
     supporting: int
     contradicting: int
@@ -45,19 +39,18 @@ class Verdict(NamedTuple):
         same = counts[Outcome.SAME]
         return cls(counts[Outcome.BELOW], counts[Outcome.ABOVE], counts[None] + same, same)
 
-    def lacking(self, outcome: Outcome) -> int:
-        """How many more inequalities with this outcome would make it the claim's."""
+    def text(self, everywhere: bool) -> str:
+        """One reversed point refutes a claim only if the paper makes it `everywhere`."""
         total = self.supporting + self.contradicting + self.undecided
-        if outcome is Outcome.ABOVE:
-            return 1 - self.contradicting
-        if outcome is Outcome.BELOW:
-            return max((total + 1) // 2, 1) - self.supporting
-        return total // 2 + 1 - self.no_difference
-
-    @property
-    def text(self) -> str:
-        texts = {Outcome.ABOVE: FAILS, Outcome.BELOW: HOLDS, Outcome.SAME: SAME}
-        return next((text for outcome, text in texts.items() if self.lacking(outcome) <= 0), OPEN)
+        if not total:
+            return UNTESTABLE
+        if self.contradicting == total or (self.contradicting and everywhere):
+            return "does not hold"
+        if self.contradicting:
+            return "mixed" if self.supporting else "reversed in part"
+        if self.supporting:
+            return "holds" if self.supporting == total else "holds in part"
+        return "no difference" if self.no_difference == total else "undecided"
 
 
 def value_of(job: Job, name: str) -> Any:
@@ -90,7 +83,9 @@ class Jobs:
 class Claim:
     text: str
     metric: str
-    inequalities: Callable[[Jobs], Sequence[Terms]]
+    inequalities: Callable[[Jobs], Sequence[Terms]]  # one for each point
+    everywhere: bool = False  # the paper says "all", "entire" or "no", and not just "better"
+    similar: bool = False  # the two sides are claimed to be within `SIMILAR`, in either order
 
 
 def below(lower: Sequence[Job], higher: Sequence[Job], factor: float = 1.0) -> list[Terms]:

@@ -85,7 +85,10 @@ def complexity_figure(sweep: Sweep) -> Figure:
                 for solver in ("al-isac", "bi-isac")
             )
             measured.plot(jobs.values("pilot_ratio"), np.divide(al, bi), **style)
-        for axes, title in ((formula, "The paper's formula"), (measured, "Our measured times")):
+        for axes, title in (
+            (formula, "The paper's formula"),
+            (measured, "Our measured times"),
+        ):
             axes.axhline(1, color="#777777", linestyle=":")
             axes.set(title=title, xlabel=LABELS["pilot_ratio"], xlim=(0, 1), ylim=(0, 2.1))
             axes.grid(True)

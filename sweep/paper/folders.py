@@ -74,17 +74,18 @@ class Runner:
         """Bring each job to `trials`, however long that takes."""
         if self.progress:
             notify(f"Running into {sweep.path}")
-        self._run(sweep, [(job, trials) for job in sweep.jobs], self.progress, None)
+        self._run(sweep, sweep.jobs, trials, self.progress, None)
 
-    def extend(self, sweep: Sweep, wanted: Iterable[tuple[Job, int]], deadline: float) -> None:
-        """Bring jobs to their counts of trials, until `deadline` by `time.monotonic`."""
+    def extend(self, sweep: Sweep, jobs: Iterable[Job], trials: int, deadline: float) -> None:
+        """Bring some jobs to `trials`, until `deadline` by `time.monotonic`."""
         if time.monotonic() < deadline:
-            self._run(sweep, wanted, False, deadline)
+            self._run(sweep, jobs, trials, False, deadline)
 
     def _run(
         self,
         sweep: Sweep,
-        wanted: Iterable[tuple[Job, int]],
+        jobs: Iterable[Job],
+        trials: int,
         progress: bool,
         deadline: float | None,
     ) -> None:
@@ -100,7 +101,7 @@ class Runner:
             retry_failed=retry,
             progress=progress,
         ) as session:
-            for job, trials in wanted:
+            for job in jobs:
                 session.want(job, Controls(trials=trials))
             for _ in session.stopping():
                 pass

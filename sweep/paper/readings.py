@@ -22,8 +22,7 @@ class Convention:
     concerns: Callable[[Job], bool]  # a claim about any such job is judged under it too
     # The parameters that it sets. With none, the job's trials are those of the study itself.
     changes: Callable[[Job], dict[str, Any]]
-    first_trials: int  # at each point, before any go to open claims
-    patience: float  # an open claim under it yields to the presets' that cost this much more
+    first_trials: int  # at each point, however short the time budget
 
     def apply(self, job: Job) -> Job:
         changes = self.changes(job)
@@ -43,7 +42,7 @@ def _is_blocked(job: Job) -> bool:
 
 
 def _spread(job: Job) -> dict[str, Any]:
-    """The baseline's means for another solver: 4 resources, an energy of 2, one AP's antennas.
+    """The baseline's resources for another solver: 4 resources, an energy of 2, one AP's antennas.
 
     Each resource then fades as an AP of its own would, and gets an energy of 1/2.
     """
@@ -54,16 +53,16 @@ def _spread(job: Job) -> dict[str, Any]:
 
 EQUAL = Convention(
     "equal", "equal energy", CONVENTION, _is_baseline,
-    lambda job: {"baseline_energy": "equal"} if _is_baseline(job) else {}, 100, 1.5,
+    lambda job: {"baseline_energy": "equal"} if _is_baseline(job) else {}, 100,
 )  # fmt: skip
-MATCHED = Convention("matched", "equal means", CONVENTION, _is_baseline, _spread, 30, 1.5)
+MATCHED = Convention("matched", "equal resources", CONVENTION, _is_baseline, _spread, 30)
 RECEIVED = Convention(
     "received", "received SNR", "SNR reference", _has_other_scene,
-    lambda job: {"snr_reference": "received"} if _has_other_scene(job) else {}, 20, 3,
+    lambda job: {"snr_reference": "received"} if _has_other_scene(job) else {}, 20,
 )  # fmt: skip
 SPLIT = Convention(
     "12x1", "12×1 antennas", "antennas per AP", _is_blocked,
-    lambda job: {"aps": 12, "antennas": 1} if _is_blocked(job) else {}, 20, 3,
+    lambda job: {"aps": 12, "antennas": 1} if _is_blocked(job) else {}, 20,
 )  # fmt: skip
 READINGS = (EQUAL, MATCHED, RECEIVED, SPLIT)
 
@@ -75,9 +74,7 @@ def transmit(shift_db: float) -> Convention:
         moved = {"snr_db": value_of(job, "snr_db") + shift_db} if shift_db else {}
         return {"snr_reference": "transmit"} | moved
 
-    return Convention(
-        "transmit", "transmit SNR", "SNR reference", lambda job: True, changes, 10, 50
-    )
+    return Convention("transmit", "transmit SNR", "SNR reference", lambda job: True, changes, 10)
 
 
 TRANSMIT = transmit(0)

@@ -27,6 +27,7 @@ from sweep.paper.tables import (
     claim_cells,
     claim_rows,
     evidence_rows,
+    point_by_point,
     verdict_columns,
 )
 from sweep.paper.theory import angle_claims, formula_claims
@@ -59,7 +60,7 @@ def reproduce(
 ) -> pa.Table:
     """Run the named studies, or all, each into a run folder in `out`. Returns a row per claim.
 
-    The figures get their trials first. Then open claims get more, until all have a verdict or the
+    The figures get their trials first. Then unresolved points get more, until none is left or the
     call has taken `time_budget`. With `trials` or `quick`, each point gets that many and no more.
     `solver` names your own solvers, to run and draw beside each study's. `redo` names solvers to
     recompute.
@@ -73,8 +74,8 @@ def reproduce(
     trials = QUICK_TRIALS if quick else trials
     if trials is not None and time_budget is not None:
         raise InputError(
-            "--trials and --quick fix the number of trials, which leaves --time-budget nothing to "
-            "share out. Give only one of them."
+            "--trials and --quick fix the number of trials, so --time-budget would have no "
+            "effect. Give only one of them."
         )
     controls = {"seed": seed} | ({} if trials is None else {"trials": trials})
     own = split_items(solver) if solver and isinstance(solver, str) else listed(solver or ())
@@ -126,20 +127,24 @@ def _write_tables(
 ) -> pa.Table:
     claims: list[dict[str, Any]] = []
     evidence: list[dict[str, Any]] = []
+    details = []
     for name in names:
         for text, verdict in _FACTS.get(name, dict)().items():
             claims.append({"study": name, "claim": text} | verdict_columns(verdict))
         cases = runs[name].cases if name in runs else []
         claims += claim_rows(name, cases)
         evidence += evidence_rows(name, cases)
+        if cases:
+            details.append(f"\n## {name}\n\n{markdown(point_by_point(cases))}")
     table = pa.Table.from_pylist(claims, CLAIMS)
     texts = {
         f"claims{suffix}.csv": csv_text(table),
-        f"claims{suffix}.md": markdown(claim_cells(table)),
+        f"claims{suffix}.md": markdown(claim_cells(table, wrap=False)) + "".join(details),
         f"evidence{suffix}.csv": csv_text(pa.Table.from_pylist(evidence, EVIDENCE)),
     }
     for name, text in texts.items():
         write_bytes(folder / name, text.encode())
+    notify(f"Point by point: {folder / f'claims{suffix}.md'}")
     return table
 
 

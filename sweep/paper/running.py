@@ -1,21 +1,17 @@
-"""Running the studies, and then spending trials where a claim is still open."""
+"""Running the studies, and then adding trials at the points that are not yet resolved."""
 
-import math
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from sweep.messages import duration, notify
-from sweep.paper.cases import Case, Inequality, Term, jobs_wanted, seconds_for
-from sweep.paper.claims import FAILS, OPEN, Claim, Jobs
+from sweep.paper.cases import Case, Inequality
+from sweep.paper.claims import Claim
 from sweep.paper.folders import Runner, Sweep
 from sweep.paper.readings import READINGS, Convention
 from sweep.paper.studies import Study
 from sweep.parameters.declared import MAX_TRIALS
-
-# A round of work, in modelled CPU seconds. It grows with the work done, to fill a cluster.
-ROUND_SECONDS, ROUND_SHARE = 20.0, 0.05
-LEAST_GROWTH, MOST_GROWTH = 1.15, 2.0  # of a count of trials, in one round
+from sweep.spec.grid import Job
 
 
 @dataclass(eq=False)
@@ -35,69 +31,46 @@ class StudyRun:
             for reading in READINGS:
                 if any(map(reading.concerns, jobs)):
                     self._add(claim, reading)
-        self.appeal()
+        self.try_transmit_snr()
 
-    def appeal(self) -> None:
-        """A claim that does not hold is tried with the transmit SNR too."""
+    def try_transmit_snr(self) -> None:
+        """A claim with a reversed point is tried with the transmit SNR too."""
         if (reading := self.study.transmit) is not None:
             tried = [case.claim for case in self.cases if case.reading is reading]
             for case in [c for c in self.cases if not c.reading and c.claim not in tried]:
-                if case.verdict.text == FAILS:
+                if case.verdict.contradicting:
                     self._add(case.claim, reading)
 
     def _add(self, claim: Claim, reading: Convention | None) -> Case:
         if reading and reading.name not in self.sweep.others:
             other = self.sweep.others[reading.name] = self.sweep.under(reading)
             self.runner.fill(other, self.trials or reading.first_trials)
-        listed = claim.inequalities(Jobs(self.sweep.jobs))
-        terms = [
-            [Term(weight, *self.sweep.place(job, reading)) for weight, job in t] for t in listed
-        ]
-        self.cases.append(Case.of(claim, reading, terms))
+        self.cases.append(Case.of(claim, reading, self.sweep))
         return self.cases[-1]
 
 
 def decide(runs: Sequence[StudyRun], runner: Runner, deadline: float) -> None:
-    """Until every claim has a verdict, or until `deadline` by `time.monotonic`."""
-    spent = 0.0
+    """Double the trials of the unresolved points with the fewest, until `deadline` (monotonic)."""
     while (left := deadline - time.monotonic()) > 0:
-        cases = [case for study_run in runs for case in study_run.cases]
-        counts = next_round(cases, max(ROUND_SECONDS, ROUND_SHARE * spent))
-        if not (wanted := jobs_wanted(counts).values()):
+        points = (one for run in runs for case in run.cases for one in case.inequalities)
+        unresolved = [one for one in points if not one.outcome and one.trials < MAX_TRIALS]
+        if not unresolved:
             return
-        spent += seconds_for(counts)
-        sweeps = list(dict.fromkeys(term.sweep for term, _ in wanted))
+        trials = min(2 * max(min(one.trials for one in unresolved), 1), MAX_TRIALS)
         if runner.progress:
-            own = [not case.reading for case in cases if case.verdict.text == OPEN]
-            more = sum(trials - term.sweep.count(term.job) for term, trials in wanted)
             notify(
-                f"Undecided: {sum(own)}, and {len(own) - sum(own)} under other readings. "
-                f"{duration(left)} left. {more:,} more trials in "
-                f"{', '.join(sweep.path.name for sweep in sweeps)}"
+                f"Unresolved points: {len(unresolved)}. Running each to {trials:,} trials; "
+                f"{duration(left)} left."
             )
-        for sweep in sweeps:
-            runner.extend(sweep, [(t.job, n) for t, n in wanted if t.sweep is sweep], deadline)
-        for study_run in runs:
-            study_run.appeal()
+        _extend(unresolved, trials, runner, deadline)
+        for run in runs:
+            run.try_transmit_snr()
 
 
-def next_round(cases: Iterable[Case], seconds: float) -> list[tuple[Inequality, int]]:
-    """A step along the cheapest routes, as many as fit in `seconds` and at least one."""
-    routes = [
-        (route.seconds * (case.reading.patience if case.reading else 1), route.inequalities)
-        for case in cases
-        if (route := case.route()) and route.seconds
-    ]
-    counts: list[tuple[Inequality, int]] = []
-    for _, inequalities in sorted(routes, key=lambda pair: pair[0]):
-        further = counts + [(one, _next_count(one)) for one in inequalities]
-        if counts and seconds_for(further) > seconds:
-            break
-        counts = further
-    return counts
-
-
-def _next_count(inequality: Inequality) -> int:
-    """A forecast from few errors is rough, so it is renewed on the way."""
-    least, most = (growth * inequality.trials for growth in (LEAST_GROWTH, MOST_GROWTH))
-    return math.ceil(min(max(inequality.needed, least), most, MAX_TRIALS))
+def _extend(points: Iterable[Inequality], trials: int, runner: Runner, deadline: float) -> None:
+    short: dict[Sweep, dict[tuple[str, str], Job]] = {}
+    for _, sweep, job in (term for one in points for term in one.terms):
+        if sweep.count(job) < trials:
+            short.setdefault(sweep, {})[job.key] = job
+    for sweep, jobs in short.items():
+        runner.extend(sweep, jobs.values(), trials, deadline)

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
-from sweep.paper.claims import SIMILAR, Claim, Jobs, Terms, beats, below, rises_less, value_of
+from sweep.paper.claims import Claim, Jobs, Terms, beats, below, rises_less
 from sweep.paper.figures import baseline_figure, complexity_figure, convergence_figure, rate_figure
 from sweep.paper.folders import Sweep
 from sweep.paper.readings import BASELINE, TRANSMIT, Convention, transmit
-from sweep.paper.theory import break_even
 
 AL, BI = "al-isac", "bi-isac"
 TUNED, LOW_V = {"damping_v": 0.9, "damping_x": 0.5}, {"damping_v": 0.5}
 LOW_X = {"damping_x": 0.1}
+SHORT_PILOTS = {"pilot_ratio": lambda ratio: ratio < 0.2}
+LONG_PILOTS = {"pilot_ratio": lambda ratio: ratio > 0.3}
+BLOCKED = {"critical_angle_deg": lambda degrees: degrees < 180}
 
 
 @dataclass(frozen=True)
@@ -29,32 +31,19 @@ def _curves(x: str, y: str) -> Callable[[Sweep], Figure]:
     return lambda sweep: rate_figure(sweep, x, y)
 
 
-def _al_is_cheaper(jobs: Jobs) -> list[Terms]:
-    al, bi = (
-        [
-            job
-            for job in jobs.of(solver, users=lambda n: n > 1)
-            if value_of(job, "pilot_ratio") > break_even(value_of(job, "users"))
-        ]
-        for solver in (AL, BI)
-    )
-    return below(al, bi)
+def _no_floor(jobs: Jobs) -> list[Terms]:
+    """A curve may still fall on its way to a floor, so each step of 5 dB must halve the rate.
 
-
-def _baseline_leads_at_high_snr(jobs: Jobs) -> list[Terms]:
-    snrs = jobs.values("snr_db")
-    return beats(BASELINE, AL, snr_db=lambda snr: snr >= snrs[len(snrs) // 2])(jobs)
+    That is lenient: even with a diversity order of one, 5 dB divide it by 3.2.
+    """
+    curve = jobs.of(BI, snr_db=lambda snr: snr >= 0)
+    return below(curve[1:], curve[:-1], 0.5)
 
 
 def _damping_v_matters_more(jobs: Jobs) -> list[Terms]:
     return [
         t for solver in (AL, BI) for t in below(jobs.of(solver, **LOW_X), jobs.of(solver, **LOW_V))
     ]
-
-
-def _similar_with_short_pilots(jobs: Jobs) -> list[Terms]:
-    al, bi = (jobs.of(solver, pilot_ratio=lambda ratio: ratio < 0.2) for solver in (AL, BI))
-    return below(al, bi, SIMILAR) + below(bi, al, SIMILAR)
 
 
 def _worse_than_usual(occupancy: float) -> Callable[[Jobs], list[Terms]]:
@@ -66,37 +55,28 @@ def _worse_than_usual(occupancy: float) -> Callable[[Jobs], list[Terms]]:
 
 
 STUDIES = {
-    "complexity": Study(
-        complexity_figure,
-        [
-            Claim(
-                "With one user, AL-ISAC takes longer than Bi-ISAC",
-                "seconds",
-                beats(BI, AL, users=1),
-            ),
-            Claim(
-                "With more users and long enough pilots, AL-ISAC is faster",
-                "seconds",
-                _al_is_cheaper,
-            ),
-        ],
-        transmit=None,
-    ),
+    "complexity": Study(complexity_figure, [], transmit=None),
     "baseline": Study(
         baseline_figure,
         [
-            Claim("Bi-ISAC's MSE is below the baseline's at every SNR", "mse", beats(BI, BASELINE)),
+            Claim(
+                "Bi-ISAC's MSE is below the baseline's at every SNR",
+                "mse",
+                beats(BI, BASELINE),
+                everywhere=True,
+            ),
             Claim(
                 "At high SNR the baseline's MSE is below AL-ISAC's",
                 "mse",
-                _baseline_leads_at_high_snr,
+                beats(BASELINE, AL, snr_db=lambda snr: snr >= 5),
             ),
             Claim("AL-ISAC's SER is below the baseline's", "ser", beats(AL, BASELINE)),
             Claim("Bi-ISAC's SER is below the baseline's", "ser", beats(BI, BASELINE)),
             Claim(
-                "Bi-ISAC's SER has no floor: it still falls at the top SNR",
+                "Bi-ISAC's SER has no floor: from 0 dB, each 5 dB halve it",
                 "ser",
-                lambda jobs: below(jobs.of(BI)[-1:], jobs.of(BI)[-2:-1]),
+                _no_floor,
+                everywhere=True,
             ),
         ],
         transmit=transmit(-15),
@@ -109,7 +89,11 @@ STUDIES = {
                 "mse",
                 lambda jobs: below(jobs.of(BI, **TUNED), jobs.of(BI, **LOW_V)),
             ),
-            Claim("It raises AL-ISAC's MSE by less", "mse", rises_less(AL, BI, TUNED, LOW_V)),
+            Claim(
+                "Low voxel damping raises AL-ISAC's MSE by less",
+                "mse",
+                rises_less(AL, BI, TUNED, LOW_V),
+            ),
             Claim(
                 "Low voxel damping harms SER more than low symbol damping",
                 "ser",
@@ -124,16 +108,24 @@ STUDIES = {
                 "Bi-ISAC's VOER is below AL-ISAC's at every pilot ratio and SNR",
                 "voer",
                 beats(BI, AL),
+                everywhere=True,
             ),
             Claim(
-                "Below pilot ratio 0.2, the two have similar BER", "ber", _similar_with_short_pilots
+                "Below pilot ratio 0.2, the two have similar BER",
+                "ber",
+                beats(AL, BI, **SHORT_PILOTS),
+                similar=True,
             ),
             Claim(
                 "Above pilot ratio 0.3 at 5 dB, AL-ISAC has the lower BER",
                 "ber",
-                beats(AL, BI, snr_db=5, pilot_ratio=lambda ratio: ratio > 0.3),
+                beats(AL, BI, snr_db=5, **LONG_PILOTS),
             ),
-            Claim("At 15 dB, Bi-ISAC has the lower BER", "ber", beats(BI, AL, snr_db=15)),
+            Claim(
+                "Above pilot ratio 0.3 at 15 dB, Bi-ISAC has the lower BER",
+                "ber",
+                beats(BI, AL, snr_db=15, **LONG_PILOTS),
+            ),
         ],
     ),
     "occupancy": Study(
@@ -174,7 +166,10 @@ STUDIES = {
         _curves("critical_angle_deg", "voer,ber"),
         [
             Claim(
-                "Bi-ISAC's VOER is below AL-ISAC's at every critical angle", "voer", beats(BI, AL)
+                "Bi-ISAC's VOER is below AL-ISAC's at every critical angle",
+                "voer",
+                beats(BI, AL),
+                everywhere=True,
             ),
             Claim(
                 "Bi-ISAC's VOER rises less with blockage",
@@ -184,12 +179,12 @@ STUDIES = {
             Claim(
                 "With blockage and short pilots, AL-ISAC has the lower BER",
                 "ber",
-                beats(AL, BI, pilot_ratio=0.05),
+                beats(AL, BI, pilot_ratio=0.05, **BLOCKED),
             ),
             Claim(
                 "With blockage and long pilots, Bi-ISAC has the lower BER",
                 "ber",
-                beats(BI, AL, pilot_ratio=0.5),
+                beats(BI, AL, pilot_ratio=0.5, **BLOCKED),
             ),
         ],
     ),

@@ -1,21 +1,22 @@
 """The verdicts of `reproduce`, and the evidence for them, as tables."""
 
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from sweep.analysis.tables import Cells
 from sweep.messages import values_text
-from sweep.paper.cases import Case, Term
-from sweep.paper.claims import MARGINS, OPEN, Verdict
-from sweep.paper.readings import CONVENTION, OWN_CONVENTION, READINGS, TRANSMIT
+from sweep.paper.cases import Case, Inequality, Term
+from sweep.paper.claims import MARGINS, SIMILAR, UNTESTABLE, Verdict
+from sweep.paper.readings import EQUAL, OWN_CONVENTION, READINGS, TRANSMIT
 from sweep.stats.sequential import Outcome
 
 Row = dict[str, Any]
 _OTHERS = (*READINGS, TRANSMIT)
-_FINDINGS = {Outcome.BELOW: "for", Outcome.ABOVE: "against", Outcome.SAME: "same"}
+_FINDINGS = {Outcome.BELOW: "for", Outcome.ABOVE: "against", Outcome.SAME: "same", None: "open"}
+_CLAIM_WIDTH = 39  # with the verdict and the counts, 80 columns
 _KINDS = {"verdict": pa.string()} | dict.fromkeys((*Verdict._fields, "trials_needed"), pa.int64())
 _SIGNS = tuple(_KINDS)[:4]
 _NAMES = [prefix + name for prefix in ("", "transmit_") for name in _SIGNS]  # these come first
@@ -27,49 +28,61 @@ CLAIMS = pa.schema(
     | {name: _ALL[name] for name in _NAMES}
     | {"depends_on": pa.string()}
     | _ALL
+    | {"everywhere": pa.bool_()}
 )
 EVIDENCE = pa.schema(
     dict.fromkeys(("study", "claim", "reading", "metric", "lower", "higher"), pa.string())
     | dict.fromkeys(("lower_mean", "higher_mean", "margin"), pa.float64())
     | {"finding": pa.string(), "trials": pa.int64(), "trials_needed": pa.int64()}
+    | {"point": pa.string(), "trials_lower": pa.int64(), "trials_higher": pa.int64()}
 )
 
 
-def verdict_columns(verdict: Verdict, needed: int | None = None, prefix: str = "") -> Row:
-    values = verdict.text, *verdict, needed
-    return {prefix + name: value for name, value in zip(_KINDS, values, strict=True)}
+def verdict_columns(
+    verdict: Verdict, everywhere: bool = True, needed: int | None = None, prefix: str = ""
+) -> Row:
+    values = verdict.text(everywhere), *verdict, needed
+    columns = {prefix + name: value for name, value in zip(_KINDS, values, strict=True)}
+    return columns | {"everywhere": everywhere}
+
+
+def _by_claim(cases: Sequence[Case]) -> Iterator[list[Case]]:
+    for claim in dict.fromkeys(case.claim for case in cases):
+        yield [case for case in cases if case.claim is claim]
 
 
 def claim_rows(study: str, cases: Sequence[Case]) -> Iterator[Row]:
-    for claim in dict.fromkeys(case.claim for case in cases):
-        row: Row = {"study": study, "claim": claim.text}
-        for case in (case for case in cases if case.claim is claim):
+    for own in _by_claim(cases):
+        row: Row = {"study": study, "claim": own[0].claim.text}
+        for case in own:
             prefix = f"{case.reading.name}_" if case.reading else ""
-            row |= verdict_columns(case.verdict, case.trials_needed, prefix)
-        yield row | {"depends_on": ", ".join(_changed_by(row)) or None}
+            row |= verdict_columns(case.verdict, case.claim.everywhere, case.trials_needed, prefix)
+        yield row | {"depends_on": ", ".join(_changed_by(own)) or None}
 
 
-def _changed_by(row: Row) -> Iterator[str]:
-    """The choices whose readings give different verdicts. An undecided one differs from none."""
+def _changed_by(cases: Sequence[Case]) -> Iterator[str]:
+    """The choices where one reading reproduces a point and another reverses it."""
     for choice in dict.fromkeys(reading.choice for reading in _OTHERS):
-        texts = {row.get(f"{r.name}_verdict") for r in _OTHERS if r.choice == choice}
-        if len({row["verdict"], *texts} - {None, OPEN}) > 1:
+        rivals = [c.inequalities for c in cases if not c.reading or c.reading.choice == choice]
+        outcomes = ({one.outcome for one in point} for point in zip(*rivals, strict=True))
+        if any({Outcome.BELOW, Outcome.ABOVE} <= found for found in outcomes):
             yield choice
 
 
 def evidence_rows(study: str, cases: Iterable[Case]) -> Iterator[Row]:
-    """A row per inequality: the side that is claimed to be lower, and the other."""
+    """A row per point: the side that is claimed to be lower, and the other."""
     for case in cases:
         for one in case.inequalities:
-            sums = np.array([term.weight for term in one.terms]) * one.values.mean(1)
-            margin, finding = MARGINS[one.metric], one.finding
+            margin, means = MARGINS[case.claim.metric], one.means
+            gap = margin.relative * sum(means) / 2 + margin.absolute
+            differences = one.weights @ one.values
             values = (
-                *(study, case.claim.text, case.reading and case.reading.name, one.metric),
+                *(study, case.claim.text, case.reading and case.reading.name, case.claim.metric),
                 *(_side([t for t in one.terms if t.weight * sign > 0]) for sign in (1, -1)),
-                *(sums.clip(0).sum(), (-sums).clip(0).sum()),
-                margin.relative * abs(sums).sum() / 2 + margin.absolute,
-                _FINDINGS[finding.outcome] if finding.settled else "open",
-                *(one.trials, None if finding.settled else one.needed),
+                *means,
+                (SIMILAR - 1) * min(means) if case.claim.similar else gap,
+                *(_FINDINGS[one.outcome], one.trials, one.needed, one.point),
+                *(int((differences < 0).sum()), int((differences > 0).sum())),
             )
             yield dict(zip(EVIDENCE.names, values, strict=True))
 
@@ -84,20 +97,46 @@ def _side(terms: Iterable[Term]) -> str:
     return " + ".join(map(text, terms))
 
 
-def claim_cells(table: pa.Table) -> Cells:
-    heading = ["study", "claim", "verdict (for/against/same/open)", "under other readings"]
-    return [heading, *([r["study"], r["claim"], *_verdict_cells(r)] for r in table.to_pylist())]
-
-
-def _verdict_cells(row: Row) -> tuple[str, str]:
-    def verdict(prefix: str) -> str:
-        text, supporting, against, unsigned, same, needed = (row[prefix + n] for n in _KINDS)
-        more = f", needs about {float(f'{needed:.2g}'):,.0f} trials" if needed else ""
-        return f"{text} ({supporting}/{against}/{same}/{unsigned - same}){more}"
-
-    others = [f"{r.label}: {verdict(f'{r.name}_')}" for r in _OTHERS if row[f"{r.name}_verdict"]]
-    if CONVENTION in (row["depends_on"] or ""):
-        return f"depends on the {CONVENTION}", "; ".join(
-            [f"{OWN_CONVENTION}: {verdict('')}", *others]
+def point_by_point(cases: Sequence[Case]) -> Cells:
+    """Where each claim is reproduced, where it is reversed and by how much, and where neither."""
+    cells = [
+        ["claim", "verdict", "reproduced at", "reversed at", "no difference at", "unresolved at"]
+    ]
+    for case in (case for own in _by_claim(cases) for case in own):
+        places = (
+            "; ".join(_place(one) for one in case.inequalities if one.outcome is outcome)
+            for outcome in _FINDINGS
         )
-    return verdict(""), "; ".join(others)
+        name = f"… with {case.reading.label}" if case.reading else case.claim.text
+        cells.append([name, case.verdict.text(case.claim.everywhere), *places])
+    return cells
+
+
+def _place(one: Inequality) -> str:
+    """With both means wherever they go against the claim, resolved or not."""
+    lower, higher = means = one.means
+    against = max(means) > SIMILAR * min(means) if one.claim.similar else lower > higher
+    if against or one.outcome is Outcome.ABOVE:
+        return f"{one.point} ({lower:.3g} against {higher:.3g})"
+    return one.point
+
+
+def claim_cells(table: pa.Table, wrap: bool = True) -> Cells:
+    """Each claim's counts of points, with its other readings below it."""
+    cells = [["claim", "verdict", "for/against/same/open"]]
+    for row in table.to_pylist():
+        text = f"{row['study']}: {row['claim']}"
+        lines = textwrap.wrap(text, _CLAIM_WIDTH, subsequent_indent="  ") if wrap else [text]
+        labels = {f"{r.name}_": r.label for r in _OTHERS if row[f"{r.name}_verdict"]}
+        if f"{EQUAL.name}_" in labels:  # no energy convention is the paper's more than another
+            labels, first = {"": OWN_CONVENTION} | labels, ("", "")
+        else:
+            first = _verdict_cells(row, "")
+        cells += [[lines[0], *first], *([line, "", ""] for line in lines[1:])]
+        cells += ([f"    with {label}", *_verdict_cells(row, p)] for p, label in labels.items())
+    return cells
+
+
+def _verdict_cells(row: Row, prefix: str) -> tuple[str, str]:
+    text, supporting, against, unsigned, same, _ = (row[prefix + name] for name in _KINDS)
+    return text, "" if text == UNTESTABLE else f"{supporting}/{against}/{same}/{unsigned - same}"

@@ -36,4 +36,6 @@ def formula_claims() -> dict[str, Verdict]:
         inner = ratios[:-1]
         facts.append(((relative_complexity(inner, users) < 1) == (inner > break_even(users))).all())
     text = "By the formula, AL-ISAC is cheaper only with several users and long enough pilots"
-    return {text: Verdict.of_facts(facts)}
+    # Our solvers get the same sums in linear time, so their times say nothing about that order.
+    order = "The cost of both algorithms is quadratic in the size of the system"
+    return {text: Verdict.of_facts(facts), order: Verdict(0, 0, 0)}

@@ -58,6 +58,27 @@ def trials_to_show(gains: np.ndarray, loss: float, tail: float) -> float:
     return max(float(np.ceil(forecasts.min())), len(gains) + 1)
 
 
+def _trials_above_zero(
+    values: np.ndarray, factors: np.ndarray, worst: np.ndarray, tail: float, offset: float = 0.0
+) -> float:
+    loss = np.maximum(-factors, 0) @ worst - offset
+    return trials_to_show(factors @ values + offset, max(loss, 1e-12), tail)
+
+
+def compare_ratio(values: np.ndarray, worst: np.ndarray, ratio: float, risk: float) -> Finding:
+    """Is the larger of two means below `ratio` times the smaller, or above it?
+
+    `BELOW` needs the bound in both directions, since one of the two is true of any pair.
+    """
+    bounds = np.array([[ratio, -1], [-1, ratio]])
+    needed = {
+        Outcome.BELOW: max(_trials_above_zero(values, b, worst, risk / 2) for b in bounds),
+        Outcome.ABOVE: min(_trials_above_zero(values, -b, worst, risk / 2) for b in bounds),
+    }
+    outcome = min(needed, key=needed.__getitem__)
+    return Finding(outcome, needed[outcome] <= values.shape[1], needed[outcome])
+
+
 def compare_paired(
     values: np.ndarray, weights: np.ndarray, worst: np.ndarray, margin: Margin, risk: float
 ) -> Finding:
@@ -69,8 +90,7 @@ def compare_paired(
     """
 
     def positive(factors: np.ndarray, offset: float = 0.0) -> float:
-        loss = np.maximum(-factors, 0) @ worst - offset
-        return trials_to_show(factors @ values + offset, max(loss, 1e-12), risk / 2)
+        return _trials_above_zero(values, factors, worst, risk / 2, offset)
 
     slack, count = margin.relative / 2 * abs(weights), values.shape[1]
     needed = {

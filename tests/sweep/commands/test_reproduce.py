@@ -12,9 +12,10 @@ from scenarios.codebook import make_codebook
 from scenarios.frame import make_frame
 from scenarios.scenario import Scenario
 from sweep.paper import claims, reproduce
-from sweep.paper.claims import Claim, Verdict, beats, below
+from sweep.paper.claims import Claim, Jobs, Verdict, beats, below
 from sweep.paper.readings import BASELINE, MATCHED
-from sweep.spec.grid import Job
+from sweep.spec.grid import Job, expand
+from sweep.spec.loading import load_spec
 from sweep.stats.sequential import Margin
 
 DIRECT = "toys.py:direct"
@@ -57,21 +58,37 @@ def trial_counts(folder):
 
 
 @pytest.mark.parametrize(
-    ("counts", "text"),
+    ("counts", "general", "everywhere"),
     [
-        ((5, 1, 0, 0), "does not hold"),
-        ((3, 0, 3, 3), "holds"),
-        ((2, 0, 3, 2), "undecided"),
-        ((2, 0, 3, 3), "no difference"),
-        ((0, 0, 6, 3), "undecided"),
-        ((0, 0, 0, 0), "undecided"),
+        ((9, 0, 0, 0), "holds", "holds"),
+        ((8, 0, 1, 0), "holds in part", "holds in part"),
+        ((8, 0, 1, 1), "holds in part", "holds in part"),
+        ((5, 1, 0, 0), "mixed", "does not hold"),
+        ((0, 1, 5, 0), "reversed in part", "does not hold"),
+        ((0, 2, 0, 0), "does not hold", "does not hold"),
+        ((0, 0, 3, 3), "no difference", "no difference"),
+        ((0, 0, 6, 5), "undecided", "undecided"),
+        ((0, 0, 0, 0), "not testable", "not testable"),
     ],
 )
-def test_the_rule_for_a_verdict(counts, text):
-    assert Verdict(*counts).text == text
+def test_the_rule_for_a_verdict(counts, general, everywhere):
+    assert (Verdict(*counts).text(False), Verdict(*counts).text(True)) == (general, everywhere)
 
 
-def test_trials_go_to_open_claims_until_all_have_a_verdict(study, saved, monkeypatch):
+def test_a_curve_that_falls_to_a_floor_has_one():
+    jobs = Jobs(expand(load_spec(["paper-baseline"])))
+    (claim,) = (c for c in reproduce.STUDIES["baseline"].claims if "floor" in c.text)
+
+    def met(floor):
+        return [
+            sum(w * (floor + 10 ** (-1 - job.values["snr_db"] / 5)) for w, job in terms) < 0
+            for terms in claim.inequalities(jobs)
+        ]
+
+    assert met(0) == [True] * 3 and met(2e-3) == [True, True, False]
+
+
+def test_trials_go_to_unresolved_points_until_none_is_left(study, saved, monkeypatch):
     monkeypatch.setitem(claims.MARGINS, "ber", Margin(0.1, 0.02))
     study(
         Claim("Sensing helps", "ber", beats("genie", DIRECT, snr_db=20)),
@@ -88,7 +105,7 @@ def test_trials_go_to_open_claims_until_all_have_a_verdict(study, saved, monkeyp
     assert [row["trials_needed"] for row in rows] == [None, None]
     assert counts["genie", 0] == counts[DIRECT, 0] == counts[DIRECT, 40] == 8
     assert counts["genie", 20] == counts[DIRECT, 20] > 8
-    assert counts["genie", 40] == pytest.approx(few[1]["trials_needed"], rel=0.2)
+    assert 0.8 < counts["genie", 40] / few[1]["trials_needed"] < 2  # the count doubles
     assert judged() == rows and trial_counts("paper/snr") == counts
 
     first, second = pyarrow.csv.read_csv("paper/evidence-snr.csv").to_pylist()
@@ -96,6 +113,7 @@ def test_trials_go_to_open_claims_until_all_have_a_verdict(study, saved, monkeyp
     (direct,) = (row for row in summary if (row["solver"], row["snr_db"]) == (DIRECT, 20))
     assert (first["finding"], first["higher"]) == ("for", f"{DIRECT} snr_db=20")
     assert first["higher_mean"] == pytest.approx(direct["ber"])
+    assert first["trials_lower"] > first["trials_higher"]
     assert (second["finding"], second["margin"]) == ("same", 0.02)
 
 
@@ -119,7 +137,12 @@ def test_a_verdict_that_a_reading_reverses(study, cli):
     )  # fmt: skip
     status, out, _ = cli("reproduce", "snr", "--trials", "130", "--serial", "--out", "paper")
     (row,) = pyarrow.csv.read_csv("paper/claims-snr.csv").to_pylist()
-    assert status == 0 and "transmit SNR: does not hold (0/1/0/0)" in out
+    assert status == 0 and "with transmit SNR does not hold 0/1/0/0" in " ".join(out.split())
+    point = pyarrow.csv.read_csv("paper/evidence-snr.csv").to_pylist()[0]
+    sides = f"({point['lower_mean']:.3g} against {point['higher_mean']:.3g})"
+    assert (
+        f"| does not hold |  | its only point {sides} |" in Path("paper/claims-snr.md").read_text()
+    )
     assert (row["verdict"], row["received_verdict"]) == ("does not hold", "holds")
     assert row["depends_on"] == "SNR reference"
     assert trial_counts("paper/snr-transmit") == {("genie", -18): 130}
@@ -139,7 +162,10 @@ def test_every_study_runs_on_small_frames(monkeypatch, saved):
     legend = saved[Path("paper/pilots.pdf")].legends[0]
     assert DIRECT in [text.get_text() for text in legend.get_texts()]
     assert all(figure.axes[0].lines for figure in saved.values())
-    assert all(r["supporting"] + r["contradicting"] + r["undecided"] for r in table.to_pylist())
+    assert table["verdict"].to_pylist().count("not testable") == 1
+    widest = [["", "reversed in part", ""], *reproduce.claim_cells(table)]
+    assert sum(max(map(len, column)) + 2 for column in zip(*widest, strict=True)) - 2 <= 80
+    assert "| snr_db=-15" in Path("paper/claims.md").read_text()
     signs = ["verdict", "supporting", "contradicting", "undecided"]
     assert table.column_names[:10] == ["study", "claim", *signs, *(f"transmit_{n}" for n in signs)]
     judged_too = {"equal": 4, "matched": 4, "received": 5, "12x1": 4}
@@ -152,7 +178,7 @@ def test_readings_share_the_trials_of_points_that_they_leave_alone(reading):
     assert np.array_equal(usual.Y, read.Y) and np.array_equal(usual.paths, read.paths)
 
 
-def test_equal_means_are_equal():
+def test_equal_resources_are_equal():
     given = {"users": 6, "antennas": 9, "snr_db": 5.0}
     jobs = (MATCHED.apply(Job.at(solver, given)) for solver in (BASELINE, "genie"))
     baseline, other = (job.parts()[0] for job in jobs)

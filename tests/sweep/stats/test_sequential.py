@@ -3,7 +3,7 @@ import math
 import numpy as np
 from risk_study import MARGIN, PAIRS, errors, risks
 
-from sweep.stats.sequential import Outcome, compare_paired, trials_to_show
+from sweep.stats.sequential import Outcome, compare_paired, compare_ratio, trials_to_show
 
 
 def compare(first, second):
@@ -52,6 +52,16 @@ def test_a_real_difference_is_found_about_when_forecast():
 def test_a_sign_comes_before_the_margin():
     assert compare(np.full(200, 0.200), np.full(200, 0.205))[:2] == (Outcome.SAME, True)
     assert compare(np.full(900, 0.200), np.full(900, 0.205))[:2] == (Outcome.BELOW, True)
+
+
+def test_similar_rates_are_within_the_ratio_in_both_directions():
+    def found(first, second):
+        values = np.array([first, second])[:, None].repeat(600, 1)
+        return compare_ratio(values, np.full(2, 0.5), 1.25, 0.05)[:2]
+
+    assert found(0.2, 0.22) == found(0.22, 0.2) == (Outcome.BELOW, True)
+    assert found(0.1, 0.2) == found(0.2, 0.1) == (Outcome.ABOVE, True)
+    assert not found(0.2, 0.25)[1] and not found(0.0, 0.0)[1]
 
 
 def test_a_loss_beyond_the_worst_is_no_gain():
