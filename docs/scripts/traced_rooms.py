@@ -1,13 +1,13 @@
 """The tables of `image` in rooms that Sionna RT traced.
 
-    python docs/scripts/traced_rooms.py trace --seed 2026 --out rooms
+    python docs/scripts/traced_rooms.py trace --seed 2027 --out rooms
     python docs/scripts/traced_rooms.py score rooms
     python docs/scripts/traced_rooms.py draw rooms/closed-00-smooth-real.npz --out room.png
 
 `trace` needs Sionna RT. It writes each room of `room_kinds.py` as two files for `image`, one with
 exact radios and one with real ones, each with its truth beside it. `score` images them and prints
 Markdown. `--only 'closed-*-real'` scores some of them. `draw` shows one room's images side by side.
-Seed 1 served for tuning.
+Seeds 1 and 2026 served for tuning.
 """
 
 import argparse
