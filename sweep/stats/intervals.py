@@ -62,18 +62,13 @@ class Interval(NamedTuple):
     high: np.ndarray
 
 
-def metric_intervals(
-    metric: Metric, losses: Moments, limits: Limits | None
-) -> tuple[Interval, Interval]:
-    """Those of `loss_intervals`, for the metric's own values. A score's second is Student's."""
-    both = loss_intervals(losses, limits)
+def metric_intervals(metric: Metric, losses: Moments, limits: Limits | None) -> list[Interval]:
+    """Those of `loss_intervals` and a score's third, in the metric's values. The last is shown."""
+    found = list(loss_intervals(losses, limits))
     if metric.is_score:
-        both = both[0], _score_interval(losses, *both)
+        found.append(_score_interval(losses, *found))
     way = -1 if metric.higher_is_better else 1
-    cautious, seen = (
-        Interval(*map(metric.loss, (mean, *(good, bad)[::way]))) for mean, good, bad in both
-    )
-    return cautious, seen
+    return [Interval(*map(metric.loss, (mean, *(good, bad)[::way]))) for mean, good, bad in found]
 
 
 def _score_interval(losses: Moments, cautious: Interval, seen: Interval) -> Interval:

@@ -10,6 +10,7 @@ from scenarios.scenario import Scenario
 from scenarios.worlds import GAUSSIAN, ROOM, World
 
 ENDS = ("", "_low", "_high", "_seen_low", "_seen_high")  # of a metric's columns in a summary
+SCORE_ENDS = ("_ci_low", "_ci_high")  # and of the ordinary interval that a score has besides
 
 
 class Extent(NamedTuple):
@@ -79,7 +80,8 @@ class Metric:
 
     @property
     def columns(self) -> list[str]:
-        return [self.name + end for end in (ENDS if self.limits else ENDS[:3])]
+        ends = ENDS + SCORE_ENDS * self.is_score if self.limits else ENDS[:3]
+        return [self.name + end for end in ends]
 
     @property
     def is_score(self) -> bool:

@@ -124,7 +124,7 @@ class Tally:
 
     def interval(self, metric: str, trials: int | None = None, seen: bool = False) -> Interval:
         moments = self.moments(metric, trials)
-        return metric_intervals(self.metrics[metric], moments, self.limits(metric))[seen]
+        return metric_intervals(self.metrics[metric], moments, self.limits(metric))[-seen]
 
     def loss_interval(self, metric: str, trials: int | None = None) -> Interval:
         """The cautious one."""

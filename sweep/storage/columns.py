@@ -14,7 +14,7 @@ from scenarios.parameter import Parameter, applies
 from scenarios.worlds import World, world_of
 from solvers.metrics import SCORED
 from sweep.parameters.declared import PARAMETERS
-from sweep.stats.metrics import METRICS, Metric, Own, metrics_with
+from sweep.stats.metrics import METRICS, SCORE_ENDS, Metric, Own, metrics_with
 
 if TYPE_CHECKING:
     from sweep.spec.grid import Job
@@ -35,6 +35,7 @@ SUMMARY_COLUMNS = (
 _OPTION, _SCORE = {b"option": b""}, {b"score": b""}  # mark the fields of users' options and metrics
 _SINCE = {name: parameter.since for name, parameter in PARAMETERS.items()}
 _SINCE |= {name: metric.since for metric in METRICS.values() for name in metric.columns}
+_SINCE |= {name: 4 for name in SUMMARY_COLUMNS if name.endswith(SCORE_ENDS)}  # after all others
 Columns = TypeVar("Columns", pa.Schema, pa.Table)
 
 

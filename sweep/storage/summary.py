@@ -52,8 +52,9 @@ def _columns(rows: Rows) -> dict[str, np.ndarray]:
     kinds = extents(rows.jobs)
     for name, metric in metrics.items():
         limits = limits_of(metric, *kinds)
-        cautious, seen = metric_intervals(metric, moments[name], limits)
-        columns |= zip(metric.columns, (*cautious, seen.low, seen.high), strict=False)
+        cautious, *others = metric_intervals(metric, moments[name], limits)
+        ends = (end for other in others for end in other[1:])
+        columns |= zip(metric.columns, (*cautious, *ends), strict=False)
     return columns
 
 

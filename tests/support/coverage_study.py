@@ -63,13 +63,15 @@ def experiment(rng, case, controls):
 
 def intervals(metric, samples):
     limits = Limits(*np.outer(metric.limits(Extent.of(SCENARIO)), np.ones(len(samples))))
-    return metric_intervals(metric, Moments(*np.array(samples).T), limits)
+    found = metric_intervals(metric, Moments(*np.array(samples).T), limits)
+    return found[0], found[-1]
 
 
 def _held(metric, samples, truth):
     """How often the truth is in the cautious interval; in the other; in it, or else marked."""
     cautious, seen = intervals(metric, samples)
-    rows = (dict(zip(metric.columns, r, strict=True)) for r in np.array([*cautious, *seen[1:]]).T)
+    names = [*metric.columns[:3], *metric.columns[-2:]]
+    rows = (dict(zip(names, r, strict=True)) for r in np.array([*cautious, *seen[1:]]).T)
     marked = np.array([reading(row, metric, False).marked for row in rows])
     inside = [(low <= truth) & (truth <= high) for _, low, high in (cautious, seen)]
     return np.mean([*inside, inside[1] | marked], axis=1)

@@ -88,7 +88,7 @@ def test_one_metric_against_another(cli, run):
     for row in rows:
         ends = ("_seen_low", "_seen_high")
         assert [[row[f"goodput{end}"], row["iou"]] for end in ends] in bars
-        assert [[row["goodput"], row[f"iou{end}"]] for end in ends] in bars
+        assert [[row["goodput"], row[f"iou_ci_{end}"]] for end in ("low", "high")] in bars
     figure = sweep.plot(run, x="ber", y="gap", along="pilot_ratio")
     assert [panel.get_title() for panel in figure.axes] == ["snr_db=10", "snr_db=20"]
     assert "Give a metric as --x" in cli("plot", run.path, "--along", "snr_db").err
