@@ -149,7 +149,8 @@ def test_a_metric_has_students_interval():
     values = [r["false_positives"] - r["false_negatives"] + r["trial"] for r in rows]
     assert [r["balance"] for r in rows] == values
     expected = np.mean(values), *stats.t.interval(0.95, 5, np.mean(values), stats.sem(values))
-    assert run.summary.column_names[-3:] == ["balance", "balance_low", "balance_high"]
+    own = [name for name in run.summary.column_names if name.startswith("balance")]
+    assert own == ["balance", "balance_low", "balance_high"]
     assert list(row.values())[-3:] == pytest.approx(expected)
 
 
