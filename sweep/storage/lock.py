@@ -5,6 +5,7 @@ rewrites it every second. A lock that stays unchanged for `LAPSE` seconds is rem
 launch. Its holder looks for it before each write, so one that was merely frozen writes no more.
 """
 
+import errno
 import json
 import os
 import platform
@@ -27,6 +28,7 @@ RELEASED_LOCK = ".lock"  # that release 1.0.0 holds with flock
 BEAT = 1.0
 GLANCE = 3.0  # seconds that a lock is watched however old it looks, since clocks differ
 LAPSE = 20.0
+_GONE = (errno.ENOENT, errno.ESTALE)  # NFS gives the second for a file that another node removed
 
 
 class Holder(NamedTuple):
@@ -55,6 +57,16 @@ def _started(pid: int) -> float:
         return -1
 
 
+def _is_hidden(pid: int) -> bool:
+    """Whether the process exists but cannot be examined, as another user's under `hidepid`."""
+    if os.name == "posix" and _started(pid) < 0:
+        try:
+            os.kill(pid, 0)  # sends nothing
+        except (OSError, OverflowError) as error:
+            return isinstance(error, PermissionError)
+    return False
+
+
 class FolderLock:
     def __init__(self, folder: Path, shown: Path) -> None:
         self._folder, self._shown = folder, shown
@@ -68,9 +80,9 @@ class FolderLock:
         try:
             self._path.open("rb").close()  # NFS can answer a mere stat from its cache
         except OSError as error:
-            if not isinstance(error, FileNotFoundError):
+            if error.errno not in _GONE:
                 cause = f"cannot be reached ({error.strerror})"
-            elif self._folder.is_dir():
+            elif os.path.isdir(self._folder):
                 cause = "was replaced, or taken over by another launch while this one was suspended"
             else:
                 cause = "was moved or removed during the launch"
@@ -92,7 +104,8 @@ class FolderLock:
             self._path.unlink()  # two came at once, and each steps back for a random time
             time.sleep(secrets.randbelow(200) / 1000)
         for other in lapsed:
-            other.unlink(missing_ok=True)
+            with _unless_gone():
+                other.unlink()
         if _released_lock_is_held(self._folder):
             raise self._refusal(None)
 
@@ -146,12 +159,21 @@ def _locks(folder: Path) -> set[Path]:
     return {path for path in folder.iterdir() if path.name.startswith(LOCK_FILE)}
 
 
+@contextmanager
+def _unless_gone() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _GONE:
+            raise
+
+
 def _read(path: Path) -> tuple[Holder | None, bytes | None, float]:
     """Its holder, if that can be made out; its bytes, or None if it is gone; and its age."""
-    try:
-        with path.open("rb") as file:
-            content, age = file.read(), time.time() - os.fstat(file.fileno()).st_mtime
-    except FileNotFoundError:
+    content = None
+    with _unless_gone(), path.open("rb") as file:
+        content, age = file.read(), time.time() - os.fstat(file.fileno()).st_mtime
+    if content is None:
         return None, None, 0.0
     with suppress(ValueError, TypeError, KeyError):
         return Holder(*json.loads(content)[1:]), content, age
@@ -161,7 +183,7 @@ def _read(path: Path) -> tuple[Holder | None, bytes | None, float]:
 def _is_live(path: Path, reader: Holder, waiting: Callable[[float], None] | None = None) -> bool:
     """With `waiting`, which is told how long it may take, a fresh lock is watched to its end."""
     holder, content, age = _read(path)
-    if holder and holder.machine == reader.machine:
+    if holder and holder.machine == reader.machine and not _is_hidden(holder.pid):
         if abs(_started(holder.pid) - holder.started) > 2:  # the time of boot is known to 1 s
             return False
         if holder.folder == reader.folder:  # otherwise the folder may be a copy

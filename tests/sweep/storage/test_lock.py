@@ -1,5 +1,6 @@
 """One writer at a time. No test has a file lock's help, and a second machine is made by name."""
 
+import errno
 import fcntl
 import json
 import os
@@ -8,7 +9,9 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest.mock import Mock
 
+import psutil
 import pytest
 from helpers import results, run_small, toy
 
@@ -73,6 +76,39 @@ def test_a_dead_holder_on_this_machine_is_not_waited_for(running, change, capsys
     assert state(running) == "stopped"
     run_small(running, **QUICK)
     assert "Waiting" not in capsys.readouterr().err
+
+
+def test_a_hidden_holder_keeps_the_folder_while_its_heartbeat_goes_on(running, monkeypatch):
+    """With hidepid=2, another user's process is absent from /proc, and may not be signalled."""
+    with locked(running):
+        monkeypatch.setattr(lock.psutil, "Process", Mock(side_effect=psutil.NoSuchProcess(1)))
+        monkeypatch.setattr(lock.os, "kill", Mock(side_effect=PermissionError))
+        assert lock.is_locked(running)
+        with pytest.raises(sweep.InputError, match="Another launch"), locked(running):
+            pass
+    left = leave_lock(running, age=3600)
+    with locked(running):
+        assert not left.exists()
+
+
+def test_a_stale_nfs_handle_is_a_lock_that_has_gone(running, monkeypatch):
+    stale = {leave_lock(running, machine="elsewhere").name}
+
+    def failing(method):
+        def call(path, *arguments, **options):
+            if path.name in stale:
+                raise OSError(errno.ESTALE, "Stale file handle")
+            return method(path, *arguments, **options)
+
+        return call
+
+    for name in ("open", "unlink"):
+        monkeypatch.setattr(Path, name, failing(getattr(Path, name)))
+    assert state(running) == "stopped"
+    with locked(running) as held:
+        stale.update(path.name for path in running.glob(".claim*"))
+        with pytest.raises(sweep.RunError, match="taken over"):
+            held.check()
 
 
 def test_a_suspended_holder_on_this_machine_keeps_the_folder_but_not_a_copy(running):
