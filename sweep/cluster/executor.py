@@ -202,14 +202,20 @@ class RayExecutor:
         return batch, results
 
     def _out_of_memory(self, batch: Batch, report: str) -> Lost:
-        """Ray kills a worker whenever its node is short of memory, whoever has taken it."""
-        worker, node = memory_in_use(report)
-        if worker <= max(node / 3, self._memory):
-            self._short_of_memory = True
-            return Lost("was ended because its node is short of memory", suspect=False)
-        # With room for twice as much, fewer run at once: only one that fails so is to blame.
+        """Ray kills a worker whenever its node is short of memory, whoever has taken it.
+
+        The batch is suspect unless the report clears it, so no wording makes it run for ever.
+        """
+        wanted = self._nodes.largest or 0
+        if figures := memory_in_use(report):
+            worker, node = figures
+            if worker <= max(node / 3, self._memory):
+                self._short_of_memory = True
+                return Lost("was ended because its node is short of memory", suspect=False)
+            wanted = 2 * worker
+        # With more room, fewer run at once: only one that fails even so is to blame.
         for piece in batch:
-            self._hungry[piece.job.key] = math.ceil(2 * worker / MEMORY_STEP) * MEMORY_STEP
+            self._hungry[piece.job.key] = math.ceil(wanted / MEMORY_STEP) * MEMORY_STEP
         return Lost("ran out of memory", suspect=True)
 
     def cancel(self) -> None:
@@ -220,8 +226,8 @@ class RayExecutor:
                 self._ray.cancel(self._pending.popitem()[0], force=True)
 
 
-def memory_in_use(report: str) -> tuple[float, float]:
-    """Bytes of the killed worker and of its whole node, from Ray's report; 0 if it says none."""
-    workers = re.findall(r"(?:Selected to kill|where the task).*?memory used=([\d.]+)GB", report)
-    node = re.search(r" was ([\d.]+)GB", report)
-    return max(map(float, workers), default=0) * 2**30, float(node[1]) * 2**30 if node else 0
+def memory_in_use(report: str) -> tuple[float, float] | None:
+    """Bytes of the killed worker and of its whole node, if Ray's report gives both."""
+    workers = re.findall(r"(?:Selected to kill|where the).*?memory used=(\d+\.?\d*)GB", report)
+    node = re.search(r" was (\d+\.?\d*)GB", report)
+    return (max(map(float, workers)) * 2**30, float(node[1]) * 2**30) if workers and node else None

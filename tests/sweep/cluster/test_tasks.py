@@ -90,9 +90,19 @@ def test_a_trial_too_large_for_the_cluster(joined):
 REPORTS = {
     "2.49": "Memory on the node (IP: x) where the task (pid=9, memory used={}GB) was running was "
     "22.50GB / 23.54GB (0.95)",
+    "2.53": "Memory on the node (IP: x) where the lease (pid=9, memory used={}GB) was running was "
+    "22.50GB / 23.54GB (0.95)",
     "2.61": "Memory on the node (IP: x) was 22.50GB used / 23.54GB limit (0.95)\n"
     "Selected to kill: (Task: pid=9, actual memory used={}GB, worker ID=c)",
 }
+
+
+@pytest.mark.parametrize("report", ["", "Out of memory.", "The node was 22.50GB full."])
+def test_a_report_in_unknown_words_counts_against_the_trial(joined, report):
+    executor, ray = joined
+    assert executor._out_of_memory(BATCH, report).suspect
+    executor.submit(BATCH, GIB)
+    assert list(ray.tasks.values()) == [{"memory": 20 * GIB}]
 
 
 @pytest.mark.parametrize("version", REPORTS)
