@@ -56,7 +56,7 @@ def _refits(result: "Image") -> list[list[str]]:
 
     if not result.refitted:
         return [["refitted", "nothing, since no direct paths could be fitted"]]
-    (low, high), gains = result.walls, result.antenna_gains
+    (low, high), gains = result.walls, result.antenna_gains[~np.isnan(result.antenna_gains)]
     found = [
         f"{'xyz'[axis]} = {result.walls[end, axis]:.2f} m"
         for end, axis in np.argwhere(result.reflecting)

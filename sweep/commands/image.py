@@ -15,6 +15,7 @@ from sweep.files.atomic import write_bytes
 from sweep.files.frames import FORMATS, write_arrays
 from sweep.files.limits import shape_text
 from sweep.imaging.doubts import Doubt
+from sweep.imaging.geometry_checks import check_arrays, check_placement
 from sweep.imaging.measurement import read_measurement
 from sweep.imaging.path_checks import found_walls
 from sweep.imaging.steps import checked_image, needed_bytes
@@ -35,7 +36,7 @@ class Image:
     v: np.ndarray  # each voxel's strength from 0 to 1, above a half where it is occupied
     room: np.ndarray  # (3,) metres
     agreement: float | None  # correlation of the images from two halves of the links
-    notes: tuple[str, ...]  # reasons for doubt
+    notes: tuple[str, ...]  # what was left out, and reasons for doubt
     files: tuple[Path, ...]  # the voxels, the picture and the mesh, if they were written
     # Against the true scene, if the file holds it.
     iou: float | None = None
@@ -48,7 +49,7 @@ class Image:
     walls: np.ndarray  # (2, 3) the low and the high plane along each axis
     reflecting: np.ndarray  # (2, 3) whether a wall was found at each
     clock_offsets: np.ndarray  # [AP, user] seconds by which a link's paths come late
-    antenna_gains: np.ndarray  # (M,) complex, relative to the others of the array
+    antenna_gains: np.ndarray  # (M,) complex, relative to the others of the array; NaN if unused
     user_shifts: np.ndarray  # (U,) metres from each user's stated place to the refitted one
 
 
@@ -69,11 +70,6 @@ def image(
     measurement = read_measurement(path, None if grid is None else _one_grid(grid))
     geometry, origin, truth = measurement.geometry, measurement.origin, measurement.truth
     files = () if out is None else _targets(path, Path(out).expanduser(), format, overwrite)
-    if (needed := needed_bytes(geometry)) > usable_memory():
-        raise InputError(
-            f"Imaging {path} on {shape_text(geometry.grid)} voxels needs {size_text(needed)}, "
-            f"and {size_text(usable_memory())} is usable. Use a coarser --grid."
-        )
     findings: list[Doubt] = []
 
     def report(finding: Doubt) -> None:
@@ -82,14 +78,25 @@ def image(
         findings.append(finding)
         notify(f"Note: {finding.text}", "yellow")
 
+    for note in measurement.notes:
+        notify(f"Note: {note}")
+    for finding in (*check_placement(geometry, origin), *check_arrays(geometry)):
+        report(finding)
+    if (needed := needed_bytes(geometry)) > usable_memory():
+        raise InputError(
+            f"Imaging {path} on {shape_text(geometry.grid)} voxels needs {size_text(needed)}, "
+            f"and {size_text(usable_memory())} is usable. Use a coarser --grid."
+        )
     v, focus, agreed = checked_image(measurement, report)
     placing, walls, reflecting = focus.placing, *found_walls(geometry, focus)
     result = Image(
         occupied=v > 0.5, v=v, room=geometry.room, agreement=agreed,
-        notes=tuple(finding.text for finding in findings), files=files, origin=origin,
+        notes=(*measurement.notes, *(finding.text for finding in findings)),
+        files=files, origin=origin,
         refitted=focus.refitted, user_positions=placing.users + origin,
         walls=walls + origin, reflecting=reflecting,
-        clock_offsets=placing.clocks / LIGHT_SPEED, antenna_gains=focus.gains,
+        clock_offsets=placing.clocks / LIGHT_SPEED,
+        antenna_gains=_for_all_ports(focus.gains, measurement.ports),
         user_shifts=np.linalg.norm(placing.users - geometry.user_positions, axis=1),
     )  # fmt: skip
     if truth:
@@ -98,6 +105,10 @@ def image(
     if files:
         _write(result, path.name + " (in doubt: see the notes)" * bool(findings), geometry)
     return result
+
+
+def _for_all_ports(gains: np.ndarray, ports: np.ndarray | None) -> np.ndarray:
+    return gains if ports is None else np.where(ports, gains[np.cumsum(ports) - 1], np.nan)
 
 
 def _one_grid(grid: str | int) -> Shape:

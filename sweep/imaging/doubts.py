@@ -6,9 +6,13 @@ CONJUGATED = (
     "G has the opposite sign convention: here a path's phase is exp(−j2π·f·delay). "
     "Save its complex conjugate."
 )
+ARRAY_CAUSES = (
+    "An array's antennas may also be listed in another order than in G, have rounded positions, or "
+    "not be calibrated in phase."
+)
 CAUSES = (
-    "Check the order of the users, the antennas and the subcarriers, the positions and their "
-    "axes, and that a path's phase is exp(−j2π·f·delay)."
+    "Check the order of the users and the subcarriers, the positions and their axes, and that a "
+    f"path's phase is exp(−j2π·f·delay). {ARRAY_CAUSES}"
 )
 NO_REFIT = (
     "No direct paths could be fitted, so the clocks were not refitted. The antennas of an AP must "

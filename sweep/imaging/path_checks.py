@@ -12,7 +12,7 @@ from solvers.focus.clocks import find_clocks
 from solvers.focus.links import LinkArrays, power
 from solvers.focus.specular import rays_of
 from sweep.files.measured import LAYOUT, reordering
-from sweep.imaging.doubts import CAUSES, CONJUGATED, Doubt
+from sweep.imaging.doubts import ARRAY_CAUSES, CAUSES, CONJUGATED, Doubt
 
 MATCHED = 0.3  # share of a link's power in its direct path, above which that path is there
 WELL_EXPLAINED = 0.987  # share of a typical link's signal in the strong paths of a box-shaped room
@@ -127,19 +127,22 @@ def check_paths(
         )
         return
     shares, least = (focus.explained, 0.8) if focus.refitted else (direct.share, 0.5)
-    yield from _check_nodes(shares, least, direct.gain)
+    if np.median(np.bincount(geometry.ap)) > 1:  # one antenna cannot tell a path from its echoes
+        yield from _check_nodes(shares, least, direct.gain)
     if focus.refitted and (astray := (direct.beam > MATCHED) & (shares < direct.beam / 2)).any():
         ap, user = np.argwhere(astray)[0] + 1
         yield Doubt(
             f"The direct path from user {user} to AP {ap} (counted from 1) comes from the right "
             "direction, but not when the clocks of the other links say. Remove that link's own "
-            "delay, or set its entries to NaN. Check also the positions and the users' order."
+            "delay, or set its entries to NaN. Check also the positions and the users' order. "
+            f"{ARRAY_CAUSES}"
         )
     moved = np.linalg.norm(placing.users - geometry.user_positions, axis=1)
     if moved.max() > FARTHEST_USER:
         yield Doubt(
             f"The paths of user {moved.argmax() + 1} (counted from 1) start about "
-            f"{moved.max():.1f} m from its position. Check the positions, and the users' order."
+            f"{moved.max():.1f} m from its position. Check the positions, and the users' order. "
+            f"{ARRAY_CAUSES}"
         )
     shifts = (placing.walls - as_stated(geometry).placing.walls) * [[-1], [1]] * placing.closed
     for end, axis in np.argwhere(abs(shifts) > FARTHEST_WALL):

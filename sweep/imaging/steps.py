@@ -36,7 +36,7 @@ def checked_image(
         for doubt in doubts:
             report(doubt)
 
-    geometry, _, G, measured, change, _ = measurement
+    geometry, _, G, measured, change, *_ = measurement
     with closing(StepCounter(ITERATIONS + checks.HALF_ITERATIONS, quiet)) as counter:
         report_all(checks.check_background(G, change))
         # The autofocus needs the strong paths, which a background would take away.

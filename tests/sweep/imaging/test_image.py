@@ -1,4 +1,5 @@
 import re
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from scipy.io import loadmat, savemat
 
 import sweep
 from sweep.imaging import progress
+from sweep.imaging.geometry_checks import check_placement
+from sweep.imaging.measurement import read_measurement
 from sweep.imaging.outputs import as_ply
 
 ROOM, BOX = np.array([3, 2.5, 2]), np.array([[0.8, 1.1, 0.3], [1.45, 1.6, 0.9]])
@@ -242,3 +245,99 @@ def test_the_mesh_is_closed_and_faces_outwards():
     mesh = trimesh.load("cup.ply")
     assert mesh.is_volume and mesh.volume == pytest.approx(33 * 0.01)
     assert mesh.bounds.ravel() == pytest.approx([0, 0, 0, 0.3, 0.6, 2])
+
+
+def moved(shift):
+    return {name: measured()[name] + shift for name in ("antenna_positions", "user_positions")}
+
+
+AT_ONCE = {
+    r"`origin`: \(-1.5, -1.25, 0\)": lambda m: moved([-1.5, -1.25, 0]),
+    r"`origin`: \(0, 2, 0\)": lambda m: moved([0, 2, 0]),
+    r"`origin`: \(0, 0, 6.4\)": lambda m: moved([0, 0, 6]),
+    "span only 3 m. Check the units": lambda m: {"room": 100 * ROOM},
+    "0.6 m apart. Check the units": lambda m: {
+        name: 100 * m[name] for name in ("room", "antenna_positions", "user_positions")
+    },
+    "distinct positions.*rounded": lambda m: {
+        "antenna_positions": (m["antenna_positions"] + 0.003).round(2)
+    },
+}
+
+
+@pytest.mark.parametrize("message", AT_ONCE)
+def test_wrong_coordinates_are_refused_before_any_imaging(message, monkeypatch):
+    monkeypatch.setattr(sys.modules[sweep.image.__module__], "checked_image", None)
+    with pytest.raises(sweep.InputError, match=message):
+        sweep.image(saved(**AT_ONCE[message](measured())))
+
+
+def placement(**changes):
+    geometry, origin, *_ = read_measurement(Path(saved(**changes)), None)
+    return [doubt.fatal for doubt in check_placement(geometry, origin)]
+
+
+def test_a_grid_may_be_a_part_of_the_room():
+    assert placement(room=[3, 2.5, 1]) == placement(room=[1, 1, 1], origin=[1, 1, 0]) == []
+    assert placement(origin=[1, 0, 0]) == placement(room=1, **moved([-1, -1, 0])) == [False]
+
+
+@pytest.mark.parametrize(
+    ("where", "value", "words"),
+    [
+        (np.s_[6], 0, "subcarrier 7 "),
+        (np.s_[[0, 11]], 1e-3j, "subcarriers 1, 12 "),
+        (np.s_[:, 4], 0, "antenna 5 "),
+        (np.s_[:, :9, 1], 0, "108 of its 1,296 entries"),
+        (np.s_[6, :9], 0, "27 of its 1,296 entries"),
+    ],
+)
+def test_zeros_are_left_out_as_nan_is(where, value, words, capsys):
+    zeroed, marked = measured()["G"].copy(), measured()["G"].copy()
+    zeroed[where], marked[where] = value, np.nan
+    expected = sweep.image(saved(G=marked), grid=GRID)
+    assert words in capsys.readouterr().err
+    result = sweep.image(saved(G=zeroed), grid=GRID)
+    assert np.array_equal(result.v, expected.v) and shows_the_box(result.occupied)
+    assert len(result.notes) == 1 and words in result.notes[0]
+
+
+@pytest.mark.parametrize("order", [np.arange(72), np.arange(72).reshape(2, 36)[::-1].T.ravel()])
+def test_the_stronger_polarisation_is_imaged(order, cli):
+    m = measured()
+    name = saved(
+        "dual.npz", G=np.hstack([m["G"], 0.1 * noise_like(m["G"])])[:, order],
+        antenna_positions=np.tile(m["antenna_positions"], (2, 1))[order],
+    )  # fmt: skip
+    outcome = cli("image", name, "--grid", GRID)
+    assert "two polarisations" in outcome.err and "nan" not in outcome.out
+    result, alone = np.load("images/dual.npz"), sweep.image(saved(), grid=GRID)
+    assert result["v"] == pytest.approx(alone.v, abs=1e-3)
+    assert np.array_equal(np.isnan(result["antenna_gains"]), order >= 36)
+
+
+@pytest.mark.parametrize(
+    ("kept", "ap", "cause"),
+    [
+        (np.arange(36) % 9 < 3, None, "vertical"),
+        (np.arange(36) % 9 == 0, np.arange(4), "one antenna"),
+        (np.arange(36) % 3 == 0, None, None),
+    ],
+)
+def test_arrays_without_azimuth_get_a_note(kept, ap, cause):
+    m = measured()
+    name = saved(G=m["G"][:, kept], antenna_positions=m["antenna_positions"][kept], ap=ap)
+    notes = [n for n in sweep.image(name, grid=6, check=False).notes if "cannot resolve" in n]
+    assert [cause in note for note in notes] == [True] * bool(cause)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda G: G.reshape(12, 4, 3, 3, 3).swapaxes(2, 3).reshape(G.shape),
+        lambda G: G * np.exp(3j * noise_like(G).real[0, :, :1]),
+    ],
+)
+def test_the_arrays_are_among_the_causes(change):
+    with pytest.raises(sweep.InputError, match=r"another order.*rounded.*calibrated"):
+        sweep.image(saved(G=change(measured()["G"])), grid=GRID)
