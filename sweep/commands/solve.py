@@ -23,6 +23,7 @@ from solvers.solver import Sizes, Solver
 from sweep.analysis.notebook import displayable
 from sweep.files.frames import FORMATS, FrameFile, read_frame, write_arrays
 from sweep.files.misfit import misfit
+from sweep.imaging.geometry_checks import check_placement
 from sweep.messages import notify
 from sweep.parameters.declared import SETTINGS, Controls
 from sweep.spec.grid import Job, expand, refusal, refuse_too_large
@@ -49,7 +50,8 @@ def solve(
     """Write each frame's estimate as `out`/<stem>.<format>, and return a row per file.
 
     The scores are null unless the file holds the truth, `v` or `X`. `residual_db` is what the
-    estimate leaves of Y, over N0: about 0 for a right one.
+    estimate leaves of Y, over N0: about 0 for a right one, unless scatterers lie off the voxels'
+    centres, as they do in a real room.
     """
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
@@ -136,6 +138,13 @@ def _solve(spec: Spec, job: Job, path: Path, target: Path) -> dict[str, Any]:
         notify(
             f"Note: the QPSK points of {path} lie on the axes, and so will the estimated symbols."
         )
+    if frame.scale != 1:
+        notify(
+            f"Note: the direct paths in {path} are {abs(frame.scale):.3g} times those of free "
+            f"space, at {np.angle(frame.scale, deg=True):z.0f}°. Y and N0 are rescaled to match."
+        )
+    for doubt in check_placement(obs.geometry, frame.origin) if obs.geometry else ():
+        notify(f"Warning: {path}: {doubt.text}", "yellow")
     try:
         with repeatable():
             estimate = checked(call(), obs)
@@ -143,12 +152,18 @@ def _solve(spec: Spec, job: Job, path: Path, target: Path) -> dict[str, Any]:
         raise failure(Context.of(spec), job, f"on {path}", error) from error
     occupied = decide_occupied(obs, estimate)
     row = {"file": str(path), "estimate": str(target), "occupied": np.count_nonzero(occupied)}
+    scene = {"v": estimate.v, "occupied": occupied}
+    shaped = {
+        f"{name}_grid": flat.reshape(obs.grid, order=frame.order)
+        for name, flat in scene.items()
+        if obs.grid
+    }
     if estimate.X is None:
-        write_arrays(target, {"v": estimate.v, "occupied": occupied})
+        write_arrays(target, scene | shaped)
         return row | _scores(frame, estimate, occupied)
     X = obs.constellation.nearest(estimate.X)
     written = X if frame.turn == 1 else np.round(X / frame.turn, 12)
-    write_arrays(target, {"v": estimate.v, "X": written, "occupied": occupied})
+    write_arrays(target, {"v": estimate.v, "X": written, "occupied": occupied} | shaped)
     row["residual_db"], causes = misfit(obs, estimate.v, occupied, X)
     if causes:
         notify(f"Warning: the estimate does not explain {path}. {causes}", "yellow")

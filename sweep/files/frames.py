@@ -2,8 +2,9 @@
 
 import io
 import math
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -16,11 +17,18 @@ from scenarios.room.geometry import Geometry
 from scenarios.scenario import Shape
 from sweep.files.arrays import ArrayFile, open_arrays
 from sweep.files.atomic import write_bytes
+from sweep.files.direct_paths import received_scale, scale_of
 from sweep.files.frame_shapes import count_subcarriers, read_variables
 from sweep.files.limits import MAX_ELEMENTS, shape_text
 from sweep.files.measured import read_seen
 from sweep.files.misfit import EIGHTH_TURN, on_the_axes
-from sweep.files.positions import geometry_arrays, read_geometry, read_grid, read_reflectivity
+from sweep.files.positions import (
+    geometry_arrays,
+    read_geometry,
+    read_grid,
+    read_origin,
+    read_reflectivity,
+)
 from sweep.files.variable import Variable
 from sweep.parameters.declared import PARAMETERS
 from sweep.parameters.values import parse_values
@@ -36,6 +44,9 @@ class FrameFile(NamedTuple):
     # The file's symbols times this lie on the constellation, as those above do.
     turn: complex = 1
     seen: np.ndarray | None = None  # with `v` and a grid: the occupied voxels that a link sees
+    scale: complex = 1  # by which the file's Y was divided, to have the path gains of free space
+    origin: np.ndarray = np.zeros(3)  # from which a room's positions count
+    order: Literal["C", "F"] = "C"  # in which the voxels run through the grid
 
     @property
     def exact(self) -> Observation:
@@ -61,12 +72,31 @@ def read_frame(path: Path) -> FrameFile:
         grid = geometry.grid if geometry else _grid(file, sizes["V"])
         constellation = Constellation(_parameter(data, "modulation"))
         v, X = _true_scene(file, sizes["V"], geometry), _true_data(file, sizes, last)
+        scale = _rescale(data, geometry) if geometry else 1
         turn = _turn(data, X, constellation)
         if turn != 1:
             data |= {name: data[name] * turn for name in ("Y", "Xp")}
             X = None if X is None else X * turn
         seen = None if v is None or grid is None else read_seen(file, v, grid)
-        return FrameFile(_observation(data, constellation, grid, geometry), v, X, turn, seen)
+        frame = FrameFile(_observation(data, constellation, grid, geometry), v, X, turn, seen)
+        if geometry:
+            return frame._replace(scale=scale, origin=read_origin(file))
+        as_array = (name := file.find("v")) and file.variables[name].shape == grid
+        return frame._replace(order="F" if file.from_matlab and as_array else "C")
+
+
+def _rescale(data: dict[str, np.ndarray], geometry: Geometry) -> complex:
+    """Bring a room's Y, N0 and H to the scale of free space, which its voxels' paths have."""
+    # On a coarse grid, short distances would be raised to a voxel's side.
+    free, told = replace(geometry, grid=(64, 64, 64)).direct(), "H" in data
+    if told and np.array_equal(data["H"], geometry.direct()):
+        free = data["H"]
+    scale = received_scale(data["Y"], data["Xp"], free, geometry, told)
+    if scale != 1:
+        data |= {"Y": data["Y"] / scale, "N0": data["N0"] / abs(scale) ** 2}
+        if told and scale_of(data["H"], free, geometry, told) != 1:
+            data["H"] = data["H"] / scale
+    return scale
 
 
 def _grid(file: ArrayFile, voxels: int) -> Shape | None:

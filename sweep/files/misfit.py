@@ -4,6 +4,7 @@ import numpy as np
 
 from scenarios.observation import Observation
 from solvers.algebra import adjoint
+from sweep.files.direct_paths import follows
 
 EIGHTH_TURN = complex(np.exp(0.25j * np.pi))
 FAR_ABOVE = 2.0  # times N0, beside what chance allows
@@ -45,16 +46,30 @@ def misfit(
     limit = max(obs.N0 * (FAR_ABOVE + 6 / np.sqrt(band.Y.size)), ROUNDING * _power(band.Y))
     if left.min() <= limit:
         return decibels, ""
-    causes = "; ".join(_causes(obs, sent, limit))
-    return decibels, f"It leaves a residual {decibels:.1f} dB above N0. Likely causes: {causes}."
+    causes = _shown_causes(obs, sent, limit)
+    if not obs.geometry:
+        causes.append(
+            "H, A or B is conjugated (MATLAB's ' conjugates, and .' does not), scaled unlike Y, or "
+            "has another order of voxels"
+        )
+    elif not follows(band.Y @ np.linalg.pinv(sent), band.H, obs.geometry):
+        causes.append(
+            "the direct paths are not those of the geometry, so the positions, the frequencies or "
+            "the antennas' order are wrong, the radios are not calibrated, or walls reflect"
+        )
+    elif not causes and occupied.any():
+        return decibels, ""  # real scatterers lie off the voxels' centres, and leave this much
+    causes.append("the solver missed the scene, which may be too dense or unlike `occupancy`")
+    listed = "; ".join(causes)
+    return decibels, f"It leaves a residual {decibels:.1f} dB above N0. Likely causes: {listed}."
 
 
 def _power(values: np.ndarray) -> float:
     return float(np.mean(abs(values) ** 2))
 
 
-def _causes(obs: Observation, sent: np.ndarray, limit: float) -> list[str]:
-    """What the data themselves show comes first."""
+def _shown_causes(obs: Observation, sent: np.ndarray, limit: float) -> list[str]:
+    """Those that the data themselves show, whatever the channel is."""
     Y, (M, T), U = obs.subcarriers.Y, obs.Y.shape, len(obs.Xp)
     causes = []
     if min(M, T) > U:  # U users span U directions, and the rest holds noise alone
@@ -78,14 +93,4 @@ def _causes(obs: Observation, sent: np.ndarray, limit: float) -> list[str]:
             "scalar `modulation`); the pilots are not Y's first slots; the channel changes within "
             "the frame"
         )
-    if obs.geometry:
-        causes.append(
-            "scatterers lie off the voxels' centres, or hide paths, as they do in any real room; "
-            "the positions or frequencies are wrong"
-        )
-    else:
-        causes.append(
-            "H, A or B is conjugated (MATLAB's ' conjugates, and .' does not), scaled unlike Y, or "
-            "has another order of voxels"
-        )
-    return [*causes, "the solver missed the scene, which may be too dense or unlike `occupancy`"]
+    return causes
