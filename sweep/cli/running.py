@@ -1,5 +1,6 @@
 """The commands that run trials."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,6 +29,7 @@ from sweep.cli.options import (
 from sweep.messages import RunError, duration, notify, size_text, value_text
 
 MOST_PRINTED = 200  # rows of a summary, at the end of a launch
+MOST_POSITIONS = 8  # of a layout's APs, and of its users, in a plan
 _OUTCOMES = {
     "always met": "the target is met over the whole range; extend the range",
     "out of range": "the target is not reached within the range; extend the range",
@@ -103,6 +105,8 @@ def plan(
         texts = [files.get(value) or value_text(value) for value in (*values[:12], values[-1])]
         short = [*texts[:4], "…", f"{texts.pop()} ({len(values):,} values)"]
         lines.append([name, ", ".join(short if len(values) > 12 else texts)])
+    for name, layout in result.layouts.items():
+        lines += [["", ""], [files[name], "x, y, z in metres"], *_position_cells(layout)]
     time = " to ".join(dict.fromkeys(map(duration, result.seconds)))
     lines += [
         ["", ""],
@@ -115,6 +119,16 @@ def plan(
     if result.unmeasured:
         hint = " Add --measure to time them." * (measure is None and result.points > 10_000)
         note(f"Not timed, so from a rough model: {', '.join(result.unmeasured)}.{hint}")
+
+
+def _position_cells(layout: Any) -> Iterator[list[str]]:
+    for kind, places in (("AP", layout.aps), ("user", layout.users)):
+        for index, place in enumerate(() if places is None else places[:MOST_POSITIONS], 1):
+            centre = ", ".join(f"{round(x, 4) + 0:g}" for x in place.reshape(-1, 3).mean(0))
+            array = f" (centre of {len(place):,} antennas)" * (place.ndim > 1)
+            yield [f"  {kind} {index}", centre + array]
+        if places is not None and len(places) > MOST_POSITIONS:
+            yield ["  …", f"{len(places):,} {kind}s in all"]
 
 
 def threshold(

@@ -1,10 +1,11 @@
 """`plan`: the size, time and memory of a sweep, without running it."""
 
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
+from scenarios.inputs import Layout
 from solvers.solver import Sizes
 from sweep.messages import notify
 from sweep.spec.grid import Job, check, count_points, factors, seconds_once_traced
@@ -34,6 +35,7 @@ class Plan:
     memory: int  # bytes, for a worker
     unmeasured: list[str]  # solvers, and ray tracing, whose time comes from a rough model alone
     files: dict[str, str]  # the names of those in `axes`, by content id
+    layouts: dict[str, Layout] = field(default_factory=dict, compare=False)  # as read, likewise
 
 
 def plan(
@@ -74,6 +76,7 @@ def plan(
         memory=memory,
         unmeasured=[name for name in [*costs, *[TRACING] * bool(rooms)] if name not in pace],
         files={name: path.name for name, path in spec.library.paths.items()},
+        layouts=spec.library.inputs.layouts,
     )
 
 

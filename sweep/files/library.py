@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import json
 import math
 import tempfile
 import zlib
@@ -14,14 +15,14 @@ from typing import Any
 import numpy as np
 
 from scenarios.errors import InputError
-from scenarios.inputs import Inputs
+from scenarios.inputs import Inputs, Layout
 from scenarios.scenario import Scenario, SceneKey, grid_shape, room_size
 from scenarios.worlds import CHANNELS_ID, DRAWN_ROOM, FILE_ID, FRAMES_ID, WITH_GEOMETRY, world_of
 from sweep.files.channels import read_channels, silences
 from sweep.files.frame_sets import read_set, set_files
 from sweep.files.layout import counts_of, read_layout
 from sweep.files.limits import MAX_FILE_BYTES, read_bytes, reading
-from sweep.files.released import released_voxels
+from sweep.files.released import released_layout, released_voxels
 from sweep.files.scenes.content import Content
 from sweep.files.scenes.formats import read_scene
 from sweep.files.scenes.placing import PlacedScene, crowding, for_tracer, place
@@ -54,6 +55,14 @@ def key_text(key: SceneKey) -> str:
     room = ["x".join(map(repr, key.room))] if key.room else []
     later = [key.scale] * (key.scale != Scenario.scene_scale) + ["surfaces"] * key.surfaces
     return " ".join([key.scene, key.grid, key.up, key.fill, *room, *later])
+
+
+def _layout_key(name: str) -> str:
+    return f"{name} positions"
+
+
+def _layout_text(layout: Layout) -> str:
+    return json.dumps([None if places is None else places.tolist() for places in layout])
 
 
 @dataclass
@@ -101,18 +110,35 @@ class Library:
 
     def restore(self, parameter: str, name: str, copy: Path, original_name: str) -> bool:
         """Add a run folder's copy of the file `name`. False if it is missing or changed."""
+        if parameter == "layout" and parameter not in self.options:
+            if intact := copy.is_file() and content_id(copy) == name:
+                self.paths[name] = copy
+                self.inputs.layouts[name] = self._earlier_layout(name)
+            return intact
         if parameter != "scene":
             return copy.exists() and self.add(parameter, copy, original_name) == name
         self.paths[name] = copy
         return name not in self._released or (copy.is_file() and content_id(copy) == name)
 
-    def continue_from(self, kept: dict[str, str], released: Collection[str]) -> None:
-        """Go on with the voxels that a run folder began with, so that no point mixes two scenes.
+    def continue_from(
+        self, kept: dict[str, str], released: Collection[str], known: Collection[str] = ()
+    ) -> None:
+        """Go on with the voxels and positions that a run folder began with, so no point mixes two.
 
-        `kept` holds the folder's voxels as text, and gains those that it lacks. `released` names
-        the files that the folder has from before voxels were kept.
+        `kept` holds those as text, and gains the ones that it lacks. `released` names the files
+        that the folder has from before voxels were kept, and `known` all that it had until now.
         """
         self._kept, self._released = kept, released
+        for name, layout in self.inputs.layouts.items():
+            if name in known or _layout_key(name) in kept:
+                self.inputs.layouts[name] = self._earlier_layout(name)
+            if (text := _layout_text(self.inputs.layouts[name])) != _layout_text(layout):
+                self._note(
+                    name,
+                    "is read otherwise than when this folder began. The run goes on with its own "
+                    "positions. For those that `isac-sweep plan` shows, use another --out.",
+                )
+            kept.setdefault(_layout_key(name), text)
         for key, voxels in self.inputs.scenes.items():
             earlier = self._earlier(key)
             if earlier is not None and (changed := np.count_nonzero(earlier != voxels)):
@@ -125,6 +151,13 @@ class Library:
                 )
             packed = zlib.compress(np.packbits(self.inputs.scenes[key]).tobytes())
             kept.setdefault(key_text(key), base64.b64encode(packed).decode())
+
+    def _earlier_layout(self, name: str) -> Layout:
+        if _layout_key(name) not in self._kept:
+            return released_layout(self.paths[name])
+        with reading(Path("run.json"), "record of a layout's positions"):
+            places = json.loads(self._kept[_layout_key(name)])
+            return Layout(*(None if x is None else np.array(x, float) for x in places))
 
     def _earlier(self, key: SceneKey) -> np.ndarray | None:
         shape = grid_shape(key.grid)

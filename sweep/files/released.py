@@ -1,21 +1,30 @@
-"""Scene files as release 1.0.0 read them, faults included.
+"""Scene files as release 1.0.0 read them, and layouts as 1.1 did, faults included.
 
-Its run folders hold a scene's file and not its voxels, so they replay and extend by way of this
-module. Nothing else may use it, and what it returns must never change.
+Their run folders hold such a file and not what was read from it, so they replay and extend by way
+of this module. Nothing else may use it, and what it returns must never change.
 """
 
+import csv
 import io
+import re
 import struct
 from pathlib import Path
 
 import numpy as np
 
+from scenarios.inputs import Layout
 from scenarios.scenario import Shape
 from sweep.files.arrays import open_arrays
+from sweep.files.layout import read_layout
 from sweep.files.limits import MAX_SCENE_ELEMENTS, reading
+from sweep.files.positions import read_aps
 from sweep.files.scenes.binvox import read_binvox
 from sweep.files.scenes.content import AXES, Voxels
 from sweep.files.text import decode
+from sweep.parameters.declared import fold
+
+_APS = ("aps", "ap_positions", "access_point", "access_points")
+_USERS = ("users", "user", "user_positions", "ue", "ues")
 
 
 def released_voxels(path: Path, grid: Shape, up: str) -> np.ndarray:
@@ -84,3 +93,49 @@ def _sampled(triangles: np.ndarray, shape: Shape) -> np.ndarray:
             surface[tuple((weights @ part).reshape(-1, 3).astype(int).T)] = True
     solid: np.ndarray = binary_fill_holes(surface)
     return solid
+
+
+def released_layout(path: Path) -> Layout:
+    """For a file that 1.1 accepted. YAML and JSON are read as they were."""
+    if path.suffix.lower() not in (".csv", ".tsv", ".txt", ".npz", ".mat"):
+        return read_layout(path)
+    with reading(path, "layout file"):
+        return (_layout_arrays if path.suffix.lower() in (".npz", ".mat") else _layout_table)(path)
+
+
+def _layout_arrays(path: Path) -> Layout:
+    with open_arrays(path, MAX_SCENE_ELEMENTS) as file:
+
+        def rows(*names: str) -> np.ndarray | None:
+            for name in filter(file.find, names):
+                places = np.atleast_2d(file.real(name, "positions"))
+                return np.ascontiguousarray(places if places.shape[1] == 3 else places.T)
+            return None
+
+        if (antennas := rows("antenna_positions")) is None:
+            return Layout(rows(*_APS), rows(*_USERS))
+        ap = read_aps(file, antennas)
+        return Layout(np.array([antennas[ap == n] for n in range(ap.max() + 1)]), rows(*_USERS))
+
+
+def _layout_table(path: Path) -> Layout:
+    text = decode(path.read_bytes())
+    lines = [re.sub(r"(^|\s)#.*|^```.*", "", line).strip() for line in text.split("\n")]
+    last = next(line for line in reversed(lines) if line)
+    delimiter = next((mark for mark in "\t;|," if last.count(mark) >= 3), " ")
+    columns, places = ["kind", "x", "y", "z"], dict[str, list[list[float]]]()
+    for line in lines:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        cells = [cell.strip() for cell in cells]
+        names = [re.sub(r"_*(_m)?(\[m\])?(\(m\))?$", "", fold(cell)) for cell in cells]
+        names = ["kind" if name in ("type", "role") else name for name in names]
+        numbers = sum(bool(re.match(r"[-+−]?\.?\d", cell)) for cell in cells)
+        if not places and {"kind", "x", "y", "z"} <= set(names):
+            columns = names
+        elif any(cells) and (places or numbers > 1 or fold(cells[0]) in ("ap", "user")):
+            row = dict(zip(columns, cells, strict=False))
+            kind = "users" if fold(row["kind"]).rstrip("0123456789_") in _USERS else "aps"
+            texts = [*(row[x] for x in "xyz" if x in row), *filter(None, cells[len(columns) :])]
+            plain = (x.replace(",", ".").replace("−", "-").removesuffix("m") for x in texts)
+            places.setdefault(kind, []).append(list(map(float, plain)))
+    return Layout(**{kind: np.array(rows) for kind, rows in places.items()})

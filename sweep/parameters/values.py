@@ -8,8 +8,8 @@ from typing import Any
 
 from scenarios.errors import InputError, unknown
 from scenarios.parameter import Parameter
-from scenarios.scenario import grid_shape, room_size
 from sweep.messages import notify
+from sweep.parameters.boxes import array_size, boxes, note_repeats
 from sweep.parameters.declared import fold
 from sweep.parameters.items import MAX_VALUES, split_items, split_loosely
 
@@ -48,7 +48,11 @@ def parse_values(
     """
     numeric = parameter.kind in (int, float)
     if parameter.name in ("grid", "room_m") and parameter.help:  # a solver's option has no help
-        return _boxes(parameter.name, raw, in_file)
+        kind = int if parameter.name == "grid" else float
+        side = Parameter(name=parameter.name, kind=kind, default=8, help="A side")
+        return boxes(parameter.name, raw, in_file, lambda item: _numbers(side, item))
+    if arrays := parameter.name == "antennas" and bool(parameter.help):
+        raw = array_size(raw)
     if parameter.unit == "s" and isinstance(raw, str):
         raw = _duration(parameter, raw)
     free_text = parameter.kind is str and not parameter.choices
@@ -65,6 +69,8 @@ def parse_values(
             values.append(_word(parameter, item))
         if len(values) > MAX_VALUES:
             raise _too_many(parameter)
+    if arrays:
+        note_repeats(values)
     return values
 
 
@@ -99,35 +105,6 @@ def _word(parameter: Parameter, item: str) -> Any:
     return words[fold(item)]
 
 
-def _boxes(name: str, raw: object, in_file: bool) -> list[str]:
-    """Grids or rooms, each written as one side or as three."""
-    text = re.sub(r"\s*[x×*]\s*", "x", raw, flags=re.I) if isinstance(raw, str) else None
-    items = [re.sub(r"\.0+$", "", item) for item in _box_items(raw if text is None else text)]
-    if len(items) == 3 and all(re.fullmatch(r"\d*\.?\d+", item, re.ASCII) for item in items):
-        typed, one, sides = ",".join(items), "x".join(items), list(map(float, items))
-        what = "grid" if name == "grid" else "room"
-        if len(set(sides)) < 3:
-            raise InputError(f"{name}={typed} would be three cubes. For one {what}, write {one}.")
-        if sides != sorted(sides) or not (in_file or (text or "").strip()[:1].isdecimal()):
-            notify(f"Note: {name}={typed} is three cubes. For one {what}, write {name}={one}.")
-    side = Parameter(name=name, kind=int if name == "grid" else float, default=8, help="A side")
-    boxes = [
-        str(box) for item in items for box in (_numbers(side, item) if ":" in item else [item])
-    ]
-    read = grid_shape if name == "grid" else room_size
-    return ["x".join(f"{side:.12g}" for side in read(box)) for box in boxes]
-
-
-def _box_items(raw: object) -> list[str]:
-    """Three sides in a list of their own are one box."""
-    if isinstance(raw, list | tuple):
-        raw = [
-            "x".join(split_items(item)) if isinstance(item, list | tuple) else item for item in raw
-        ]
-        raw = [re.sub(r"\s*[xX×]\s*", "x", item) for item in split_items(raw)]
-    return split_loosely(raw)
-
-
 def _refuse_ambiguous(parameter: Parameter, raw: object, items: list[str], in_file: bool) -> None:
     """Commas that may be decimal ones, and a % that may be meant for a whole list."""
     name, text = parameter.name, raw.strip() if isinstance(raw, str) else ""
@@ -138,10 +115,18 @@ def _refuse_ambiguous(parameter: Parameter, raw: object, items: list[str], in_fi
         or any("," in item for item in items)
         or (pair and parameter.kind is float and (in_file or (fraction and text != "0,1")))
         or (re.search(r"(?<![.\d])\d+,\d+(?![.\d])", text) and re.search(r"\d[,;] +\d+,\d", text))
+        # Were 1,6GHz a list, it would begin with 1 Hz.
+        or (parameter.unit == "Hz" and re.search(r"(^|[\s,:\[])\d{1,3},\d+ ?[kmgt]hz", text, re.I))
         or (fraction and re.search(r"(^|:)0,\d+:", text))
         or (re.search(r"\d,\d", text) and re.search(r"\d(\s*;\s*|\s+)[+\-−]?\d", text))
         or re.search(r"\d\s+0\d\d", text)
     ):
+        if pair and parameter.unit == "Hz" and (unit := re.search("[kmgt]hz$", text, re.I)):
+            raise InputError(
+                f"{name}={text} is ambiguous. For a decimal comma, write "
+                f"{name}={text.replace(',', '.')}; in a list, give each value its unit, as in "
+                f"{text.replace(',', unit[0] + ',').replace(' ', '')}."
+            )
         raise InputError(
             f"{name}={text or ' '.join(items)} is ambiguous: a comma may be a decimal comma or a "
             "thousands mark. Write decimals as 0.5, thousands as 10000, and a list as [0, 5]."
@@ -251,6 +236,11 @@ def _too_many(parameter: Parameter) -> InputError:
     return InputError(f"{parameter.name} has more than {MAX_VALUES:,} values. Use a larger step.")
 
 
+def _in_hertz(value: float) -> str:
+    unit = [unit for unit, size in _HERTZ.items() if size <= max(value, 1)][-1]
+    return f"{value / _HERTZ[unit]:g}{unit}"
+
+
 def _checked(parameter: Parameter, number: Decimal) -> int | float:
     name, low, high = parameter.name, parameter.low, parameter.high
     # Twelve digits make a computed 0.30000000000000004 the same point as a typed 0.3.
@@ -274,8 +264,13 @@ def _checked(parameter: Parameter, number: Decimal) -> int | float:
         fix = f"Use a value from {low:,.12g} to {high:,.12g}."
         if parameter.unit == "%" and high < value <= 100:
             fix += f" For a percentage, write {value:g}% or {value / 100:g}."
-        if parameter.unit == "Hz" and 0 < value < low:
-            unit = min(_HERTZ, key=lambda u: abs(math.log(value * _HERTZ[u] / parameter.default)))
-            fix = f"It is in hertz: for {value:g} {unit}, write {name}={value:g}{unit}. {fix}"
+        if parameter.unit == "Hz":
+            fix = f"Use a value from {_in_hertz(low)} to {_in_hertz(high)}."
+            units = [u for u, size in _HERTZ.items() if low <= value * size <= high]
+            if units and value < 10**5:  # a larger number was meant in hertz
+                unit = min(
+                    units, key=lambda u: abs(math.log(value * _HERTZ[u] / parameter.default))
+                )
+                fix = f"It is in hertz: for {value:g} {unit}, write {name}={value:g}{unit}. {fix}"
         raise InputError(f"{name}={value:,.12g} is out of range. {fix}")
     return round(number) if parameter.kind is int else value

@@ -17,7 +17,7 @@ from scenarios.room.layout import misleading, refuse_impossible
 from scenarios.scenario import Scenario
 from scenarios.tracing.loading import lacking
 from scenarios.worlds import DRAWN_ROOM, world_of
-from solvers.registry import SOLVERS, find_revision
+from solvers.registry import DEFAULT_SOLVERS, SOLVERS, find_revision
 from solvers.settings import Settings
 from solvers.solver import Sizes
 from sweep.messages import notify, size_text
@@ -33,6 +33,10 @@ _INERT |= {"tx_power_dbm", "noise_figure_db", "phase_sync", "clock_error_ns", "p
 _INERT |= {"antenna_phase_error_deg", "antenna_gain_error_db", "wall_error_m"}
 _INERT |= {"damping_v", "damping_x", "voxel_variance", "tolerance"}
 MOST_NOTES = 5
+_FOR_ROOMS = {  # by whether the room has walls
+    False: ("turbo-sbl", "omp", "backprojection", "blind"),
+    True: ("turbo-focus", "omp", "backprojection", "blind"),
+}
 
 _settings = lru_cache(1024)(Settings)  # most grids have few, and making one is slow
 
@@ -263,12 +267,20 @@ def _count_sizes(
         _check_frame(spec, scenario, notes)
         for name in solvers:
             if reason := refusal(name, scenario):
-                others = ",".join(s for s in spec.axes["solver"] if s != name) or "turbo-ep"
-                raise InputError(f"{name} does not support {reason}. Leave it out: solver={others}")
+                advice = _other_solvers(spec, scenario)
+                raise InputError(f"{name} does not support {reason}. {advice}")
         counts[sizes := Sizes.of(scenario, settings)] += repeats
         if sizes.depth:
             rooms[room_of(scenario)] = sizes.tracing_seconds
     return counts, rooms
+
+
+def _other_solvers(spec: Spec, scenario: Scenario) -> str:
+    able = [name for name in spec.axes["solver"] if not refusal(name, scenario)]
+    if scenario.world.geometry and (not able or spec.axes["solver"] == list(DEFAULT_SOLVERS)):
+        made = (name for name in _FOR_ROOMS[scenario.closed] if not refusal(name, scenario))
+        return f"Use the solvers that are made for such a room: solver={','.join(made)}"
+    return f"Leave it out: solver={','.join(able) or 'turbo-ep'}"
 
 
 def refuse_too_large(solver: str, sizes: Sizes, memory: int | None) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 from scenarios.errors import InputError
 from sweep.files.arrays import ArrayFile, open_arrays
 from sweep.files.limits import MAX_SCENE_ELEMENTS, shape_text
-from sweep.files.scenes.content import Content, Mesh, Points, Voxels, cloud
+from sweep.files.scenes.content import Content, Mesh, Points, Voxels
+from sweep.files.scenes.points import scanned
 from sweep.files.scenes.polygons import surface
 from sweep.files.scenes.rows import whole
 
@@ -31,9 +32,11 @@ def read_arrays(path: Path) -> Content:
         objects = [name for name in voxels if not file.variables[name].load]
         found = named[:1] or solid or points[:1] or objects[:1] or list(shapes)
         if len(found) == 1:
-            values = file.read(found)[0]
+            values = file.read(found, gaps=True)[0]
             if (listed := _listed(values, found[0] in points, file.from_matlab)) is not None:
-                return cloud(listed.astype(float))
+                return scanned(listed.astype(float), path)
+            if values.dtype.kind in "fc" and np.isnan(values).any():
+                raise InputError(f"{found[0]} holds NaN. Put 0 in the voxels that are empty.")
             # MATLAB drops a last axis of length 1.
             if values.ndim == 3 or (values.ndim == 2 and file.from_matlab):
                 return Voxels(np.atleast_3d(values != 0))

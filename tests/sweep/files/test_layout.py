@@ -45,7 +45,7 @@ def test_text_in_each_spelling(name, text, encoding):
 @pytest.mark.parametrize("labels", [{}, {"ap": np.tile([1.0, 2.0], 4)}])
 def test_antennas_are_grouped_by_their_labels_or_their_places(name, labels):
     interleaved = ANTENNAS.transpose(1, 0, 2).reshape(-1, 3)
-    content = {"antenna_positions": interleaved.T, "user_positions": np.array(USERS)}
+    content = {"antenna_positions": interleaved.T, "user_positions": np.array(USERS).T}
     ARRAY_WRITERS[name](name, content | labels)
     layout = read_layout(Path(name))
     assert np.array_equal(layout.aps, ANTENNAS) and layout.users.tolist() == USERS
@@ -77,7 +77,7 @@ def test_a_fault_is_named(name, text, message):
 
 def test_the_example_of_the_docs():
     Path("a.yaml").write_text(
-        (ROOT / "docs/files.md").read_text("utf-8").split("```yaml")[1].split("```")[0]
+        (ROOT / "docs/tables.md").read_text("utf-8").split("```yaml")[1].split("```")[0]
     )
     assert read_layout(Path("a.yaml")).aps.tolist() == APS
 
