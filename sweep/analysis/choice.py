@@ -34,7 +34,7 @@ def chosen_metrics(
             raise InputError(metric.elsewhere)
         if _absent(table, metric):
             reasons = " ".join(f"{why[0].upper()}{why[1:]}" for why in gaps(run, table, metric))
-            raise InputError(f"No trial of these rows in {run.path} has {metric.name}. {reasons}")
+            raise InputError(f"No trial of these rows in {run.name} has {metric.name}. {reasons}")
     return chosen
 
 

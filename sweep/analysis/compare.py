@@ -13,7 +13,7 @@ from sweep.analysis.filenames import with_names
 from sweep.analysis.findings import headline
 from sweep.analysis.notebook import displayable
 from sweep.analysis.pairs import Pair, Sides, pairs_of, sides_of
-from sweep.analysis.run import Location, stored
+from sweep.analysis.pooling import Locations, pooled
 from sweep.analysis.select import Filter, having, listing, narrow, shown, varying
 from sweep.messages import notify
 from sweep.stats.intervals import Interval, Moments, difference_interval, mean_interval
@@ -55,7 +55,7 @@ class Comparison(NamedTuple):
 
 
 def compare(
-    run: Location,
+    run: Locations,
     first: Filter,
     second: Filter,
     *filters: Filter,
@@ -70,7 +70,7 @@ def compare(
     `losses` count the trials in which it was better and worse, and `sign_p` is their sign test.
     The metrics are by default BER and VOER, or in a room BER and the imaging scores, and your own.
     """
-    folder = stored(run)
+    folder = pooled(run)
     comparison = comparison_of(folder, first, second, [*filters, more_filters], metrics)
     return displayable(comparison.table(folder), folder.manifest.files)
 
@@ -93,7 +93,7 @@ def comparison_of(
         if _share_trials(rows, ours, theirs):
             raise InputError(
                 f"No metric{' of these' * (metrics is not None)} was measured for both sides. "
-                f"`isac-sweep summary {run.path}` shows what each has; choose it with --metrics."
+                f"`isac-sweep summary {run.name}` shows what each has; choose it with --metrics."
             )
         raise _unpaired(run, table, sides)
     _note_noise(run, ours, theirs)
@@ -164,7 +164,7 @@ def _merged(run: Stored, ours: pa.Table, theirs: pa.Table) -> pa.Table:
     """The first side's points, with the options and parameters that only the second has."""
     kept, merged = {*applicable(ours).column_names, *applicable(theirs).column_names}, ours
     for index, field in enumerate(ours.schema):
-        if ours[index].null_count:
+        if ours[index].null_count and field.name != "seed":  # which pooled runs lack
             values = pc.if_else(having(run, ours, field.name), ours[index], theirs[index])
             merged = merged.set_column(index, field, values)
     return merged.select([name for name in ours.column_names if name in kept])

@@ -75,7 +75,7 @@ def draw_curves(
 def _drawn(layout: Panels, metrics: Sequence[Metric]) -> list[Row]:
     if not (rows := [r for r in layout.rows if all(r[m.name] is not None for m in metrics)]):
         names = " and ".join(metric.name for metric in metrics)
-        raise InputError(f"No point has {names}. See `isac-sweep summary {layout.run.path}`.")
+        raise InputError(f"No point has {names}. See `isac-sweep summary {layout.run.name}`.")
     return rows
 
 

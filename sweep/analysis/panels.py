@@ -60,7 +60,7 @@ def lay_out(run: Stored, table: pa.Table, x: str | None, second: str | None) -> 
     names, rows = varying(run, table), [r for r in table.to_pylist() if r["trials"] > r["failed"]]
     if not rows:
         raise InputError(
-            f"No trial of these rows has succeeded. See `isac-sweep summary {run.path}`."
+            f"No trial of these rows has succeeded. See `isac-sweep summary {run.name}`."
         )
     other = [_column(run, second, names)] if second else []
     first = _column(run, x, names) if x else _default_x(rows, [n for n in names if n not in other])

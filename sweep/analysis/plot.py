@@ -13,7 +13,7 @@ from sweep.analysis.choice import chosen_metrics, quantities
 from sweep.analysis.curves import draw_curves
 from sweep.analysis.heatmap import draw_heatmap
 from sweep.analysis.panels import lay_out
-from sweep.analysis.run import Location, stored
+from sweep.analysis.pooling import Locations, pooled
 from sweep.analysis.select import Filter, columns_of, narrow
 from sweep.analysis.style import add_footnote, entitle, picture_format, save
 from sweep.messages import notify
@@ -26,7 +26,7 @@ MOST_OBVIOUS = 5000  # rows of a summary
 
 
 def plot(
-    run: Location,
+    run: Locations,
     *filters: Filter,
     x: str | None = None,
     y: str | Iterable[str] | None = None,
@@ -51,7 +51,7 @@ def plot(
     if out is not None:
         picture_format(out)
     given = [*filters, more_filters]
-    figure, _ = draw(stored(run), given, x, y, series, heatmap, title, cautious, along, footnote)
+    figure, _ = draw(pooled(run), given, x, y, series, heatmap, title, cautious, along, footnote)
     if out is not None:
         save(figure, out)
     return figure
@@ -102,7 +102,7 @@ def draw(
         notify(str(figure.get_label()))
     names = [axis[0] for axis in layout.chosen][: 1 + bool(heatmap)]
     names = [against.name] if against else names
-    return figure, run.path / "plots" / f"{'-'.join(metrics)}-vs-{'-'.join(names)}.png"
+    return figure, run.place(f"plots/{'-'.join(metrics)}-vs-{'-'.join(names)}.png")
 
 
 def _usual(run: Stored, table: pa.Table, against: Metric | None, alone: bool) -> list[Metric]:

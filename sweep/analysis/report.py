@@ -20,8 +20,8 @@ from sweep.analysis.failures import failure_cells
 from sweep.analysis.marks import Mark
 from sweep.analysis.panels import Panels, lay_out
 from sweep.analysis.picture import draw_scenes
+from sweep.analysis.pooling import Locations, pooled, seeds_text
 from sweep.analysis.replay import rebuild, recompute, scene_layers
-from sweep.analysis.run import Location, stored
 from sweep.analysis.select import Row, columns_of, has, narrow, shown, varying
 from sweep.analysis.style import PAGE, new_figure, render, styled
 from sweep.analysis.tables import html_table, summary_cells, summary_notes
@@ -38,21 +38,24 @@ MOST_ROWS = 2000
 LONGEST_REPLAY = 30.0  # seconds
 
 
-def report(run: Location, *, out: str | os.PathLike[str] | None = None) -> Path:
-    """Write the report to `out`, by default report.html in the run folder, and return its path."""
-    folder = stored(run)
+def report(run: Locations, *, out: str | os.PathLike[str] | None = None) -> Path:
+    """Write the report to `out`, by default report.html in the run folder, and return its path.
+
+    That of several pooled folders is by default pooled-report.html, in the working folder.
+    """
+    folder = pooled(run)
     table, manifest = narrow(folder), folder.manifest
-    path = folder.path / "report.html" if out is None else Path(out).expanduser()
+    path = folder.place("report.html") if out is None else Path(out).expanduser()
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} is not the name of a web page. End it in .html.")
     versions = ", ".join(f"{name} {number}" for name, number in manifest.versions.items())
-    state, trials = read_status(folder.path)["state"], pc.sum(table["trials"]).as_py()
+    state = " and ".join(sorted({read_status(one.path)["state"] for one in folder.members}))
+    trials, seeds = pc.sum(table["trials"]).as_py(), seeds_text(folder)
+    name = folder.path.resolve().name if len(folder.members) == 1 else f"Pooled runs, {seeds}"
     opening, scene = _scene(folder, table)
     page = Template(_asset("report.html")).substitute(
-        title=escape(manifest.specification.get("title") or folder.path.resolve().name),
-        facts=escape(
-            f"{what_varies(folder, table)} {trials:,} trials, seed {manifest.seed}, state: {state}."
-        ),
+        title=escape(manifest.specification.get("title") or name),
+        facts=escape(f"{what_varies(folder, table)} {trials:,} trials, {seeds}, state: {state}."),
         versions=escape(f"Made with {versions}."),
         opening=opening,
         curves=_curves(folder, table),
@@ -153,14 +156,18 @@ def _scene(run: Stored, table: pa.Table) -> tuple[str, str]:
     middle = choices[len(choices) // 2]["point"]
     row = min((r for r in choices if r["point"] == middle), key=lambda r: _imaging_loss(run, r))
     own = (pc.field("point") == row["point"]) & (pc.field("solver") == row["solver"])
-    trial = run.trials(own & (pc.field("status") == "ok"), ["trial"])["trial"][0].as_py()
+    found = (
+        (one, one.trials(own & (pc.field("status") == "ok"), ["trial"])) for one in run.members
+    )
+    source, trial = next((one, table["trial"][0].as_py()) for one, table in found if len(table))
     try:
-        frame, context, job = rebuild(run, row, trial)
+        frame, context, job = rebuild(source, row, trial)
         layers = scene_layers(frame, recompute(frame, context, job) if usable else None)
     except (InputError, RunError) as error:
         return "", f"<p>{escape(str(error))}</p>"
     names = (name for name in varying(run, table) if has(run, row, name))
     where = "".join(f", {name}={shown(run, name, row[name])}" for name in names)
+    where = f" of {seeds_text(source)}" * (source is not run) + where
     caption = f"{row['solver'] if usable else 'The true scene'}, trial {trial}{where}."
     box = Box.of_frame(layers, frame)
     view = _paragraph([caption, "Drag it, or use the arrow keys."]) + view_markup(layers, box)
@@ -212,6 +219,11 @@ def _specification(run: Stored) -> str:
         )
 
     given = dict(run.manifest.specification)
+    if len(run.members) > 1:  # the number of trials and the stopping rule may differ too
+        each = [member.manifest.specification for member in run.members]
+        for name in (name for name in given if name not in ("axes", "zip")):
+            values = [one.get(name) for one in each]
+            given[name] = values if any(x != given[name] for x in values) else given[name]
     foreign = {name for name, p in columns_of(run).items() if rows_with(run.summary, p) is False}
     entries = given.pop("axes", {}) | {
         name: v for name, v in given.items() if v not in (None, [], "")

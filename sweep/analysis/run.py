@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from scenarios.errors import unknown
+from scenarios.errors import InputError, unknown
 from sweep.analysis.notebook import displayable, run_html
 from sweep.analysis.select import Filter, narrow
 from sweep.parameters.items import split_items
@@ -21,6 +21,11 @@ class Run:
     """A run folder. Each table is read when first used; `open_run` again for newer rows."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(
+                f"Give the path of one run folder, not a {type(path).__name__}. Only summary, "
+                "plot, compare and report take a list of them."
+            )
         self._stored = Stored(Path(path).expanduser())
 
     def __repr__(self) -> str:

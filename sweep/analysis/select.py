@@ -81,7 +81,7 @@ def narrow(run: Stored, filters: Iterable[Filter] = ()) -> pa.Table:
     if not pc.sum(table["trials"]).as_py():
         solvers = ", ".join(run.manifest.solvers)
         raise InputError(
-            f"{run.path} has no trials yet (solvers: {solvers}). Wait for its launch, "
+            f"{run.name} has no trials yet (solvers: {solvers}). Wait for its launch, "
             "or run the launch command again."
         )
     for parameter, raw in parse_filters(run, filters):

@@ -7,19 +7,21 @@ import pyarrow.compute as pc
 
 from sweep.analysis.filenames import with_names
 from sweep.analysis.notebook import displayable
+from sweep.analysis.pooling import Locations, pooled
 from sweep.analysis.run import Location, stored
 from sweep.analysis.select import Filter, narrow
 from sweep.storage.columns import applicable
 from sweep.storage.status import read_status
 
 
-def summary(run: Location, *filters: Filter, **more_filters: Any) -> pa.Table:
+def summary(run: Locations, *filters: Filter, **more_filters: Any) -> pa.Table:
     """A row per point and solver that passes the filters, with each metric and its intervals.
 
     Parameters that apply to none of the rows are left out. A column of files holds their ids,
-    and a last one, such as `layout_name`, their names.
+    and a last one, such as `layout_name`, their names. A list of folders that differ only in
+    their seeds is pooled, here and in `plot`, `compare` and `report`.
     """
-    folder = stored(run)
+    folder = pooled(run)
     table = applicable(narrow(folder, [*filters, more_filters]))
     return displayable(with_names(folder, table), folder.manifest.files)
 

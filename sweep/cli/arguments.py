@@ -2,7 +2,9 @@
 
 import os
 import re
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
+from pathlib import Path
 from typing import Any
 
 _NUMBER = re.compile(r"[-+−]?\.?\d")
@@ -38,6 +40,22 @@ def mended(command: Any, arguments: list[str]) -> list[str]:
         else:
             open_at, result = len(result) if equals else None, [*result, word]
     return result + waiting
+
+
+def split_folders(
+    first: Path, words: Iterable[str] | None, is_solver: Callable[[str], bool] = lambda _: False
+) -> tuple[list[Path], list[str]]:
+    """The run folders, and the other words. A mistyped path is a folder, and is refused as one."""
+    folders, rest = [first], list[str]()
+    for word in words or ():
+        is_run = os.path.isfile(os.path.join(os.path.expanduser(word), "run.json"))
+        path_like = "/" in word or os.sep in word or "*" in word or os.path.exists(word)
+        meant = path_like and not rest and "=" not in word and not re.search(r"\.py\b", word)
+        if (is_run or meant) and not is_solver(word):
+            folders.append(Path(word))
+        else:
+            rest.append(word)
+    return folders, rest
 
 
 def _without_spaces(arguments: list[str]) -> list[str]:

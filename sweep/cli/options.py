@@ -26,6 +26,8 @@ Sources = Annotated[
     ),
 ]
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="The folder of a sweep's results.")]
+RUNS_HELP = "The folder of a sweep's results. Several that differ only in seed are pooled."
+RunFolders = Annotated[Path, Argument(metavar="RUN...", help=RUNS_HELP)]  # see `split_folders`
 Filters = Annotated[
     list[str] | None, Argument(metavar="NAME=VALUES", help="Use only the points with these values.")
 ]

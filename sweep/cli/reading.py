@@ -2,17 +2,22 @@
 
 import sys
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 import sweep
+from scenarios.errors import InputError
+from sweep.cli.arguments import split_folders
 from sweep.cli.options import (
+    RUNS_HELP,
     Filters,
     Format,
     Formats,
     RunFolder,
+    RunFolders,
     emit,
     emit_summary,
     note,
@@ -40,6 +45,7 @@ class SummaryFormat(StrEnum):
     csv = "csv"
     json = "json"
     latex = "latex"
+    mat = "mat"
 
 
 def status(run: RunFolder, format: Formats = Format.table) -> None:
@@ -67,27 +73,44 @@ def status(run: RunFolder, format: Formats = Format.table) -> None:
 
 
 def summary(
-    run: RunFolder,
+    run: RunFolders,
     filters: Filters = None,
     format: Annotated[
-        SummaryFormat, Option(case_sensitive=False, help="csv and json include every column.")
+        SummaryFormat,
+        Option(case_sensitive=False, help="csv, json and mat include every column."),
     ] = SummaryFormat.table,
     metrics: Metrics = None,
     cautious: Cautious = False,
+    out: Annotated[
+        Path | None, Option(help="The .mat file to write; by default, RUN/summary.mat.")
+    ] = None,
 ) -> None:
     """Print each point's error rates and scores, with 95% confidence intervals."""
     from sweep.analysis.choice import printed_metrics
     from sweep.analysis.filenames import with_names
     from sweep.analysis.latex import latex_table
-    from sweep.analysis.run import stored
+    from sweep.analysis.pooling import pooled
     from sweep.analysis.select import narrow
     from sweep.analysis.tables import csv_text, json_pieces
     from sweep.storage.columns import applicable
 
-    folder = stored(run)
-    table = applicable(narrow(folder, filters or ()))
+    if out and (out.suffix.lower() != ".mat" or format not in ("table", "mat")):
+        raise InputError(
+            "--out is for --format mat, and must end in .mat. The other formats are printed: "
+            "save them with > FILE."
+        )
+    runs, filters = split_folders(run, filters)
+    folder = pooled(runs)
+    table = applicable(narrow(folder, filters))
     chosen = printed_metrics(folder, table, metrics)
-    if format is SummaryFormat.latex:
+    if out or format is SummaryFormat.mat:
+        from sweep.analysis.matfile import mat_bytes
+        from sweep.files.atomic import write_bytes
+
+        out = out.expanduser() if out else folder.place("summary.mat")
+        write_bytes(out, mat_bytes(with_names(folder, table)))
+        print(out)
+    elif format is SummaryFormat.latex:
         sys.stdout.write(latex_table(folder, table, chosen, cautious))
     elif format is SummaryFormat.table:
         emit_summary(folder, table, metrics, cautious)
@@ -98,7 +121,7 @@ def summary(
 
 
 def plot(
-    run: RunFolder,
+    run: RunFolders,
     filters: Filters = None,
     x: Annotated[
         str | None,
@@ -135,17 +158,30 @@ def plot(
     The other swept parameters get a panel for each value.
     """
     from sweep.analysis.plot import draw
-    from sweep.analysis.run import stored
+    from sweep.analysis.pooling import pooled
     from sweep.analysis.style import save
 
+    runs, filters = split_folders(run, filters)
     figure, usual = draw(
-        stored(run), filters or (), x, y, series, heatmap, title, cautious, along, footnote
+        pooled(runs), filters, x, y, series, heatmap, title, cautious, along, footnote
     )
     print(save(figure, out or usual))
 
 
+def _is_solver(run: Path, word: str) -> bool:
+    """A folder may have a solver's name. ./NAME is then the folder."""
+    from sweep.spec.spec import find_solver
+    from sweep.storage.manifest import read_manifest
+
+    try:
+        solvers = list(read_manifest(run.expanduser()).solvers)
+        return Path(word).name == word and bool(find_solver(word, solvers))
+    except InputError:
+        return False
+
+
 def compare(
-    run: RunFolder,
+    run: RunFolders,
     first: Annotated[str, Argument(help="The side to be judged: a solver, or NAME=VALUE.")],
     second: Annotated[str, Argument(help="Another solver, or another value of that parameter.")],
     filters: Filters = None,
@@ -164,12 +200,17 @@ def compare(
     """
     from sweep.analysis.compare import comparison_of
     from sweep.analysis.findings import finding, finding_cells, headline
-    from sweep.analysis.run import stored
+    from sweep.analysis.pooling import pooled
     from sweep.analysis.tables import beside, point_cells
     from sweep.analysis.uncertainty import marking
 
-    folder = stored(run)
-    comparison = comparison_of(folder, first, second, filters or (), metrics)
+    runs, words = split_folders(run, [first, second, *(filters or ())], partial(_is_solver, run))
+    if len(words) < 2:
+        raise InputError(
+            "After the folders, name the two sides: two solvers, or such as snr_db=5 snr_db=0."
+        )
+    folder = pooled(runs)
+    comparison = comparison_of(folder, words[0], words[1], words[2:], metrics)
     rows, cells = comparison.results.to_pylist(), point_cells(folder, comparison.points)
     if rows[0]["compared"] != "solver":
         cells = beside(cells, [["solver"], *([row["versus"]] for row in rows)])
@@ -192,11 +233,11 @@ def compare(
 
 
 def report(
-    run: RunFolder,
+    runs: Annotated[list[Path], Argument(metavar="RUN...", help=RUNS_HELP)],
     out: Annotated[Path | None, Option(help="By default, RUN/report.html.")] = None,
 ) -> None:
     """Write a run's figures and tables as one HTML page."""
-    print(sweep.report(run, out=out))
+    print(sweep.report(runs, out=out))
 
 
 def replay(

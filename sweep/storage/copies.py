@@ -3,6 +3,8 @@
 import filecmp
 import hashlib
 import shutil
+import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +30,19 @@ def _traced_copy(folder: Path, key: SceneKey) -> Path:
     return (
         folder / "inputs" / f"{hashlib.sha256(key_text(key).encode()).hexdigest()[:12]}.scene.npz"
     )
+
+
+def has_frame_set(folder: Path, manifest: Manifest) -> bool:
+    return any(_copy_of(folder, manifest, name).is_dir() for name in manifest.files)
+
+
+def traced_contents(folder: Path) -> dict[str, dict[str, int]]:
+    """The checksums of the arrays of each ray-traced scene."""
+    contents = {}
+    for path in folder.glob("inputs/*.scene.npz"):
+        with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+            contents[path.name] = {entry.filename: entry.CRC for entry in archive.infolist()}
+    return contents
 
 
 def keep_copies(folder: Path, manifest: Manifest, spec: Spec) -> None:

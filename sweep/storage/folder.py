@@ -1,7 +1,7 @@
 """A run folder held for writing: it admits a launch only if old and new rows belong together."""
 
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, reduce
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from sweep.storage.copies import keep_copies
 from sweep.storage.lock import LOCK_FILE, RELEASED_LOCK, FolderLock, locked
 from sweep.storage.manifest import Manifest, read_manifest
 from sweep.storage.options import changing_hands
+from sweep.storage.origin import Origin, foreign
 from sweep.storage.parts import MOST_LOOSE, Damaged, Parts, conformed, read_part, write_parquet
 from sweep.storage.revisions import earlier_revisions, made_by, replaced, unscored
 from sweep.storage.rows import Rows, gather
@@ -71,9 +72,13 @@ class Folder:
     ) -> None:
         # The place is fixed now: a solver may change the working folder, and a link may move.
         self.name, self.path, self._lock = name, name.resolve(), lock
-        self._parts, seed = Parts(self.path), spec.controls.seed
+        seed = spec.controls.seed
         self.manifest = read_manifest(name) if (name / "run.json").exists() else Manifest(seed)
         self._refuse_other_frames(seed)
+        self._parts = Parts(self.path, Origin.of(self.manifest))
+        for path in self._parts.paths():  # before anything is changed
+            with suppress(Damaged):
+                self._read_own(path, ["seed"])
         outdated = replaced(name, self.manifest, spec, redo)
         before = self.manifest.trial_schema
         notes = [*self.manifest.other_versions(), *unscored(name, self.manifest, spec)]
@@ -82,6 +87,7 @@ class Folder:
         void = changing_hands(name, self.manifest, spec, before)
         if outdated or retry_failed or void:
             self._drop(before, outdated, spec.axes["solver"] if retry_failed else [], void)
+        self._parts.origin = Origin.of(self.manifest)
         for note in (*notes, *earlier_revisions(name, self.manifest, spec)):
             _note_once(self.path, note)
         spec.library.continue_from(self.manifest.scenes, self.manifest.released_files)
@@ -104,6 +110,13 @@ class Folder:
                 "but not extended: choose another --out."
             )
 
+    def _read_own(self, path: Path, columns: Collection[str] | None) -> pa.Table:
+        with writing(path, "read"):
+            table = read_part(path, columns)
+        if self._parts.origin and (reason := self._parts.origin.stranger(table)):
+            raise foreign(self.name / "trials" / path.name, reason)
+        return table
+
     def _drop(
         self,
         schema: pa.Schema,
@@ -122,7 +135,7 @@ class Folder:
         if self._parts.paths():
             self._parts.recover()
             self._parts.rewrite(self._parts.paths(), schema, dropped, columns)
-        if (last := last_summary(self.path)) is not None:
+        if (last := last_summary(self.path, self.manifest.seed)) is not None:
             kept = pc.invert(whole(last))
             last = last.select([name for name in last.column_names if name not in columns])
             write_parquet(last.filter(kept), self.path / "summary.parquet", self.path)
@@ -137,7 +150,7 @@ class Folder:
                     with writing(path, "read"):
                         # Most columns say which job a row is of, and this launch's are known.
                         own = known is not None and self._parts.is_as_added(path)
-                        table = read_part(path, measures if own else None)
+                    table = self._read_own(path, measures if own else None)
                     if not own and table.schema != self.schema:
                         table = conformed(table, self.schema)
                         outdated.append(path)
@@ -171,7 +184,7 @@ class Folder:
 
     def write_summary(self, known: pa.Table, reasons: Reasons) -> pa.Table:
         """For all jobs in the folder, and for those `known` even if they have no trials."""
-        if (last := last_summary(self.path, results=False)) is not None:
+        if (last := last_summary(self.path, self.manifest.seed, results=False)) is not None:
             earlier = last.filter(pa.array([key not in reasons for key in job_keys(last)], "bool"))
             known = pa.concat_tables([known, conform(earlier, job_schema(self.manifest.options))])
             reasons = {**reasons_of(earlier), **reasons}

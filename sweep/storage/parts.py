@@ -17,6 +17,7 @@ import pyarrow.parquet as pq
 
 from sweep.files.atomic import replacing, write_bytes, writing
 from sweep.storage.columns import conform
+from sweep.storage.origin import Origin
 
 MOST_LOOSE = 200  # small files, beyond which they are merged
 FULL_ROWS, FULL_BYTES = 100_000, 40 * 2**20  # in memory, of a file that is not merged again
@@ -49,7 +50,7 @@ def read_parquet(path: Path, columns: Collection[str] | None = None) -> pa.Table
     """All columns, or those of `columns` that the file has."""
     with open_parquet(path) as file:
         held = None if columns is None else [n for n in file.schema_arrow.names if n in columns]
-        return file.read(held, use_threads=False)
+        return file.read(held, use_threads=False).replace_schema_metadata(file.metadata.metadata)
 
 
 def read_part(path: Path, columns: Collection[str] | None = None) -> pa.Table:
@@ -73,7 +74,10 @@ def write_parquet(table: pa.Table, path: Path, scratch: Path | None = None) -> N
 
 
 class Parts:
-    def __init__(self, folder: Path) -> None:
+    """With an `origin`, new files are marked with it, and another run's are never merged."""
+
+    def __init__(self, folder: Path, origin: Origin | None = None) -> None:
+        self.origin = origin
         self._folder, self._trials = folder, folder / "trials"
         self._next, self._old = folder / ".trials-next", folder / ".trials-old"
         self._added: dict[Path, int] = {}  # with checksums
@@ -107,7 +111,12 @@ class Parts:
         name = f"part-{time.time_ns():x}{secrets.token_hex(2)}{'-full' * full}.parquet"
         content, path = pa.BufferOutputStream(), (into or self._trials) / name
         coded = [name for name in table.column_names if name not in _SELDOM_REPEATED]
-        pq.write_table(table, content, store_schema=False, use_dictionary=coded, **_FORMAT)
+        with pq.ParquetWriter(
+            content, table.schema, store_schema=False, use_dictionary=coded, **_FORMAT
+        ) as writer:
+            writer.write_table(table)
+            if self.origin:
+                writer.add_key_value_metadata(self.origin.mark(table))
         write_bytes(path, written := content.getvalue().to_pybytes(), self._folder)
         if into is None:
             self._added[path] = zlib.crc32(written)
@@ -137,7 +146,10 @@ class Parts:
             merged, waiting = set(), []
             for path in paths:
                 try:
-                    table = conformed(read_part(path), schema)
+                    table = read_part(path)
+                    if self.origin and self.origin.stranger(table):
+                        continue  # merging would hide where it came from
+                    table = conformed(table, schema)
                 except Damaged:
                     continue  # it stays as it is, for the next launch to name
                 if dropped and len(gone := table.filter(marks := dropped(table))):

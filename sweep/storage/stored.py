@@ -15,6 +15,7 @@ from scenarios.errors import InputError
 from sweep.messages import notify
 from sweep.storage.columns import SUMMARY_COLUMNS, is_option, job_schema, summary_schema
 from sweep.storage.manifest import read_manifest
+from sweep.storage.origin import Origin, foreign
 from sweep.storage.parts import Damaged, Parts, conformed, open_parquet, read_part
 from sweep.storage.rows import BLOCK, Roll, Rows, blocks, gather
 from sweep.storage.summary import job_order, reasons_of, summarise
@@ -37,30 +38,47 @@ class Stored:
                 return self._given
         return self._absolute
 
+    @property
+    def name(self) -> str:
+        """For messages."""
+        return str(self.path)
+
+    @property
+    def members(self) -> Sequence["Stored"]:
+        """The folders that hold its trials, in order of seed."""
+        return [self]
+
+    def place(self, relative: str) -> Path:
+        """Where an output goes if the user names no place."""
+        return self.path / relative
+
     def scan(self, consume: Callable[[Iterator[pa.Table]], Result]) -> Result:
         """Pass the tables of trials to `consume`; anew, if a launch merges them meanwhile."""
         for _ in range(20):
-            paths = Parts(self.path).paths()
             try:
-                result = consume(self._tables(paths))
-                if paths or not Parts(self.path).paths():
-                    return result
+                return consume(self.tables())
             except FileNotFoundError:
                 time.sleep(0.1)
             except OSError as error:
                 raise InputError(
-                    f"Cannot read {error.filename or self.path}: {error.strerror or error}. "
+                    f"Cannot read {error.filename or self.name}: {error.strerror or error}. "
                     "Make it readable."
                 ) from None
-        raise InputError(
-            f"The files in {self.path / 'trials'} keep disappearing. Check the folder."
-        )
+        raise InputError(f"The files of trials in {self.name} keep disappearing. Check the folder.")
 
-    def _tables(self, paths: list[Path]) -> Iterator[pa.Table]:
-        schema = self.manifest.trial_schema
-        for path in paths:
+    def _read_own(self, path: Path, origin: Origin) -> pa.Table:
+        table = read_part(path)
+        # A launch may have added or redone a solver since the manifest was read.
+        if origin.stranger(table) and (why := Origin.of(read_manifest(self.path)).stranger(table)):
+            raise foreign(path, why)
+        return table
+
+    def tables(self) -> Iterator[pa.Table]:
+        schema, origin = self.manifest.trial_schema, Origin.of(self.manifest)
+        parts = Parts(self.path)
+        for path in parts.paths() or parts.paths():  # none are found just as a merge ends
             try:
-                yield conformed(read_part(path), schema)
+                yield conformed(self._read_own(path, origin), schema)
             except Damaged:
                 if path not in self._damaged:
                     notify(f"{path} is damaged and left out. Launch again to recompute its trials.")
@@ -71,14 +89,14 @@ class Stored:
         return self._gather()
 
     def _gather(self) -> Rows:
-        last = last_summary(self.path, results=False)
+        last = last_summary(self.path, self.manifest.seed, results=False)
         return self.scan(
             lambda tables: gather(tables, self.manifest.options, self.manifest.own, last)
         )
 
     @cached_property
     def summary(self) -> pa.Table:
-        last = last_summary(self.path)
+        last = last_summary(self.path, self.manifest.seed)
         columns = summary_schema(self.manifest.options, self.manifest.own).names
         with suppress(FileNotFoundError):  # a launch is merging files
             current = columns, Parts(self.path).stamp()
@@ -126,7 +144,7 @@ def _spread(values: pa.ChunkedArray, job: np.ndarray) -> pa.ChunkedArray:
     return pa.chunked_array([block[: len(job[span])] for span in blocks(slice(0, len(job)))])
 
 
-def last_summary(folder: Path, results: bool = True) -> pa.Table | None:
+def last_summary(folder: Path, seed: int, results: bool = True) -> pa.Table | None:
     """As the latest launch left it; it alone knows why each job stopped.
 
     Without `results` it has only that and the jobs, in half the memory.
@@ -140,5 +158,5 @@ def last_summary(folder: Path, results: bool = True) -> pa.Table | None:
             table = file.read(names, use_threads=False)
     except (FileNotFoundError, PermissionError, Damaged):
         return None
-    usable = {"point", "solver", "trials", "stop_reason"} <= set(table.column_names)
-    return table if usable else None
+    usable = {"point", "solver", "trials", "stop_reason", "seed"} <= set(table.column_names)
+    return table if usable and set(pc.unique(table["seed"]).to_pylist()) <= {seed} else None
