@@ -1,5 +1,6 @@
 """Named numeric arrays, from NumPy and MATLAB files."""
 
+import re
 import zipfile
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
@@ -16,6 +17,11 @@ from sweep.files.matlab import list_v5, list_v73
 from sweep.files.variable import Variable
 
 _HDF5_VERSION = (b"\0\2IM", b"\2\0MI")  # some releases of MATLAB call such a file 7.0
+_OTHER_FORMATS = {
+    (b"# Created by Octave", b"# name:"): "in Octave's text format",
+    (b"Octave-1-",): "in Octave's binary format",
+    (b"\x1f\x8b",): "compressed with gzip",
+}
 
 
 @dataclass
@@ -88,9 +94,19 @@ def open_arrays(path: Path, most_elements: int) -> Iterator[ArrayFile]:
         elif head[126:] in (b"IM", b"MI"):
             variables, bookkeeping = list_v5(file, size)
         else:
-            raise ValueError("its first bytes are those of none; in Octave, save with -v7")
+            raise _other_format(head)
         from_matlab = not head.startswith((b"\x93", b"PK"))
         yield ArrayFile(variables, from_matlab, Budget(most_elements), bookkeeping)
+
+
+def _other_format(head: bytes) -> Exception:
+    kinds = [kind for starts, kind in _OTHER_FORMATS.items() if head.startswith(starts)]
+    # Version 4 has no signature: a type, two sides, a flag for complex, and the name's length.
+    if re.match(rb"(?s).\0\0\0.{8}[\0\1]\0{3}[\2-@]\0{3}[A-Za-z]", head):
+        kinds.append("a MATLAB v4 file")
+    if kinds:
+        return InputError(f"It is {kinds[0]}, which is not read. Save it with -v7.")
+    return ValueError("its first bytes are those of none; in Octave, save with -v7")
 
 
 def _npz(archive: zipfile.ZipFile) -> dict[str, Variable]:
@@ -100,7 +116,7 @@ def _npz(archive: zipfile.ZipFile) -> dict[str, Variable]:
     if any(
         info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for info in members
     ):
-        raise ValueError("NumPy does not compress this way")
+        raise InputError("Its zip compression is not read. Save it with numpy.savez_compressed.")
     return {m.filename[:-4]: _npy(partial(archive.open, m), m.file_size) for m in members}
 
 

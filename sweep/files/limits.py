@@ -1,8 +1,10 @@
 """What every reader checks before it allocates anything."""
 
+import errno
 import math
 import os
 import stat
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +16,7 @@ MAX_FILE_BYTES = 2**31
 MAX_ELEMENTS = 2**26  # in the arrays read from a frame or channel file, together
 MAX_SCENE_ELEMENTS = 256**3
 MAX_VARIABLES = 1000
+_SYSTEM_FAULTS = (errno.EIO, errno.ESTALE, errno.EMFILE, errno.ENFILE, errno.ENOMEM)
 
 
 def check_file(path: Path, most: int) -> int:
@@ -72,6 +75,27 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         raise InputError(f"Cannot read {path}: permission denied. Make it readable.") from None
     except Exception as error:
         cause = one_line(error)[:200] or type(error).__name__
+        if package := _failed_import(error):
+            raise InputError(
+                f"Reading {path} needs the package {package}, which fails to import ({cause}). "
+                "The file is not at fault. Upgrade or reinstall that package."
+            ) from None
+        if isinstance(error, MemoryError):
+            raise InputError(
+                f"The memory ran out while reading {path}. Free some, or use less data."
+            ) from None
+        if isinstance(error, OSError) and error.errno in _SYSTEM_FAULTS:
+            raise InputError(f"Cannot read {path}: {error.strerror}. Try again.") from None
         raise InputError(
             f"{path} is truncated, damaged or not a {kind} ({cause}). Copy or export it again."
         ) from None
+
+
+def _failed_import(error: Exception) -> str | None:
+    """The package, if any. One that was built for another NumPy raises a ValueError."""
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        if frame.f_code.co_name == "<module>":
+            return str(frame.f_globals.get("__name__")).partition(".")[0]
+    if isinstance(error, ImportError):
+        return (error.name or "that reads this format").partition(".")[0]
+    return None

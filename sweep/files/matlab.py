@@ -34,7 +34,11 @@ _TYPES = {
     13: "u8",
 }
 _HEADER_BYTES = 512
-_OCTAVE_NUMBERS = re.compile(rb"(float |complex |bool |u?int\d+ )*(matrix|scalar|complex|bool)")
+_OCTAVE_NUMBERS = re.compile(
+    rb"(sparse |float |complex |bool |u?int\d+ )*(matrix|scalar|complex|bool)|(double_)?range"
+)
+_RANGE = ("base", "limit", "increment")
+_EMPTY = Variable((0, 0), partial(np.zeros, (0, 0)))
 
 # The variables, and the arrays of bookkeeping that stand for MATLAB's objects.
 Listing = tuple[dict[str, Variable], dict[str, Variable]]
@@ -139,20 +143,41 @@ def list_v73(file: Any, transposed: bool) -> Listing:
         if isinstance(item, h5py.Group) and "OCTAVE_NEW_FORMAT" in item.attrs:
             kind, empty = member(item, "type"), "OCTAVE_EMPTY_MATRIX" in item.attrs
             named = isinstance(kind, h5py.Dataset) and kind.shape == () and kind.nbytes < 100
-            numbers = named and not empty and _OCTAVE_NUMBERS.fullmatch(bytes(kind[()]))
+            numbers = named and _OCTAVE_NUMBERS.fullmatch(bytes(kind[()]))
             item, reverse = member(item, "value") if numbers else None, True
+            if numbers and empty:
+                variables[name] = _EMPTY
+                continue
+            if isinstance(item, h5py.Group):
+                rows, columns, *parts = (
+                    member(item, part) for part in ("nr", "nc", "ridx", "cidx", "data")
+                )
+                shape = int(_load_v73(rows, 1).item()), int(_load_v73(columns, 1).item())
+                variables[name] = Variable(shape, partial(_load_sparse_v73, shape, parts))
+            elif isinstance(item, h5py.Dataset) and item.dtype.names == _RANGE and not item.shape:
+                variables[name] = _range(item)
         if isinstance(item, h5py.Group) and "MATLAB_sparse" in item.attrs:
             parts = [member(item, part) for part in ("ir", "jc", "data")]
             shape = int(item.attrs["MATLAB_sparse"]), len(parts[1]) - 1
             variables[name] = Variable(shape, partial(_load_sparse_v73, shape, parts))
         elif isinstance(item, h5py.Dataset) and _is_numeric(item):
             if item.attrs.get("MATLAB_empty"):
-                variables[name] = Variable((0, 0), partial(np.zeros, (0, 0)))
+                variables[name] = _EMPTY
             else:
                 shape = item.shape[::-1] if reverse else item.shape
                 listed = bookkeeping if "MATLAB_object_decode" in item.attrs else variables
                 listed[name] = Variable(shape, partial(_load_v73, item, item.size, reverse))
     return variables, bookkeeping
+
+
+def _range(dataset: Any) -> Variable:
+    """Octave stores `base:increment:limit` as those three numbers."""
+    base, limit, step = (float(dataset[()][part]) for part in _RANGE)
+    count = dataset.attrs.get("OCTAVE_RANGE_NELEM")
+    if count is None:
+        count = max(math.floor((limit - base) / step + 1e-10) + 1, 0) if step else 0
+    low, high = sorted((base, limit))  # the last value may not be rounded past the limit
+    return Variable((1, int(count)), lambda: (base + step * np.arange(count)[None]).clip(low, high))
 
 
 def _is_numeric(dataset: Any) -> bool:
@@ -168,12 +193,25 @@ def _load_v73(dataset: Any, most: int, transposed: bool = False) -> np.ndarray:
         raise ValueError("an array's storage does not match its shape")
     if dataset.chunks and dataset.size / chunk > 2**16:
         raise InputError("An array is stored in over 65,536 chunks. Save it with larger ones.")
+    _check_filters(dataset)
     values = np.asarray(dataset[()])
     values = values["real"] + 1j * values["imag"] if values.dtype.names else values
     return values.T if transposed else values
 
 
+def _check_filters(dataset: Any) -> None:
+    from h5py.h5z import filter_avail
+
+    storage = dataset.id.get_create_plist()
+    for number, *_ in map(storage.get_filter, range(storage.get_nfilters())):
+        if not filter_avail(number):
+            raise InputError(
+                f"An array is compressed with HDF5 filter {number}, which h5py lacks. Save it "
+                "with gzip compression, or none."
+            )
+
+
 def _load_sparse_v73(shape: tuple[int, int], parts: list[Any]) -> np.ndarray:
     most = math.prod(shape) + shape[1] + 1
-    rows, starts, values = (np.zeros(0) if p is None else _load_v73(p, most) for p in parts)
+    rows, starts, values = (np.zeros(0) if p is None else _load_v73(p, most).ravel() for p in parts)
     return _dense(shape, rows, starts, values)

@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from scenarios.errors import InputError
 from scenarios.scenario import Shape
 
 # Rotations, never mirror images, that bring the named axis to z.
@@ -129,7 +130,7 @@ class Mesh(Content):
 
     @property
     def is_site(self) -> bool:
-        """A ray tracer's scene, in which one box around everything is a room."""
+        """A ray tracer's scene, in which one shell around everything is a room."""
         return bool(self.shapes)
 
     @cached_property
@@ -171,7 +172,9 @@ def filled(voxels: np.ndarray, fill: str) -> np.ndarray:
 
 def check_coordinates(places: np.ndarray) -> None:
     if not places.size:
-        raise ValueError("it holds no faces and no points")
+        raise InputError(
+            "It holds no faces and no points. Export it with its surfaces as polygons."
+        )
     if not -LARGEST < float(places.min()) <= float(places.max()) < LARGEST:
         raise ValueError("it holds coordinates that are not finite")
 

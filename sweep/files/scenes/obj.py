@@ -9,7 +9,7 @@ from scenarios.errors import InputError
 from sweep.files.limits import read_bytes, reading
 from sweep.files.scenes.content import Mesh, Points
 from sweep.files.scenes.polygons import MAX_BYTES, surface
-from sweep.files.scenes.rows import ends_open, note_open_end, parse_rows, whole
+from sweep.files.scenes.rows import note_open_end, parse_rows, whole
 from sweep.files.text import in_blocks
 from sweep.messages import notify
 
@@ -19,6 +19,12 @@ _STRAY = re.compile(
     rb"\n[ \t]*+(?![vf][ \t]|#|\n|\Z|(?:v[tnpcw]|[lpgos]|mg|deg|curv2?|surf|parm|trim|hole|scrv|"
     rb"sp|con|step|bmat|usemtl|mtllib)\s)(?:[^a-zA-Z]|\S+(?:[ \t]+[-+.\d/e]+){2}).*"
 )
+_UNREAD = {
+    **dict.fromkeys((b"surf", b"bsp", b"bzp", b"cdp"), "free-form surfaces"),
+    b"call": "the geometry of another file",
+    b"fo": "faces in an obsolete form",
+}
+_UNREAD_LINE = re.compile(rb"\n[ \t]*+(%b)[ \t]" % b"|".join(_UNREAD))
 
 
 def read_obj(path: Path) -> Mesh | Points:
@@ -46,9 +52,7 @@ def read_obj(path: Path) -> Mesh | Points:
         content = surface(np.concatenate(places), *joined)
         if isinstance(content, Points):
             notify(f"Note: {path} has no faces, and is read as {seen:,} points.")
-        elif (unused := seen - 1 - content.faces.max()) and ends_open(data):
-            raise ValueError("it ends inside a line, before any face has used its last vertex")
-        elif unused:
+        elif unused := seen - 1 - content.faces.max():
             notify(
                 f"Note: no face of {path} uses its last {unused:,} vertices, which are left out. "
                 "Check that it is not cut short."
@@ -60,8 +64,12 @@ def read_obj(path: Path) -> Mesh | Points:
 def _checked(block: bytes) -> bytes:
     if b"\\\n" in block:  # in a comment or a name, it ends a Windows path
         block = re.sub(rb"(?<=[\d \tvf])\\\n(?=[ \t]*[-+.\d])", b" ", block)
+    if block.startswith(b"//") or any(space + b"//" in block for space in (b"\n", b" ", b"\t")):
+        block = re.sub(rb"(?<!\S)//.*", b"", block)  # some exporters' comments
+    if unread := _UNREAD_LINE.search(b"\n" + block):
+        raise InputError(
+            f"It holds {_UNREAD[unread[1]]} (`{unread[1].decode()}`). Export it as plain polygons."
+        )
     if stray := _STRAY.search(b"\n" + block):
         raise ValueError(f"{stray[0].strip()[:40].decode(errors='replace')!r} is not a statement")
-    if b"surf" in block and re.search(rb"^[ \t]*surf[ \t]", block, re.M):
-        raise InputError("It holds free-form surfaces. Export them as polygons.")
     return block

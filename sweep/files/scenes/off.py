@@ -12,13 +12,15 @@ from sweep.files.scenes.rows import note_open_end, parse_rows, runs, whole
 from sweep.files.text import in_blocks
 
 # ModelNet glues the counts to the keyword, which is optional.
-_KEYWORD = re.compile(rb"\A(?:\s|#.*\n)*+(?:ST)?C?N?C?OFF( +BINARY)?", re.I)
+_KEYWORD = re.compile(rb"\A(?:\s|#.*\n)*+(?:ST)?C?(?-i:N)?C?(4?(?-i:n)?)OFF( +BINARY)?", re.I)
 
 
 def read_off(path: Path) -> Mesh | Points:
     data = read_bytes(path, MAX_BYTES)
     with reading(path, "valid OFF file"):
         if (keyword := _KEYWORD.match(data)) and keyword[1]:
+            raise InputError("4OFF and nOFF are not read. Export it as plain OFF, or as PLY.")
+        if keyword and keyword[2]:
             raise InputError("Binary OFF is not read. Export it as text, or as PLY.")
         blocks = in_blocks(data)
         rows = parse_rows(chain([_KEYWORD.sub(b"", next(blocks, b""))], blocks))

@@ -17,6 +17,8 @@ from sweep.files.scenes.radio_materials import radio_material
 HUGE = 4  # times the room's longest side: a scene so large is in another unit
 RESIZED = 0.01  # of a side: a smaller change is not worth a note
 ROUGH = 0.02  # metres by which a scan's points stray from a wall
+LOW = 0.25  # of a scene's height: its ground lies below this
+ROOM_SIDE = 2  # metres: a shell that is smaller along any axis is furniture
 
 
 @dataclass(eq=False)
@@ -30,9 +32,25 @@ class PlacedScene:
 def place(name: str, content: Content, key: SceneKey) -> PlacedScene:
     """`name` is the file's, for errors."""
     try:
-        return _place(content, key)
+        placed = _place(content, key)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+    if isinstance(content, Mesh) and content.is_site:
+        placed.notes += _upright_ground(content, key.up)
+    return placed
+
+
+def _upright_ground(mesh: Mesh, up: str) -> list[str]:
+    """Sionna's scenes have z up and many of Mitsuba's have y up, and neither says so."""
+    if up != "z" or not mesh.extent.all():
+        return []
+    corners = (mesh.vertices[mesh.faces] - mesh.bounds[0]) / mesh.extent
+    shadows = abs(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])) / 2
+    _, y, z = (shadows * (corners.max(1) < LOW)).sum(0)  # shares of the bounding box's sides
+    return [
+        "seems to have its ground at the lowest y, so that it now stands upright. If y is up in "
+        "the file, set scene_up=y."
+    ] * bool(y > walls.COVERED > z)
 
 
 def _place(content: Content, key: SceneKey) -> PlacedScene:
@@ -134,7 +152,8 @@ def _mesh(mesh: Mesh, key: SceneKey, room: np.ndarray) -> PlacedScene:
     around = box + np.array([[-1], [1]]) * room / grid
     pressed = walls.cut(triangles, around).clip(*around)
     if not key.surfaces:
-        voxels, guess = _voxelised(pressed, None, key, mesh.is_site and len(sides) == 6)
+        roomy = len(sides) == 6 or mesh.extent.min() > ROOM_SIDE
+        voxels, guess = _voxelised(pressed, None, key, mesh.is_site and roomy)
         return PlacedScene(voxels, notes + [guess] * bool(guess))
     if is_room := len(sides) >= 5:
         pressed = np.concatenate([pressed, *box_sides(interior)])

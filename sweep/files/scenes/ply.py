@@ -162,7 +162,7 @@ def _header(data: bytes) -> tuple[str, list[_Element], int]:
         if element.size and not element.properties:
             raise ValueError(f"its {element.name} element has no properties")
         if not known and any(p.name in _CORNERS for p in element.properties):
-            raise ValueError(f"its faces are in an element called {element.name}")
+            raise InputError(f"Its faces are in an element called {element.name}. Call it face.")
     if order is None:
         raise ValueError("its header names no format")
     return order, elements, end.end()
@@ -195,5 +195,8 @@ def _column(
         if (places != ends).any():
             raise ValueError(f"a {element.name} is longer than the header declares")
     if not values:
-        raise ValueError(f"its {element.name} element has no {names[0]}")
+        raise InputError(
+            f"Its {element.name} element has no property {names[0]}. Export it as a plain mesh or "
+            "point cloud."
+        )
     return np.concatenate(values), np.concatenate(counts)

@@ -15,10 +15,12 @@ AT_ONCE = 2**18  # corners
 
 def surface(vertices: np.ndarray, corners: np.ndarray, counts: np.ndarray) -> Mesh | Points:
     """Face i has the next counts[i] of `corners`, which index `vertices`. With none, points."""
+    if len(counts) and counts.min() < 3:  # dots and edges have no surface
+        corners, counts = corners[np.repeat(counts >= 3, counts)], counts[counts >= 3]
     if not len(counts):
         return cloud(vertices)
-    if counts.min() < 3 or counts.max() > MAX_CORNERS:
-        raise ValueError(f"a face has fewer than 3 corners, or more than {MAX_CORNERS:,}")
+    if counts.max() > MAX_CORNERS:
+        raise InputError(f"A face has over {MAX_CORNERS:,} corners. Export it as triangles.")
     if corners.min() < 0 or corners.max() >= len(vertices):
         raise ValueError("a face names a vertex that is not there")
     check_coordinates(vertices)

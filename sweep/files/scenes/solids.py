@@ -184,7 +184,7 @@ def _matter(
     borders = _borders(links, regions)
     outer = np.isin(np.arange(len(sizes)), borders.walls[borders.walls[:, 0] == 0, 1])
     air = (outer & (sizes >= LARGE * sizes.max())) | (sizes == sizes.max())
-    if (is_site and sizes.max() == own.size) or _furnished(borders, own, air, outer, matter):
+    if (is_site and _is_shell(own, air)) or _furnished(borders, own, air, outer, matter):
         return (own > 0) & ~air[own], _ROOM
     return matter[own], BLOCK if sizes.sum() > BULKY * own.size else ""
 
@@ -208,11 +208,20 @@ def _borders(links: list[_Links], regions: np.ndarray) -> _Borders:
     return _Borders(pairs, one[one == other], other[one == 0], int(inward[one == 0].sum()))
 
 
+def _spans(centres: np.ndarray) -> bool:
+    return all(_along(centres, axis).any((0, 1)).mean() >= 0.9 for axis in range(3))
+
+
+def _is_shell(own: np.ndarray, air: np.ndarray) -> bool:
+    """Whether the whole scene is one empty room, of any shape, or several that adjoin."""
+    return bool(air[own[own > 0]].all() and _spans(own > 0) and ndimage.label(own > 0)[1] == 1)
+
+
 def _furnished(
     borders: _Borders, own: np.ndarray, air: np.ndarray, outer: np.ndarray, matter: np.ndarray
 ) -> bool:
     """Whether the regions of `air` have things in them, and are not just solids that overlap."""
-    spans = all(_along(air[own], axis).any((0, 1)).mean() >= 0.9 for axis in range(3))
+    spans = _spans(air[own])
     if spans and air[borders.pierced].any():
         return True
     # An overlap borders on two solids. What sticks out of a whole room is only sunk into its wall.

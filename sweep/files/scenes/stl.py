@@ -11,6 +11,7 @@ from sweep.files.scenes.polygons import MAX_BYTES, surface
 from sweep.files.scenes.rows import parse_rows
 from sweep.files.text import in_blocks
 
+_TEXT = re.compile(rb"facet\s+normal|[\r\n]\s*endsolid", re.I)
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour", "<u2")])
 
 
@@ -20,7 +21,7 @@ def read_stl(path: Path) -> Mesh | Points:
         count = int.from_bytes(data[80:84], "little")
         spare = len(data) - 84 - count * _RECORD.itemsize
         # A binary file may begin with `solid` too.
-        text = spare and re.search(rb"facet\s+normal", data[:4096].replace(b"\0", b""), re.I)
+        text = spare and _TEXT.search(data[:4096].replace(b"\0", b""))
         corners = _text(data) if text else _binary(data, count, spare)
         counts = np.full(len(corners) // 3, 3, np.int32)
         return surface(corners, np.arange(len(corners), dtype=np.int32), counts)

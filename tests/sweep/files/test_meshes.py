@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import trimesh
 from helpers import run_small
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from meshes import WRITERS, boxes, cubes, fans, gltf, obj, ply, sionna, skin
@@ -55,7 +55,7 @@ def filled(shape, *corners):
 @settings(few, max_examples=4)
 @given(scene=scenes)
 def test_a_voxel_scene_reads_back_as_itself(name, scene):
-    scene[-1, 0, 1:-1] = False  # in Sionna, a plain box is a room
+    assume(name != "sionna.xml" or not binary_erosion(scene).any())  # it would be a room
     for one in (scene, SCENE):
         vertices, faces = skin(one)
         assert np.array_equal(
