@@ -82,6 +82,7 @@ class Folder:
         outdated = replaced(name, self.manifest, spec, redo)
         before = self.manifest.trial_schema
         notes = [*self.manifest.other_versions(), *unscored(name, self.manifest, spec)]
+        known = set(self.manifest.files)
         self.manifest.record(spec, outdated)
         self.schema = self.manifest.trial_schema
         void = changing_hands(name, self.manifest, spec, before)
@@ -90,7 +91,7 @@ class Folder:
         self._parts.origin = Origin.of(self.manifest)
         for note in (*notes, *earlier_revisions(name, self.manifest, spec)):
             _note_once(self.path, note)
-        spec.library.continue_from(self.manifest.scenes, self.manifest.released_files)
+        spec.library.continue_from(self.manifest.scenes, self.manifest.released_files, known)
         self.manifest.write(self.path)
         self._parts.recover()
         for leftover in self.path.glob(f"{TEMPORARY}*"):

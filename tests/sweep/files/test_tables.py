@@ -159,4 +159,11 @@ def test_a_folder_keeps_the_positions_that_it_began_with(capsys):
     run = run_small("run", channels="room", layout="a.csv", solver=toy("direct"), trials=1)
     replayed = sweep.replay(run, solver=toy("direct"))
     assert replayed.matches and replayed.observation.geometry.user_positions.tolist() == USERS
-    assert len(json.loads(Path("run/run.json").read_text())["scenes"]) == 1
+    manifest = json.loads(Path("run/run.json").read_text())
+    assert len(manifest["scenes"]) == 1
+
+    Path("run/run.json").write_text(json.dumps(manifest | {"scenes": {}}))  # as 1.1 left it
+    run = run_small("run", channels="room", layout="a.csv", solver=toy("direct"), trials=2)
+    replayed = sweep.replay(run, solver=toy("direct"), trial=1)
+    assert replayed.matches and replayed.observation.geometry.user_positions.tolist() == misread
+    assert "The run goes on with its own positions" in capsys.readouterr().err

@@ -151,7 +151,7 @@ def test_a_metric_has_students_interval():
     expected = np.mean(values), *stats.t.interval(0.95, 5, np.mean(values), stats.sem(values))
     own = [name for name in run.summary.column_names if name.startswith("balance")]
     assert own == ["balance", "balance_low", "balance_high"]
-    assert list(row.values())[-3:] == pytest.approx(expected)
+    assert [row[name] for name in own] == pytest.approx(expected)
 
 
 def test_a_search_and_a_stopping_rule_use_a_metric():
