@@ -19,7 +19,7 @@ from scenarios.errors import InputError
 from sweep import entry
 from sweep.cluster.connect import NO_LOOKUP, SETTINGS, environment, initialised
 from sweep.cluster.node_process import Order, Ready
-from sweep.cluster.slurm import TASK_VARIABLES, Allocation
+from sweep.cluster.slurm import Allocation, step_options
 from sweep.messages import RunError, one_line
 from sweep.trials.machine import ONE_THREAD
 
@@ -92,11 +92,11 @@ class OwnRay:
                 f"Ray {version('ray')} has no tokens, so anyone on the cluster's network could run "
                 "code as you. For --address slurm on several nodes, pip install 'ray>=2.52,<2.62'."
             )
-        settings = self._settings | dict.fromkeys(TASK_VARIABLES if job else ())
-        self._head = Keeper(settings)
+        self._head = Keeper(self._settings)
         stack.callback(self._head.close)
         if job and job.others:
             self._head.order(Order(peer=job.peer(), cpus=None if job.here else 0))
+            settings = self._settings | dict.fromkeys(step_options())
             self._srun = Keeper(settings, job.on_others(NODE), stdout=subprocess.DEVNULL)
             stack.callback(self._srun.close)
         else:

@@ -42,6 +42,11 @@ class Placement:
                 f"{hint} --address slurm to use them all.",
                 "yellow",
             )
+        if slurm.is_heterogeneous() and (not self.address or slurm.asked_for(self.address)):
+            notify(
+                "This Slurm job is heterogeneous, and this launch uses only its first component.",
+                "yellow",
+            )
         with ExitStack() as stack:
             executor: Executor = (
                 SerialExecutor()

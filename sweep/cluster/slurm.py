@@ -2,24 +2,22 @@
 
 import os
 import re
-import subprocess
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 from scenarios.errors import InputError
-from sweep.messages import RunError, one_line
+from sweep.messages import RunError
+from sweep.trials.slurm_share import MEMORY_VARIABLES, ask, host_names
 
-PATIENCE = 30.0  # seconds, for Slurm's controller to answer
 # A twentieth of the time that is left is kept for saving, within these seconds.
 LEAST_MARGIN, MOST_MARGIN = 25.0, 300.0
-# These describe the job's own tasks. srun would apply them to ours, which has a whole node's share.
-TASK_VARIABLES = (
-    "SLURM_CPUS_PER_TASK", "SRUN_CPUS_PER_TASK", "SLURM_TRES_PER_TASK", "SLURM_NTASKS",
-    "SLURM_NPROCS", "SLURM_NTASKS_PER_NODE", "SLURM_NTASKS_PER_CORE", "SLURM_NTASKS_PER_SOCKET",
-    "SLURM_NTASKS_PER_GPU", "SLURM_DISTRIBUTION", "SLURM_EXACT", "SLURM_EXCLUSIVE",
-)  # fmt: skip
+# These say how to reach Slurm and the job, or are for the site's plugins.
+_FOR_ANY_STEP = re.compile(
+    r"SLURM_(CONF.*|JWT|SACK_.*|.*CLUSTER.*|SPANK_.*|CONTAINER.*|NETWORK|NODE_ALIASES"
+    r"|JOB_(ID|NODELIST|NUM_NODES))"
+)
 
 
 def asked_for(address: str | None) -> bool:
@@ -30,6 +28,20 @@ def node_count() -> int:
     """0 outside a job."""
     count = os.environ.get("SLURM_JOB_NUM_NODES", "")
     return int(count) if count.isdecimal() and "SLURM_JOB_ID" in os.environ else 0
+
+
+def is_heterogeneous() -> bool:
+    """Then Slurm's other variables describe the job's first component."""
+    return os.environ.get("SLURM_JOB_ID_HET_GROUP_0", "") == os.environ.get("SLURM_JOB_ID")
+
+
+def step_options() -> list[str]:
+    """The variables that srun would take for options of our step.
+
+    They describe the job's own tasks, or even those of the job that submitted it.
+    """
+    ours = (name for name in os.environ if name.startswith(("SLURM_", "SRUN_")))
+    return [name for name in ours if not _FOR_ANY_STEP.fullmatch(name)]
 
 
 def require_job() -> None:
@@ -46,7 +58,10 @@ def deadline() -> float | None:
         return None
     left: float | None = None
     try:
-        left = _seconds(_ask("squeue", "--noheader", f"--jobs={job}", "--states=R", "--format=%L"))
+        # The number of an array's last task, or of a heterogeneous job, stands for several jobs.
+        lines = ask("squeue", "--noheader", f"--jobs={job}", "--states=R", "--format=%A %L")
+        own = re.search(rf"^{re.escape(job)} (\S+)", lines, re.MULTILINE)
+        left = _seconds(own[1]) if own else None
     except RunError:  # as in a container. Slurm sets this variable from version 23.02 on.
         with suppress(KeyError, ValueError):
             left = int(os.environ["SLURM_JOB_END_TIME"]) - time.time()
@@ -71,38 +86,24 @@ class Allocation:
     @classmethod
     def find(cls) -> "Allocation":
         listed, here = os.environ["SLURM_JOB_NODELIST"], os.environ.get("SLURMD_NODENAME")
-        names = (
-            [listed] if listed == here else _ask("scontrol", "show", "hostnames", listed).split()
-        )
+        names = [listed] if listed == here else host_names(listed)
         return cls(here if here in names else None, [name for name in names if name != here])
 
     def peer(self) -> str:
         """The address by which Slurm reaches another node; its name may not resolve."""
-        found = re.search(r"\bNodeAddr=(\S+)", _ask("scontrol", "show", "node", self.others[0]))
+        found = re.search(r"\bNodeAddr=(\S+)", ask("scontrol", "show", "node", self.others[0]))
         return found[1] if found else self.others[0]
 
     def on_others(self, command: Sequence[str]) -> list[str]:
         """Run `command` once on each other node, with all that the job has there."""
         count = len(self.others)
+        memory = (f"{name}={os.environ.get(name, '')}" for name in MEMORY_VARIABLES)
         return [
             "srun", "--job-name=isac-sweep", f"--nodelist={','.join(self.others)}",
             f"--nodes={count}", f"--ntasks={count}", "--ntasks-per-node=1",
             "--whole", "--overlap", "--cpu-bind=none", "--mpi=none", "--export=ALL", "--input=all",
+            "--mem=0", "--gres=none",  # all of the job's memory, and none of its GPUs
             # The end of one node must not end the others.
             "--no-kill", "--kill-on-bad-exit=0", "--wait=0",
-            *command,
+            "env", *memory, *command,  # as the job has them, for `allocated_memory`
         ]  # fmt: skip
-
-
-def _ask(*command: str) -> str:
-    # A user's own defaults for squeue could hide the job.
-    plain = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
-    try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, env=plain)
-    except (OSError, subprocess.TimeoutExpired) as error:
-        cause = one_line(error)
-    else:
-        if not done.returncode:
-            return done.stdout.strip()
-        cause = " ".join(done.stderr.split())
-    raise RunError(f"Slurm's {command[0]} failed: {cause}. It must work inside the job.")

@@ -10,6 +10,7 @@ from pathlib import Path
 import psutil
 
 from scenarios.errors import InputError
+from sweep.trials.slurm_share import allocated_cpus, allocated_memory
 
 ONE_THREAD = {
     "OMP_NUM_THREADS": "1",
@@ -33,7 +34,7 @@ def usable_cpus(asked: int | None = None) -> int:
     if asked is not None:
         return whole_cpus(asked, 4 * (os.cpu_count() or 1))
     counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()]
-    counts += [_slurm("CPUS_ON_NODE"), _slurm("CPUS_PER_TASK")]
+    counts.append(allocated_cpus())
     for group in _cgroups("cpu"):
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
             if len(share := _limits(group, *names)) == 2:
@@ -43,19 +44,11 @@ def usable_cpus(asked: int | None = None) -> int:
 
 def usable_memory() -> int:
     """Bytes for trials: four fifths, which leaves the rest to the driver and to Ray."""
-    cpus = _slurm("CPUS_ON_NODE") or _slurm("CPUS_PER_TASK") or 1
-    allocated = _slurm("MEM_PER_NODE") or _slurm("MEM_PER_CPU") * cpus  # MiB
-    sizes = [psutil.virtual_memory().total, allocated * 2**20]
+    sizes = [psutil.virtual_memory().total, allocated_memory()]
     for group in _cgroups("memory"):
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             sizes += _limits(group, name)
     return int(0.8 * min(size for size in sizes if size))
-
-
-def _slurm(name: str) -> int:
-    """0 where Slurm sets no limit."""
-    text = os.environ.get(f"SLURM_{name}", "")
-    return int(text) if text.isdecimal() else 0
 
 
 def _cgroups(controller: str) -> Iterator[Path]:

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shlex
+import sys
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -27,15 +28,16 @@ TaskPlugin=task/none
 MpiDefault=none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
-SchedulerParameters=batch_sched_delay=0
+SchedulerParameters=batch_sched_delay=0,bf_interval=1
 SlurmdParameters=config_overrides
+GresTypes=gpu
 DefMemPerCPU=2000
 StateSaveLocation=/mnt/state
 SlurmdSpoolDir=/mnt/spool
 SlurmctldPidFile=/mnt/slurm.pid
 SlurmdPidFile=/mnt/slurm.pid
-NodeName=n1 NodeAddr=127.0.9.2 CPUs=2 RealMemory=8000
-NodeName=n2 NodeAddr=127.0.9.3 CPUs=2 RealMemory=8000
+NodeName=n1 NodeAddr=127.0.9.2 CPUs=2 RealMemory=8000 Gres=gpu:2
+NodeName=n2 NodeAddr=127.0.9.3 CPUs=2 RealMemory=8000 Gres=gpu:2
 PartitionName=all Nodes=n1,n2 Default=YES State=UP
 """
 SOLVER = '''
@@ -60,12 +62,32 @@ def gated(obs):
             time.sleep(0.1)
     return np.zeros(len(obs.B)), np.linalg.pinv(obs.H) @ obs.Y[:, obs.Xp.shape[1] :]
 '''
+# What a launch would find in a job, and on the job's other nodes, without the time that Ray takes.
+SURVEY = """
+import json, os, sys, time
+from pathlib import Path
+from sweep.cluster import embedded, slurm
+from sweep.trials.machine import usable_cpus, usable_memory
+
+os.sched_getaffinity = lambda _: range(64)
+share = [usable_cpus(), round(usable_memory() / 0.8 / 2**20)]
+if len(sys.argv) == 1:
+    sys.exit(print(json.dumps(share)))
+found = {"shares": [share], "heterogeneous": slurm.is_heterogeneous()}
+found["minutes"] = round((slurm.deadline() - time.monotonic()) / 0.95 / 60)
+if (job := slurm.Allocation.find()).others:
+    step = job.on_others([sys.executable, __file__])
+    step = embedded.Keeper(dict.fromkeys(slurm.step_options()), step, stdout=-1)
+    found["shares"] += map(json.loads, step.process.stdout)
+Path(f"{sys.argv[1]}.json").write_text(json.dumps(found))
+"""
 SWEEP = ["solver=mine.py:gated", "snr_db=0,5,10", "trials=30"]
 
 
 class Site:
     def __init__(self, stack, folder):
         (folder / "slurm.conf").write_text(CONFIGURATION)
+        (folder / "gres.conf").write_text("Name=gpu File=/mnt/gpu[0-1]\n")
         self._environment = os.environ | {"SLURM_CONF": f"{folder}/slurm.conf", "TMPDIR": "/mnt"}
         self.login, *self.nodes = hosts = [Host(name, folder) for name in ("ctl", "n1", "n2")]
         for host in hosts:
@@ -73,6 +95,8 @@ class Site:
         self.login.link(self.nodes)
         for host in hosts:
             host.run("mkdir", "/mnt/state", "/mnt/spool")
+            for name in ("gpu0", "gpu1"):
+                host.run("ln", "-s", "/dev/null", f"/mnt/{name}")
             self.run("slurmctld" if host is self.login else "slurmd", on=host)
         wait_until(lambda: self.run("sinfo", "-ho", "%D %t") == "2 idle", "Slurm's nodes")
 
@@ -134,7 +158,8 @@ def seen(out, node):
 
 
 def test_two_jobs_share_the_nodes_and_one_is_cancelled(site, serial):
-    first, second = site.submit("a", "--mem-per-cpu=1000"), site.submit("b", "--mem=1500")
+    first = site.submit("a", "--mem-per-cpu=1000")
+    second = site.submit("b", "--gpus=2", "--mem-per-gpu=1500")
     both_stall("a"), both_stall("b")
     assert seen("a", "n2")["offers"] == [[1, 800 * 2**20]] * 2
     assert seen("b", "n2")["offers"] == [[1, 1200 * 2**20]] * 2
@@ -153,6 +178,34 @@ def test_two_jobs_share_the_nodes_and_one_is_cancelled(site, serial):
     assert [node.attempts_outside() for node in site.nodes] == [0, 0]
     site.nodes[0].run("bash", "-c", "! : >/dev/udp/127.0.8.1/1")
     assert site.nodes[0].attempts_outside() == 1, "an address beyond the test's network is counted"
+
+
+def test_gpu_jobs_nested_jobs_arrays_and_heterogeneous_jobs(site):
+    Path("survey.py").write_text(SURVEY)
+    Path("job").write_text(f"#!/bin/sh\n{sys.executable} survey.py $1$SLURM_ARRAY_TASK_ID\n")
+    inner = "sbatch -t 12 -N2 --mincpus=2 --mem-per-cpu=600 job nested"
+    for options in (
+        "-t 10 --array=1-2 --mem=700 job task",  # the last task has the array's own number
+        "-t 11 -N2 --gpus=2 --mem-per-gpu=900 job gpus",
+        f"-c1 --mem=500 --gpus=1 --wrap 'srun {inner}'",
+        "-t 13 -N1 -n2 -c1 --gres=gpu:2 --mem-per-gpu=400 job tasks",
+        "-t 14 -N1 --mem=300 : -t 20 -N1 --mem=200 job components",
+    ):
+        site.run("sbatch", *shlex.split(options))
+    wait_until(lambda: time.sleep(0.5) or not site.run("squeue", "-h"), "the jobs' end")
+    expected = {  # minutes, and each node's CPUs and MiB
+        "task1": (10, [[1, 700]]),
+        "task2": (10, [[1, 700]]),
+        "gpus": (11, [[1, 900]] * 2),
+        "nested": (12, [[2, 1200]] * 2),
+        "tasks": (13, [[2, 800]]),
+        "components": (14, [[1, 300]]),
+    }
+    logs = "".join(path.read_text() for path in Path().glob("slurm-*.out"))
+    assert {path.stem: json.loads(path.read_text()) for path in Path().glob("*.json")} == {
+        name: {"minutes": minutes, "shares": shares, "heterogeneous": name == "components"}
+        for name, (minutes, shares) in expected.items()
+    }, logs
 
 
 def test_the_loss_of_a_node(site, serial):

@@ -40,7 +40,10 @@ def in_job(monkeypatch, **variables):
     [
         ({}, 64, 500),
         ({"CPUS_ON_NODE": 5, "MEM_PER_CPU": 2048}, 5, 10),
-        ({"CPUS_ON_NODE": 10, "CPUS_PER_TASK": 2, "MEM_PER_NODE": 5120}, 2, 5),
+        ({"CPUS_ON_NODE": 8, "CPUS_PER_TASK": 2, "GTIDS": 0, "MEM_PER_NODE": 5120}, 8, 5),
+        ({"CPUS_ON_NODE": 8, "CPUS_PER_TASK": 2, "GTIDS": "0,1,2,3"}, 2, 500),  # under srun
+        ({"CPUS_ON_NODE": 4, "GPUS_ON_NODE": 2, "MEM_PER_GPU": 5120}, 4, 10),
+        ({"CPUS_ON_NODE": 5, "MEM_PER_CPU": 1024, "MEM_PER_NODE": 10240}, 5, 5),  # one is inherited
         ({"CPUS_PER_TASK": 5, "MEM_PER_CPU": 1024}, 5, 5),
         ({"CPUS_ON_NODE": 128, "MEM_PER_NODE": 0}, 64, 500),  # --mem=0 stands for all
     ],
@@ -92,10 +95,11 @@ def test_cgroup_limits(kind):
 @pytest.mark.parametrize(
     ("squeue", "seconds"),
     [
-        ("echo 1:00", 35),
-        ("echo 1:00:00", 3420),
-        ("echo 2-03:04:05", 183_845 - 300),
-        ("echo UNLIMITED", None),
+        ("echo 7 1:00", 35),
+        ("echo 7 1:00:00", 3420),
+        ("echo 7 2-03:04:05", 183_845 - 300),
+        ("echo 17 0:30; echo 7 1:00; echo 70 5:00", 35),  # the last task of an array
+        ("echo 7 UNLIMITED", None),
         ("true", None),  # the job has ended
         ("exit 1", 950),  # then SLURM_JOB_END_TIME counts
     ],
