@@ -18,6 +18,7 @@ from sweep.spec.grid import Job, check, expand
 from sweep.spec.loading import load_sweep
 from sweep.spec.sources import Source
 from sweep.spec.spec import Spec, find_solver
+from sweep.storage.copies import continuing
 from sweep.trials.executor import Executor
 
 
@@ -42,7 +43,8 @@ def launch(
     names solvers, worlds or metrics to recompute.
     """
     placement = Placement(cpus=cpus, address=address, serial=serial)
-    spec = load_sweep(*sources, parameters)
+    with continuing(None if out is None else Path(out).expanduser()):
+        spec = load_sweep(*sources, parameters)
     if spec.controls.skip_beyond_floor and (spec.controls.trials or not spec.controls.error_floor):
         raise InputError(
             "skip_beyond_floor needs error_floor and a variable number of trials. Add, say, "

@@ -1,16 +1,18 @@
 """The scene, channel, layout and data files of a run, each known by its content."""
 
 import base64
+import filecmp
 import hashlib
 import json
 import math
 import tempfile
 import zlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,6 +67,18 @@ def _layout_text(layout: Layout) -> str:
     return json.dumps([None if places is None else places.tolist() for places in layout])
 
 
+class Continued(NamedTuple):
+    """What a run folder keeps of its input files."""
+
+    copies: dict[str, Path]  # by content id
+    kept: dict[str, str]  # these two as for `Library.continue_from`
+    released: Collection[str]
+
+
+# Of the folder that a launch is about to extend, which may have files that are now refused.
+CONTINUED: ContextVar[Continued | None] = ContextVar("continued", default=None)
+
+
 @dataclass
 class Library:
     paths: dict[str, Path] = field(default_factory=dict)  # by content id
@@ -87,6 +101,21 @@ class Library:
 
     def add(self, parameter: str, path: Path, original_name: str | None = None) -> str:
         """Read the file that an option or one of FILE_PARAMETERS names, and return its id."""
+        try:
+            return self._read(parameter, path, original_name)
+        except InputError as error:
+            folder = CONTINUED.get()
+            if folder and parameter in ("scene", "layout") and path.is_file():
+                self._kept, self._released = folder.kept, folder.released
+                for name, copy in folder.copies.items():
+                    same = copy.is_file() and filecmp.cmp(copy, path, shallow=False)
+                    if same and self.restore(parameter, name, copy, path.name):
+                        self.paths[name] = path.absolute()
+                        notify(f"Note: {error} This folder goes on with what it first read there.")
+                        return name
+            raise
+
+    def _read(self, parameter: str, path: Path, original_name: str | None) -> str:
         if parameter in self.options:
             file = DataFile.of(original_name or path.name, read_bytes(path, MAX_FILE_BYTES))
             self.data.setdefault(name := file.id, file)
@@ -213,8 +242,9 @@ class Library:
 
     def _voxels(self, values: dict[str, Any]) -> np.ndarray:
         content = self._scenes.get(values["scene"])
-        if content and content.up != Scenario.scene_up:
-            values.setdefault("scene_up", content.up)
+        earlier = (text.split()[2] for text in self._kept if text.startswith(values["scene"]))
+        if (up := content.up if content else next(earlier, Scenario.scene_up)) != Scenario.scene_up:
+            values.setdefault("scene_up", up)
         key = self.scene_key(values)
         traced = world_of(self._value(values, "channels")).traced
         if content and traced and key not in self.inputs.meshes:

@@ -4,7 +4,8 @@ import filecmp
 import hashlib
 import shutil
 import zipfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,12 @@ from scenarios.scenario import SceneKey
 from scenarios.worlds import world_of
 from sweep.files.atomic import replacing, write_bytes
 from sweep.files.frame_sets import set_files
-from sweep.files.library import FILE_PARAMETERS, Library, key_text
+from sweep.files.library import CONTINUED, FILE_PARAMETERS, Continued, Library, key_text
 from sweep.files.traced import stored_scene, write_scene
 from sweep.plugins.plugin import Plugin, from_sources
 from sweep.plugins.sources import Sources
 from sweep.spec.spec import Spec
-from sweep.storage.manifest import Manifest
+from sweep.storage.manifest import Manifest, read_manifest
 
 
 def _copy_of(folder: Path, manifest: Manifest, name: str) -> Path:
@@ -105,3 +106,18 @@ def stored_plugin(folder: Path, manifest: Manifest, label: str) -> Plugin:
     if sources.digest != entry["revision"]:
         raise _lost(root)
     return from_sources(entry.get("role", "solver"), sources, label)
+
+
+@contextmanager
+def continuing(folder: Path | None) -> Iterator[None]:
+    """Meanwhile, a scene or layout that is refused is accepted if `folder` was begun with it."""
+    continued = None
+    if folder and (folder / "run.json").is_file():
+        manifest = read_manifest(folder)
+        copies = {name: _copy_of(folder, manifest, name) for name in manifest.files}
+        continued = Continued(copies, manifest.scenes, manifest.released_files)
+    token = CONTINUED.set(continued)
+    try:
+        yield
+    finally:
+        CONTINUED.reset(token)

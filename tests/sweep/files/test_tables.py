@@ -9,6 +9,7 @@ from helpers import run_small, toy
 from scipy.io import savemat
 
 import sweep
+from scenarios.errors import InputError
 from sweep.files import text as text_files
 from sweep.files.layout import read_layout
 from sweep.files.library import Library
@@ -167,3 +168,20 @@ def test_a_folder_keeps_the_positions_that_it_began_with(capsys):
     replayed = sweep.replay(run, solver=toy("direct"), trial=1)
     assert replayed.matches and replayed.observation.geometry.user_positions.tolist() == misread
     assert "The run goes on with its own positions" in capsys.readouterr().err
+
+
+def test_a_folder_extends_with_files_that_are_now_refused(monkeypatch, capsys):
+    def refuse(path):
+        raise InputError("It has a feature that is not read.")
+
+    write("a.csv", "node,x,y,z\n", "{k},{x},{y},{z}", APS + USERS)
+    Path("a.xyz").write_text("0 0 0.1\n1 1 1\n1 0 1\n")
+    given = {"channels": "room", "layout": "a.csv", "scene": "a.xyz", "solver": toy("direct")}
+    first = run_small("run", **given, trials=1).summary
+    for reader in ("read_layout", "read_scene"):
+        monkeypatch.setattr(f"sweep.files.library.{reader}", refuse)
+    extended = run_small("run", **given, trials=2).summary
+    assert extended["point"] == first["point"] and extended["trials"].to_pylist() == [2]
+    assert capsys.readouterr().err.count("goes on with what it first read") == 2
+    with pytest.raises(InputError, match="not read"):
+        run_small("other", **given, trials=1)
