@@ -1,3 +1,4 @@
+import os
 import sys
 from typing import NamedTuple
 
@@ -23,6 +24,13 @@ def _own_folder_and_one_thread(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with repeatable():
         yield
+
+
+@pytest.fixture(autouse=True)
+def _no_terminal_width(monkeypatch):
+    """GNU readline exports one that `os.environ` may not show, and tables are fitted to it."""
+    monkeypatch.delenv("COLUMNS", raising=False)
+    os.unsetenv("COLUMNS")
 
 
 @pytest.fixture
