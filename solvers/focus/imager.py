@@ -8,9 +8,16 @@ from scenarios.room.geometry import Geometry
 from solvers.focus.autofocus import Focus
 from solvers.focus.learning import Learning
 from solvers.focus.model import EchoModel
+from solvers.ofdm.receiver import Channel
 
 ITERATIONS = 12
 TELLING = 10  # with fewer, furniture need not stand out yet, so the image is not tested for it
+
+
+def normalised(channel: Channel) -> tuple[np.ndarray, float, float]:
+    """G with a largest entry of 1, the noise in one such entry, and the scale taken out."""
+    scale = float(abs(channel.G).max()) or 1.0
+    return channel.G / scale, float(np.mean(channel.variance)) / scale**2, scale
 
 
 def learn_image(

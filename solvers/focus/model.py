@@ -79,6 +79,17 @@ def subbands(
         yield Subband(links, y, columns, fit_paths(links, columns, y, unit), unit)
 
 
+def without_strong_paths(
+    geometry: Geometry, G: np.ndarray, measured: np.ndarray, focus: Focus
+) -> tuple[np.ndarray, int]:
+    """What they leave of G, with 0 where an entry is not used; and how many entries are used."""
+    left, used = np.zeros_like(G), 0
+    for band in subbands(geometry, G, measured, focus):
+        band.links.join(band.fit.residual, left)
+        used += int(band.links.entries.sum())
+    return left, used
+
+
 class EchoModel:
     """Axes: l link, of an array and a user."""
 

@@ -8,7 +8,7 @@ from scenarios.observation import Observation
 from solvers.algebra import adjoint
 from solvers.estimate import Estimate
 from solvers.focus.autofocus import autofocus
-from solvers.focus.imager import ITERATIONS, learn_image
+from solvers.focus.imager import ITERATIONS, learn_image, normalised
 from solvers.focus.learning import Learning
 from solvers.ofdm import receiver
 from solvers.settings import Settings
@@ -61,8 +61,7 @@ def _image(
 ) -> tuple[Learning, Callable[[], receiver.Channel]]:
     """With what gives the channel as the image explains it."""
     assert obs.geometry is not None
-    scale = float(abs(measured.G).max()) or 1.0
-    G, noise = measured.G / scale, float(np.mean(measured.variance)) / scale**2
+    G, noise, scale = normalised(measured)
     everywhere = np.ones(G.shape, bool)
     focus = autofocus(obs.geometry, G, everywhere, noise)
     learning = learn_image(obs.geometry, G, everywhere, focus, iterations, record)

@@ -8,7 +8,8 @@ import numpy as np
 from scenarios.room.geometry import Geometry
 from scenarios.room.paths import LIGHT_SPEED, phasor
 from solvers.focus.autofocus import autofocus
-from solvers.focus.model import subbands
+from solvers.focus.imager import normalised
+from solvers.focus.model import without_strong_paths
 from solvers.ofdm.receiver import Channel
 
 
@@ -19,12 +20,10 @@ class Calibrated(NamedTuple):
 
 
 def calibrate(geometry: Geometry, measured: Channel) -> Calibrated:
-    scale = float(abs(measured.G).max()) or 1.0
-    G, everywhere = measured.G / scale, np.ones(measured.G.shape, bool)
-    focus = autofocus(geometry, G, everywhere, float(np.mean(measured.variance)) / scale**2)
-    placing, left = focus.placing, np.zeros_like(G)
-    for band in subbands(geometry, G, everywhere, focus):
-        band.links.join(band.fit.residual, left)
+    G, noise, scale = normalised(measured)
+    everywhere = np.ones(G.shape, bool)
+    focus = autofocus(geometry, G, everywhere, noise)
+    placing, (left, _) = focus.placing, without_strong_paths(geometry, G, everywhere, focus)
     baseband = (geometry.frequencies - geometry.frequencies.mean()) / LIGHT_SPEED
     left *= scale * phasor(-baseband[:, None, None] * placing.clocks[geometry.ap])
 

@@ -10,7 +10,7 @@ from solvers.focus.autofocus import Focus
 from solvers.focus.imager import learn_image
 from solvers.focus.learning import Learning
 from solvers.focus.links import members, width
-from solvers.focus.model import subbands
+from solvers.focus.model import without_strong_paths
 from sweep.imaging.doubts import CAUSES, CONJUGATED, NO_REFIT, Doubt
 from sweep.imaging.noise import noise_level, smoothness
 from sweep.imaging.path_checks import heard, is_boxlike
@@ -36,11 +36,9 @@ class Echoes(NamedTuple):
 
     @classmethod
     def of(cls, geometry: Geometry, G: np.ndarray, measured: np.ndarray, focus: Focus) -> "Echoes":
-        left, used = np.zeros_like(G), 0
-        for band in subbands(geometry, G, measured, focus):
-            band.links.join(band.fit.residual, left)
-            used += int(band.links.entries.sum())
-        return cls(geometry, G, measured, focus, left, used)
+        return cls(
+            geometry, G, measured, focus, *without_strong_paths(geometry, G, measured, focus)
+        )
 
     @property
     def are_faint(self) -> bool:
