@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from helpers import ROOT, finish, run_small
+from markdown_it import MarkdownIt
 
 import sweep
 from sweep.analysis.tables import markdown
@@ -88,6 +89,37 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def broken_formulas(source):
+    """GitHub reads the Markdown first, and then looks for formulas in the plain text that is left.
+
+    So `\\,` loses its backslash, two underscores can turn into emphasis, and `|` ends a table's
+    cell. A formula must also stand clear of other words, and outside links and emphasis.
+    """
+    plain = []
+    for block in MarkdownIt("commonmark").enable("table").parse(source):
+        plain += [
+            one.content for one in block.children or () if one.type == "text" and not one.level
+        ]
+    found = {one for run in plain for one in re.findall(r"(?<![^\s(])\$[^$]+\$(?!\w)", run)}
+    code = r"```.*?```|(?<![^\s(])\$`[^`]*`\$|`[^`]*`"  # the second is a formula that stays whole
+    written = re.findall(r"\$+[^$]*\$*", re.sub(code, "", source, flags=re.S))
+    refused = re.findall(r"\\operatorname|^ +```math", source, re.M)
+    return [one for one in written if one not in found or re.search(r"<\w", one)] + refused
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_github_can_render_the_formulas(page):
+    assert not broken_formulas(page.read_text("utf-8"))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [r"$a\,b$", r"$\hat{a}_{k}$ or $a_{k}$", "a-$b$", "$k$th", "[$a$](b)", "$a<b$", "$a\nb$", "$a"],
+)
+def test_a_broken_formula_is_found(source):
+    assert broken_formulas(source)
 
 
 def test_the_contents_list_every_page():
