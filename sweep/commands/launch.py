@@ -15,10 +15,10 @@ from sweep.parameters.declared import POWERS
 from sweep.parameters.items import listed, split_items
 from sweep.session.session import open_session
 from sweep.spec.grid import Job, check, expand
-from sweep.spec.loading import load_sweep
+from sweep.spec.loading import Earlier, load_sweep
 from sweep.spec.sources import Source
 from sweep.spec.spec import Spec, find_solver
-from sweep.storage.copies import continuing
+from sweep.storage.copies import kept_inputs
 from sweep.trials.executor import Executor
 
 
@@ -43,8 +43,7 @@ def launch(
     names solvers, worlds or metrics to recompute.
     """
     placement = Placement(cpus=cpus, address=address, serial=serial)
-    with continuing(None if out is None else Path(out).expanduser()):
-        spec = load_sweep(*sources, parameters)
+    spec = load_sweep(*sources, parameters, earlier=earlier_run(out, "sweep"))
     if spec.controls.skip_beyond_floor and (spec.controls.trials or not spec.controls.error_floor):
         raise InputError(
             "skip_beyond_floor needs error_floor and a variable number of trials. Add, say, "
@@ -98,6 +97,10 @@ def run_folder(out: str | os.PathLike[str] | None, spec: Spec, prefix: str) -> P
         text = json.dumps([spec.axes, spec.zipped, spec.controls.seed], sort_keys=True)
         name += f"-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
     return Path("runs", name)
+
+
+def earlier_run(out: str | os.PathLike[str] | None, prefix: str) -> Earlier:
+    return lambda spec: kept_inputs(run_folder(out, spec, prefix))
 
 
 def solvers_to_redo(spec: Spec, redo: str | Collection[str]) -> list[str]:

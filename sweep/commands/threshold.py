@@ -14,7 +14,7 @@ from scenarios.parameter import Parameter
 from sweep.analysis.notebook import displayable
 from sweep.analysis.select import metrics_named
 from sweep.cluster.placement import Placement
-from sweep.commands.launch import run_folder, solvers_to_redo
+from sweep.commands.launch import earlier_run, run_folder, solvers_to_redo
 from sweep.parameters.declared import PARAMETERS, Controls
 from sweep.parameters.values import parse_values
 from sweep.session.session import Session, open_session
@@ -78,7 +78,7 @@ def threshold(
     `max_trials`, until the interval is no wider than `resolution`: a 25th of the range by default.
     """
     placement = Placement(cpus=cpus, address=address, serial=serial)
-    spec = load_spec([*sources, parameters], searching=True)
+    spec = load_spec([*sources, parameters], searching=True, earlier=earlier_run(out, "threshold"))
     metric, rate = _target(target, metrics_with(spec.own_metrics))
     lattice, controls = _lattice(spec, resolution), spec.controls
     check(spec, placement.memory)

@@ -1,14 +1,13 @@
 """The scene, channel, layout and data files of a run, each known by its content."""
 
 import base64
-import filecmp
 import hashlib
 import json
 import math
 import tempfile
 import zlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextvars import ContextVar
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -70,13 +69,14 @@ def _layout_text(layout: Layout) -> str:
 class Continued(NamedTuple):
     """What a run folder keeps of its input files."""
 
-    copies: dict[str, Path]  # by content id
+    files: Collection[str]  # their content ids
     kept: dict[str, str]  # these two as for `Library.continue_from`
     released: Collection[str]
 
 
-# Of the folder that a launch is about to extend, which may have files that are now refused.
-CONTINUED: ContextVar[Continued | None] = ContextVar("continued", default=None)
+class Refusal(NamedTuple):
+    parameter: str
+    error: InputError
 
 
 @dataclass
@@ -85,6 +85,7 @@ class Library:
     inputs: Inputs = field(default_factory=Inputs)  # what workers get
     data: dict[str, DataFile] = field(default_factory=dict)  # likewise, for users' functions
     options: Collection[str] = ()  # names that are options of users' functions, and not parameters
+    refused: dict[str, Refusal] = field(default_factory=dict)  # each awaits `settle`
     _scenes: dict[str, Content] = field(default_factory=dict)
     _kept: Mapping[str, str] = field(default_factory=dict)
     _released: Collection[str] = ()
@@ -100,20 +101,30 @@ class Library:
         return Path(self._scratch.name)
 
     def add(self, parameter: str, path: Path, original_name: str | None = None) -> str:
-        """Read the file that an option or one of FILE_PARAMETERS names, and return its id."""
+        """Read the file that an option or one of FILE_PARAMETERS names, and return its id.
+
+        An earlier release may have begun a run with a scene or layout that is now refused. The id
+        decides which run folder is meant, so the refusal of such a file waits for `settle`.
+        """
         try:
             return self._read(parameter, path, original_name)
         except InputError as error:
-            folder = CONTINUED.get()
-            if folder and parameter in ("scene", "layout") and path.is_file():
-                self._kept, self._released = folder.kept, folder.released
-                for name, copy in folder.copies.items():
-                    same = copy.is_file() and filecmp.cmp(copy, path, shallow=False)
-                    if same and self.restore(parameter, name, copy, path.name):
-                        self.paths[name] = path.absolute()
-                        notify(f"Note: {error} This folder goes on with what it first read there.")
+            if parameter in ("scene", "layout") and parameter not in self.options:
+                with suppress(OSError, ValueError):
+                    if path.is_file() and path.stat().st_size <= MAX_FILE_BYTES:
+                        self.refused[name := self._register(path)] = Refusal(parameter, error)
                         return name
             raise
+
+    def settle(self, name: str, folder: Continued | None) -> None:
+        """Refuse the file `name`, unless `folder` was begun with it."""
+        parameter, error = self.refused[name]
+        if folder is None or name not in folder.files:
+            raise error
+        self._kept, self._released = folder.kept, folder.released
+        if parameter == "layout":
+            self.inputs.layouts[name] = self._earlier_layout(name)
+        notify(f"Note: {error} This folder goes on with what it first read there.")
 
     def _read(self, parameter: str, path: Path, original_name: str | None) -> str:
         if parameter in self.options:
@@ -256,6 +267,8 @@ class Library:
             voxels = self._earlier(key)
             if voxels is None and content:
                 voxels = self._place(content, key).voxels
+            if voxels is None and key.scene in self.refused:  # a grid that the folder has not had
+                raise self.refused[key.scene].error
             if voxels is None:
                 raise InputError(
                     "run.json lacks the voxels of this point's scene. Run the launch command "

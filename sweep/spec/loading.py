@@ -1,12 +1,12 @@
 """From files, presets and arguments to a `Spec`."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
 from scenarios.errors import InputError
 from scenarios.parameter import Parameter
-from sweep.files.library import FILE_PARAMETERS
+from sweep.files.library import FILE_PARAMETERS, Continued
 from sweep.messages import notify
 from sweep.parameters.declared import ADAPTIVE, CONTROLS, NAMES, Controls, match
 from sweep.parameters.items import split_items
@@ -23,9 +23,12 @@ from sweep.stats.stopping import most_trials
 
 DEFAULT_TRIALS = 100
 SEARCH_TRIALS = 4000  # at most, at one point of a search, unless max_trials says otherwise
+Earlier = Callable[[Spec], Continued | None]  # finds the run folder that a sweep would extend
 
 
-def load_spec(sources: Iterable[Source], *, searching: bool = False) -> Spec:
+def load_spec(
+    sources: Iterable[Source], *, searching: bool = False, earlier: Earlier | None = None
+) -> Spec:
     """When `searching` for a threshold, an axis written a:b holds a and b alone."""
     layers, name = read_layers(sources)
     spec = Spec(name=name)
@@ -65,13 +68,17 @@ def load_spec(sources: Iterable[Source], *, searching: bool = False) -> Spec:
         controls.setdefault("max_trials", max(SEARCH_TRIALS, controls.get("min_trials", 0)))
     spec.controls = _controls(spec, controls)
     references.default_files(spec)
+    for name, refusal in spec.library.refused.items():
+        folder = earlier(spec) if earlier else None
+        with located(entries[refusal.parameter]):
+            spec.library.settle(name, folder)
     review_options(spec, entries)
     return spec
 
 
-def load_sweep(*sources: Source) -> Spec:
+def load_sweep(*sources: Source, earlier: Earlier | None = None) -> Spec:
     """As `load_spec`, except that with no file and no axis it is the quick-start sweep."""
-    spec = load_spec(sources)
+    spec = load_spec(sources, earlier=earlier)
     return spec if spec.name or spec.overridden else load_spec(["quickstart", *sources])
 
 

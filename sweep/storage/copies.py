@@ -4,8 +4,7 @@ import filecmp
 import hashlib
 import shutil
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from scenarios.scenario import SceneKey
 from scenarios.worlds import world_of
 from sweep.files.atomic import replacing, write_bytes
 from sweep.files.frame_sets import set_files
-from sweep.files.library import CONTINUED, FILE_PARAMETERS, Continued, Library, key_text
+from sweep.files.library import FILE_PARAMETERS, Continued, Library, key_text
 from sweep.files.traced import stored_scene, write_scene
 from sweep.plugins.plugin import Plugin, from_sources
 from sweep.plugins.sources import Sources
@@ -108,16 +107,8 @@ def stored_plugin(folder: Path, manifest: Manifest, label: str) -> Plugin:
     return from_sources(entry.get("role", "solver"), sources, label)
 
 
-@contextmanager
-def continuing(folder: Path | None) -> Iterator[None]:
-    """Meanwhile, a scene or layout that is refused is accepted if `folder` was begun with it."""
-    continued = None
-    if folder and (folder / "run.json").is_file():
-        manifest = read_manifest(folder)
-        copies = {name: _copy_of(folder, manifest, name) for name in manifest.files}
-        continued = Continued(copies, manifest.scenes, manifest.released_files)
-    token = CONTINUED.set(continued)
-    try:
-        yield
-    finally:
-        CONTINUED.reset(token)
+def kept_inputs(folder: Path) -> Continued | None:
+    if not (folder / "run.json").is_file():
+        return None
+    manifest = read_manifest(folder)
+    return Continued(manifest.files, manifest.scenes, manifest.released_files)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import run_small, toy
+from helpers import SMALL, run_small, toy
 from scipy.io import savemat
 
 import sweep
@@ -170,18 +170,37 @@ def test_a_folder_keeps_the_positions_that_it_began_with(capsys):
     assert "The run goes on with its own positions" in capsys.readouterr().err
 
 
-def test_a_folder_extends_with_files_that_are_now_refused(monkeypatch, capsys):
+def refuse_scenes_and_layouts(monkeypatch):
     def refuse(path):
         raise InputError("It has a feature that is not read.")
 
-    write("a.csv", "node,x,y,z\n", "{k},{x},{y},{z}", APS + USERS)
-    Path("a.xyz").write_text("0 0 0.1\n1 1 1\n1 0 1\n")
-    given = {"channels": "room", "layout": "a.csv", "scene": "a.xyz", "solver": toy("direct")}
-    first = run_small("run", **given, trials=1).summary
     for reader in ("read_layout", "read_scene"):
         monkeypatch.setattr(f"sweep.files.library.{reader}", refuse)
-    extended = run_small("run", **given, trials=2).summary
-    assert extended["point"] == first["point"] and extended["trials"].to_pylist() == [2]
+
+
+def room_from_files():
+    write("a.csv", "node,x,y,z\n", "{k},{x},{y},{z}", APS + USERS)
+    Path("a.xyz").write_text("0 0 0.1\n1 1 1\n1 0 1\n")
+    return {"channels": "room", "layout": "a.csv", "scene": "a.xyz", "solver": toy("direct")}
+
+
+@pytest.mark.parametrize("out", ["run", None])
+def test_a_folder_extends_with_files_that_are_now_refused(out, monkeypatch, capsys):
+    given = room_from_files()
+    whole = run_small("whole", **given, trials=2).summary
+    run_small(out, **given, trials=1)
+    refuse_scenes_and_layouts(monkeypatch)
+    extended = run_small(out, **given, trials=2).summary
+    assert all(extended[name] == whole[name] for name in ("point", "trials", "ber", "mse"))
     assert capsys.readouterr().err.count("goes on with what it first read") == 2
-    with pytest.raises(InputError, match="not read"):
-        run_small("other", **given, trials=1)
+    for other in ({"out": "other"}, {"out": None, "seed": 5}, {"out": out, "grid": 3}):
+        with pytest.raises(InputError, match="not read"):
+            run_small(**given | other, trials=1)
+
+
+def test_a_search_goes_on_with_files_that_are_now_refused(monkeypatch):
+    search = {"snr_db": "-20:20", "target": "ber=0.1", "resolution": 20, "trials": 2}
+    given = SMALL | room_from_files() | search | {"serial": True, "progress": False}
+    first = sweep.threshold(**given)
+    refuse_scenes_and_layouts(monkeypatch)
+    assert sweep.threshold(**given)["crossing"] == first["crossing"]
