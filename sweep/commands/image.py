@@ -1,7 +1,8 @@
 """`image`: the voxels behind a channel that was measured or ray-traced."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,8 @@ SAVED = (
     "clock_offsets", "antenna_gains",
 )  # fmt: skip
 
+_NONE = partial(np.empty, 0)  # a program may build an `Image` from its first six fields alone
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Image:
@@ -43,14 +46,18 @@ class Image:
     f_score: float | None = None
     chamfer_m: float | None = None
     # Places are in metres, in the coordinates of the file.
-    origin: np.ndarray  # (3,) the grid's low corner
-    refitted: bool  # if not, no direct path could be fitted, and what follows is as stated
-    user_positions: np.ndarray  # (U, 3)
-    walls: np.ndarray  # (2, 3) the low and the high plane along each axis
-    reflecting: np.ndarray  # (2, 3) whether a wall was found at each
-    clock_offsets: np.ndarray  # [AP, user] seconds by which a link's paths come late
-    antenna_gains: np.ndarray  # (M,) complex, relative to the others of the array; NaN if unused
-    user_shifts: np.ndarray  # (U,) metres from each user's stated place to the refitted one
+    origin: np.ndarray = field(default_factory=lambda: np.zeros(3))  # the grid's low corner
+    refitted: bool = False  # if not, no direct path could be fitted, and what follows is as stated
+    user_positions: np.ndarray = field(default_factory=_NONE)  # (U, 3)
+    # (2, 3): the low and the high plane along each axis, and whether a wall was found at each.
+    walls: np.ndarray = field(default_factory=_NONE)
+    reflecting: np.ndarray = field(default_factory=_NONE)
+    # [AP, user] seconds by which a link's paths come late.
+    clock_offsets: np.ndarray = field(default_factory=_NONE)
+    # (M,) complex, relative to the others of the array; NaN if unused.
+    antenna_gains: np.ndarray = field(default_factory=_NONE)
+    # (U,) metres from each user's stated place to the refitted one.
+    user_shifts: np.ndarray = field(default_factory=_NONE)
 
 
 def image(

@@ -16,7 +16,8 @@ from sweep.stats.sequential import Outcome
 Row = dict[str, Any]
 _OTHERS = (*READINGS, TRANSMIT)
 _FINDINGS = {Outcome.BELOW: "for", Outcome.ABOVE: "against", Outcome.SAME: "same", None: "open"}
-_CLAIM_WIDTH = 39  # with the verdict and the counts, 80 columns
+# With the verdict and the counts, 80 columns.
+_CLAIM_LINES = textwrap.TextWrapper(39, subsequent_indent="  ", break_on_hyphens=False)
 _KINDS = {"verdict": pa.string()} | dict.fromkeys((*Verdict._fields, "trials_needed"), pa.int64())
 _SIGNS = tuple(_KINDS)[:4]
 _NAMES = [prefix + name for prefix in ("", "transmit_") for name in _SIGNS]  # these come first
@@ -126,7 +127,7 @@ def claim_cells(table: pa.Table, wrap: bool = True) -> Cells:
     cells = [["claim", "verdict", "for/against/same/open"]]
     for row in table.to_pylist():
         text = f"{row['study']}: {row['claim']}"
-        lines = textwrap.wrap(text, _CLAIM_WIDTH, subsequent_indent="  ") if wrap else [text]
+        lines = _CLAIM_LINES.wrap(text) if wrap else [text]
         labels = {f"{r.name}_": r.label for r in _OTHERS if row[f"{r.name}_verdict"]}
         if f"{EQUAL.name}_" in labels:  # no energy convention is the paper's more than another
             labels, first = {"": OWN_CONVENTION} | labels, ("", "")
