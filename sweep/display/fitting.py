@@ -56,16 +56,20 @@ def _groups(sizes: list[int], free: int) -> list[list[int]]:
 
 
 def _wrapped(columns: list[Column], width: int) -> str:
-    """The widest columns give way first. Empty if even single words do not fit side by side."""
+    """Empty if even single words do not fit side by side.
+
+    A column's lines are about its text over its width, so widths as the root of the text save most.
+    """
     sizes = list(map(_size, columns))
     if (excess := sum(sizes) + GAP * (len(sizes) - 1) - width) > 0:
         words = (_size(["", *" ".join(column).split()]) for column in columns)
         least = [min(size, LONGEST_WORD) for size in words]
         if excess > sum(sizes) - sum(least):
             return ""
+        texts = [sum(map(cell_len, column)) for column in columns]
         for _ in range(excess):
             loose = (n for n, size in enumerate(sizes) if size > least[n])
-            sizes[max(loose, key=sizes.__getitem__)] -= 1
+            sizes[max(loose, key=lambda n: sizes[n] ** 2 / texts[n])] -= 1
     lines = (
         "".join(
             text + " " * (size + GAP - cell_len(text))
