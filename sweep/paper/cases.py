@@ -1,6 +1,6 @@
 """A claim under one reading of the paper, and what the trials show at each of its points."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -27,10 +27,15 @@ class Inequality:
     """A claim at one point: the weighted sum of the terms' rates is below zero, or near it."""
 
     claim: Claim
-    point: str
+    where: dict[str, str]  # the values that tell this point from the claim's others
     terms: Sequence[Term]
     risk: float
     _found: dict[int, Finding] = field(default_factory=dict)  # by the count of trials
+
+    @property
+    def point(self) -> str:
+        named = (f"{name}={value}" for name, value in self.where.items() if value)
+        return " ".join(named) or "its only point"
 
     @property
     def trials(self) -> int:
@@ -86,7 +91,7 @@ class Case:
         """The points share the risk, so that many of them do not refute by chance."""
         listed = claim.inequalities(Jobs(sweep.jobs))
         placed = [[Term(w, *sweep.place(job, reading)) for w, job in terms] for terms in listed]
-        points = zip(_point_names(listed), placed, strict=True)
+        points = zip(_places(listed), placed, strict=True)
         return cls(claim, reading, [Inequality(claim, *p, RISK / len(listed)) for p in points])
 
     @property
@@ -99,8 +104,13 @@ class Case:
         return max((one.needed or 0 for one in self.inequalities), default=0) or None
 
 
-def _point_names(listed: Sequence[Terms]) -> list[str]:
-    """By the values that tell the points apart, as the preset has them."""
+def by_claim(cases: Sequence[Case]) -> Iterator[list[Case]]:
+    for claim in dict.fromkeys(case.claim for case in cases):
+        yield [case for case in cases if case.claim is claim]
+
+
+def _places(listed: Sequence[Terms]) -> list[dict[str, str]]:
+    """The values that tell the points apart, as the preset has them."""
     points = []
     for terms in listed:
         rows = [{"solver": job.solver, **job.values} for _, job in terms]
@@ -108,7 +118,4 @@ def _point_names(listed: Sequence[Terms]) -> list[str]:
             {n: "/".join(dict.fromkeys(value_text(row[n]) for row in rows)) for n in rows[0]}
         )
     varied = dict.fromkeys(n for point in points for n in point if point[n] != points[0].get(n))
-    return [
-        " ".join(f"{n}={point[n]}" for n in varied if n in point) or "its only point"
-        for point in points
-    ]
+    return [{name: point.get(name, "") for name in varied} for point in points]

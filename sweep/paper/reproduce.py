@@ -18,6 +18,7 @@ from sweep.files.atomic import write_bytes
 from sweep.messages import notify
 from sweep.paper.figures import angle_figure
 from sweep.paper.folders import Runner, Sweep
+from sweep.paper.points import LEGEND, point_by_point
 from sweep.paper.readings import READINGS, TRANSMIT
 from sweep.paper.running import StudyRun, decide
 from sweep.paper.studies import STUDIES
@@ -27,7 +28,6 @@ from sweep.paper.tables import (
     claim_cells,
     claim_rows,
     evidence_rows,
-    point_by_point,
     verdict_columns,
 )
 from sweep.paper.theory import angle_claims, formula_claims
@@ -135,8 +135,9 @@ def _write_tables(
         claims += claim_rows(name, cases)
         evidence += evidence_rows(name, cases)
         if cases:
-            details.append(f"\n## {name}\n\n{markdown(point_by_point(cases))}")
+            details.append(f"\n## {name}\n\n{point_by_point(cases)}")
     table = pa.Table.from_pylist(claims, CLAIMS)
+    details = [f"\n{LEGEND}\n", *details] if details else []
     texts = {
         f"claims{suffix}.csv": csv_text(table),
         f"claims{suffix}.md": markdown(claim_cells(table, wrap=False)) + "".join(details),

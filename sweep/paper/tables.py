@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from sweep.analysis.tables import Cells
 from sweep.messages import values_text
-from sweep.paper.cases import Case, Inequality, Term
+from sweep.paper.cases import Case, Term, by_claim
 from sweep.paper.claims import MARGINS, SIMILAR, UNTESTABLE, Verdict
 from sweep.paper.readings import EQUAL, OWN_CONVENTION, READINGS, TRANSMIT
 from sweep.stats.sequential import Outcome
@@ -47,13 +47,8 @@ def verdict_columns(
     return columns | {"everywhere": everywhere}
 
 
-def _by_claim(cases: Sequence[Case]) -> Iterator[list[Case]]:
-    for claim in dict.fromkeys(case.claim for case in cases):
-        yield [case for case in cases if case.claim is claim]
-
-
 def claim_rows(study: str, cases: Sequence[Case]) -> Iterator[Row]:
-    for own in _by_claim(cases):
+    for own in by_claim(cases):
         row: Row = {"study": study, "claim": own[0].claim.text}
         for case in own:
             prefix = f"{case.reading.name}_" if case.reading else ""
@@ -96,30 +91,6 @@ def _side(terms: Iterable[Term]) -> str:
         return f"{factor}{term.job.solver} {values_text(varied)}".strip()
 
     return " + ".join(map(text, terms))
-
-
-def point_by_point(cases: Sequence[Case]) -> Cells:
-    """Where each claim is reproduced, where it is reversed and by how much, and where neither."""
-    cells = [
-        ["claim", "verdict", "reproduced at", "reversed at", "no difference at", "unresolved at"]
-    ]
-    for case in (case for own in _by_claim(cases) for case in own):
-        places = (
-            "; ".join(_place(one) for one in case.inequalities if one.outcome is outcome)
-            for outcome in _FINDINGS
-        )
-        name = f"… with {case.reading.label}" if case.reading else case.claim.text
-        cells.append([name, case.verdict.text(case.claim.everywhere), *places])
-    return cells
-
-
-def _place(one: Inequality) -> str:
-    """With both means wherever they go against the claim, resolved or not."""
-    lower, higher = means = one.means
-    against = max(means) > SIMILAR * min(means) if one.claim.similar else lower > higher
-    if against or one.outcome is Outcome.ABOVE:
-        return f"{one.point} ({lower:.3g} against {higher:.3g})"
-    return one.point
 
 
 def claim_cells(table: pa.Table, wrap: bool = True) -> Cells:

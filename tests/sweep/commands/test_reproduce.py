@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -139,10 +140,12 @@ def test_a_verdict_that_a_reading_reverses(study, cli):
     (row,) = pyarrow.csv.read_csv("paper/claims-snr.csv").to_pylist()
     assert status == 0 and "with transmit SNR does not hold 0/1/0/0" in " ".join(out.split())
     point = pyarrow.csv.read_csv("paper/evidence-snr.csv").to_pylist()[0]
-    sides = f"({point['lower_mean']:.3g} against {point['higher_mean']:.3g})"
-    assert (
-        f"| does not hold |  | its only point {sides} |" in Path("paper/claims-snr.md").read_text()
+    line = re.search(
+        r"\| the preset \| does not hold \| \*\*no\*\* (\S+) vs (\S+) \|",
+        Path("paper/claims-snr.md").read_text(),
     )
+    means = [point["lower_mean"], point["higher_mean"]]
+    assert list(map(float, line.groups())) == pytest.approx(means, rel=0.05)
     assert (row["verdict"], row["received_verdict"]) == ("does not hold", "holds")
     assert row["depends_on"] == "SNR reference"
     assert trial_counts("paper/snr-transmit") == {("genie", -18): 130}
@@ -165,7 +168,10 @@ def test_every_study_runs_on_small_frames(monkeypatch, saved):
     assert table["verdict"].to_pylist().count("not testable") == 1
     widest = [["", "reversed in part", ""], *reproduce.claim_cells(table)]
     assert sum(max(map(len, column)) + 2 for column in zip(*widest, strict=True)) - 2 <= 80
-    assert "| snr_db=-15" in Path("paper/claims.md").read_text()
+    # One trial resolves nothing, and each point of each reading has its own cell.
+    page = Path("paper/claims.md").read_text()
+    assert page.count("| ?") == len(pyarrow.csv.read_csv("paper/evidence.csv"))
+    assert "| reading | verdict | snr_db | pilot_ratio=0.02 | 0.05 | 0.1 | 0.2 | 0.35 |" in page
     signs = ["verdict", "supporting", "contradicting", "undecided"]
     assert table.column_names[:10] == ["study", "claim", *signs, *(f"transmit_{n}" for n in signs)]
     judged_too = {"equal": 4, "matched": 4, "received": 5, "12x1": 4}
