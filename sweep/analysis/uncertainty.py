@@ -46,7 +46,7 @@ def interval_text(row: Row, metric: Metric, cautious: bool = False) -> str:
 
 def explanation(metrics: Collection[Metric], cautious: bool, mark: str | None) -> str:
     """To follow "Brackets:" or "Bars:". `mark` is how points are marked, if any is."""
-    own = [m.label for m in metrics if m.limits is None or (m.is_score and not cautious)]
+    own = [m.label for m in metrics if m.limits is None]
     text = "95% confidence intervals" + " that allow for rare frame failures" * cautious
     if len(own) == len(metrics):
         text = "95% Student t intervals"
