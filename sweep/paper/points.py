@@ -29,7 +29,7 @@ def _grid(cases: Sequence[Case]) -> Cells:
     across = max(values, key=lambda name: len(values[name]), default="")
     down, columns = [name for name in values if name != across], values.get(across, [""])
     headings = [f"{across}={columns[0]}", *columns[1:]] if across else ["finding"]
-    cells = [["reading", "verdict", *down, *headings]]
+    cells = [["reading", "verdict", "frames", *down, *headings]]
     preset = OWN_CONVENTION if any(case.reading is EQUAL for case in cases) else "the preset"
     for case in cases:
         rows: dict[tuple[str, ...], dict[str, str]] = {}
@@ -37,10 +37,12 @@ def _grid(cases: Sequence[Case]) -> Cells:
             row = rows.setdefault(tuple(one.where[name] for name in down), {})
             row[one.where.get(across, "")] = _cell(one)
         label = case.reading.label if case.reading else preset
-        start = [label, case.verdict.text(case.claim.everywhere)]
+        counts = sorted(one.trials for one in case.inequalities)
+        frames = " to ".join(dict.fromkeys(f"{count:,}" for count in (counts[0], counts[-1])))
+        start = [label, case.verdict.text(case.claim.everywhere), frames]
         for place, row in rows.items():
             cells.append([*start, *place, *(row.get(value, "") for value in columns)])
-            start = ["", ""]
+            start = [""] * len(start)
     return cells
 
 

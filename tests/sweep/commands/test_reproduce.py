@@ -141,7 +141,7 @@ def test_a_verdict_that_a_reading_reverses(study, cli):
     assert status == 0 and "with transmit SNR does not hold 0/1/0/0" in " ".join(out.split())
     point = pyarrow.csv.read_csv("paper/evidence-snr.csv").to_pylist()[0]
     line = re.search(
-        r"\| the preset \| does not hold \| \*\*no\*\* (\S+) vs (\S+) \|",
+        r"\| the preset \| does not hold \| 130 \| \*\*no\*\* (\S+) vs (\S+) \|",
         Path("paper/claims-snr.md").read_text(),
     )
     means = [point["lower_mean"], point["higher_mean"]]
@@ -171,7 +171,7 @@ def test_every_study_runs_on_small_frames(monkeypatch, saved):
     # One trial resolves nothing, and each point of each reading has its own cell.
     page = Path("paper/claims.md").read_text()
     assert page.count("| ?") == len(pyarrow.csv.read_csv("paper/evidence.csv"))
-    assert "| reading | verdict | snr_db | pilot_ratio=0.02 | 0.05 | 0.1 | 0.2 | 0.35 |" in page
+    assert "| reading | verdict | frames | snr_db | pilot_ratio=0.02 | 0.05 | 0.1 | 0.2 |" in page
     signs = ["verdict", "supporting", "contradicting", "undecided"]
     assert table.column_names[:10] == ["study", "claim", *signs, *(f"transmit_{n}" for n in signs)]
     judged_too = {"equal": 4, "matched": 4, "received": 5, "12x1": 4}
