@@ -17,7 +17,7 @@ from sweep.analysis.uncertainty import Reading
 from sweep.stats.metrics import Metric
 
 MARKER_HEIGHT, LINE_HEIGHT = 0.013, 0.008  # as shares of a panel
-GROWTH, LARGEST = 2.8, 13.0  # points: from one nested marker to the next; the outermost
+GROWTH, LARGEST = 2.1, 8.0  # points: from one nested marker to the next; the outermost
 BY_AREA = "*XPd^v<>phoDs"  # a slim shape goes in front, since it would not show behind a full one
 STRIPE = 3.0  # line widths
 MOST_STRIPED = 40  # points of a curve; with more, its markers are its line
