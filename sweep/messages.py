@@ -1,6 +1,9 @@
 """Telling the user: everything here goes to stderr, since stdout is for results."""
 
+import os
 import re
+import sys
+import textwrap
 from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING
@@ -40,7 +43,21 @@ def one_line(error: BaseException) -> str:
 
 def notify(text: str, style: str | None = None) -> None:
     with suppress(OSError):  # a full disk or a closed terminal must not end a launch
-        console().print(printable(text), style=style, soft_wrap=True)
+        console().print(_wrapped(printable(text)), style=style, soft_wrap=True)
+
+
+def _wrapped(text: str) -> str:
+    """Broken between words, but not in a log, nor within a path or a `command` to be copied."""
+    given = os.environ.get("COLUMNS", "")
+    try:
+        width = int(given) if given.isdecimal() else os.get_terminal_size(sys.stderr.fileno())[0]
+    except (OSError, ValueError, AttributeError):
+        return text
+    lines = textwrap.TextWrapper(
+        width or sys.maxsize, break_long_words=False, break_on_hyphens=False
+    )
+    joined = re.sub(r"`[^`\n]*`", lambda quoted: quoted[0].replace(" ", "\0"), text)
+    return "\n".join(map(lines.fill, joined.split("\n"))).replace("\0", " ")
 
 
 def duration(seconds: float) -> str:

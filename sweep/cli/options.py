@@ -88,18 +88,13 @@ def emit_summary(run: Any, table: Any, metrics: str | None = None, cautious: boo
     cells = summary_cells(run, table, metrics, cautious)
     emit(table, Format.table, lambda: cells, cells[0].index("solver") + 1)
     for text in summary_notes(run, table, cells):
-        note(text, "dim")
+        notify(text, "dim")
 
 
 def wrapped(text: str) -> str:
     from sweep.display.fitting import paragraphs, terminal_width
 
     return paragraphs(text, terminal_width())
-
-
-def note(text: str, style: str | None = None) -> None:
-    """A remark below a table, on stderr."""
-    notify(wrapped(text), style)
 
 
 def number(value: object, form: str = ".3g") -> str:

@@ -20,7 +20,6 @@ from sweep.cli.options import (
     RunFolders,
     emit,
     emit_summary,
-    note,
     number,
     wrapped,
 )
@@ -223,13 +222,13 @@ def compare(
         print(wrapped(headline(comparison.results, cautious)), end="\n\n")
     emit(comparison.table(folder), format, lambda: cells, keys)
     if format is Format.table and any(finding(row, cautious).marked for row in rows):
-        note(
+        notify(
             f"{marking('*')} With --cautious, which allows for them, the mean is undecided.", "dim"
         )
     if format is Format.table and not all(row["trials"] for row in rows):
-        note("-: the two share no trial in which that metric was measured.", "dim")
+        notify("-: the two share no trial in which that metric was measured.", "dim")
     if len(set(others)) == 1 and others[0] != "-":
-        note(f"The two also differ in {others[0]}.", "dim")
+        notify(f"The two also differ in {others[0]}.", "dim")
 
 
 def report(

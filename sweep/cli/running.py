@@ -23,7 +23,6 @@ from sweep.cli.options import (
     emit,
     emit_summary,
     given,
-    note,
     number,
 )
 from sweep.messages import RunError, duration, notify, size_text, value_text
@@ -74,7 +73,7 @@ def launch(
     )  # fmt: skip
     if len(table := run.summary) <= MOST_PRINTED:
         emit_summary(stored(run), table)
-    note(f"Results are in {run.path}. Next: isac-sweep summary, plot, compare or report.")
+    notify(f"Results are in {run.path}. Next: isac-sweep summary, plot, compare or report.")
     _fail_if(run.status.get("failed", 0), run.path, " Run them again with --retry-failed.")
 
 
@@ -118,7 +117,7 @@ def plan(
     emit(None, Format.table, lambda: lines)
     if result.unmeasured:
         hint = " Add --measure to time them." * (measure is None and result.points > 10_000)
-        note(f"Not timed, so from a rough model: {', '.join(result.unmeasured)}.{hint}")
+        notify(f"Not timed, so from a rough model: {', '.join(result.unmeasured)}.{hint}")
 
 
 def _position_cells(layout: Any) -> Iterator[list[str]]:
@@ -175,7 +174,7 @@ def threshold(
     cells = beside(point_cells(run, table), cells)
     emit(with_names(run, table), format, lambda: cells, cells[0].index("solver") + 1)
     for outcome in sorted({row["outcome"] for row in rows} - {"crossed"}):
-        note(f"{outcome}: {_OUTCOMES[outcome]}.")
+        notify(f"{outcome}: {_OUTCOMES[outcome]}.")
     notify(f"Results are in {path}.")
     _fail_if(sum(row["failed"] for row in rows), path)
 

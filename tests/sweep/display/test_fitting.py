@@ -8,6 +8,7 @@ from rich.cells import cell_len
 
 from sweep.display import live
 from sweep.display.fitting import fitted
+from sweep.messages import notify
 
 CELLS = [
     ["scene", "solver", "trials", "ber [95% CI]", "iou [95% CI]"],
@@ -56,3 +57,15 @@ def test_a_log_line_of_progress_is_short(cli, monkeypatch):
     err = cli("launch", *sweep, "--serial", "--no-plots").err
     lines = [line for line in err.splitlines() if line[:1].isdigit() and "elapsed" in line]
     assert lines and max(map(len, lines)) <= 80
+
+
+def test_a_message_is_broken_between_words_and_never_in_a_command(monkeypatch, capsys):
+    text = "Its folder runs/a-rather-long-name is in use, so run `isac-sweep status runs/a` first."
+    notify(text)
+    assert capsys.readouterr().err == f"{text}\n"
+    monkeypatch.setenv("COLUMNS", "20")
+    notify(text)
+    assert capsys.readouterr().err.splitlines() == [
+        "Its folder", "runs/a-rather-long-name", "is in use, so run", "`isac-sweep status runs/a`",
+        "first.",
+    ]  # fmt: skip
