@@ -67,16 +67,33 @@ def draw_marks(axes: Axes, curves: list[Curve], joined: bool) -> list[Mark]:
     sizes: dict[tuple[float, int], float] = {}
     for x, own in heights.items():
         for group in _clusters(own, MARKER_HEIGHT):
-            group.sort(key=lambda number: BY_AREA.index(curves[number].look.marker))
-            step = min(GROWTH, (LARGEST - MARKER_SIZE) / max(len(group) - 1, 1))
-            sizes |= {(x, n): MARKER_SIZE + at * step for at, n in enumerate(group)}
+            nested = nested_sizes({number: curves[number].look for number in group})
+            sizes |= {(x, number): size for number, size in nested.items()}
     for number, curve in enumerate(curves):
         alike: dict[tuple[float, bool], list[Mark]] = defaultdict(list)
         for mark in curve.marks:
             alike[sizes[mark.x, number], mark.read.marked].append(mark)
         for (size, _), marks in alike.items():
-            _markers(axes, curve._replace(marks=marks), size)
+            _bars(axes, curve._replace(marks=marks), size)
+            draw_markers(axes, curve._replace(marks=marks), size)
     return [mark for curve in curves for mark in curve.marks]
+
+
+def nested_sizes(looks: dict[int, Look]) -> dict[int, float]:
+    """Of markers in one place."""
+    order = sorted(looks, key=lambda number: BY_AREA.index(looks[number].marker))
+    step = min(GROWTH, (LARGEST - MARKER_SIZE) / max(len(order) - 1, 1))
+    return {number: MARKER_SIZE + at * step for at, number in enumerate(order)}
+
+
+def draw_markers(axes: Axes, curve: Curve, size: float) -> None:
+    """Of marks of which all or none are marked. The smaller they are, the further in front."""
+    hollow, points = curve.marks[0].read.marked, [(mark.x, mark.read.value) for mark in curve.marks]
+    axes.plot(
+        *np.transpose(points), **curve.look._asdict(), linestyle="", markersize=size,
+        zorder=3 + 1 / size, markerfacecolor="white" if hollow else curve.look.color,
+        markerfacecoloralt="white", fillstyle="full" if hollow else curve.series.fillstyle,
+    )  # fmt: skip
 
 
 def _clusters(heights: dict[int, float], gap: float) -> list[list[int]]:
@@ -97,7 +114,7 @@ def _stripe(axes: Axes, curves: list[Curve], heights: Heights) -> None:
                     axes.plot((left, right), y, color=curves[n].look.color, linestyle=dashes)
 
 
-def _markers(axes: Axes, curve: Curve, size: float) -> None:
+def _bars(axes: Axes, curve: Curve, size: float) -> None:
     """For marks of one size, of which all or none are marked."""
     first, color = curve.marks[0], curve.look.color
     x, y, low, high = np.transpose([(mark.x, *mark.read[:3]) for mark in curve.marks])
@@ -108,8 +125,3 @@ def _markers(axes: Axes, curve: Curve, size: float) -> None:
     axes.vlines(at, low, high, color, linewidth=0.7, alpha=0.6)
     caps: dict[str, Any] = {"markersize": 0.75 * size, "markeredgewidth": 0.7, "alpha": 0.8}
     axes.plot([*at, *at], [*low, *high], "_", color=color, **caps)
-    axes.plot(
-        x, y, **curve.look._asdict(), linestyle="", markersize=size, zorder=3 + 1 / size,
-        markerfacecolor="white" if first.read.marked else color, markerfacecoloralt="white",
-        fillstyle="full" if first.read.marked else curve.series.fillstyle,
-    )  # fmt: skip

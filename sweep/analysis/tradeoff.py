@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from sweep.analysis.marks import Mark, Series
+from sweep.analysis.marks import MARKER_HEIGHT, Curve, Mark, Series, draw_markers, nested_sizes
 from sweep.analysis.panels import Panels, is_numeric
 from sweep.analysis.select import Row, in_order, shown
 from sweep.analysis.style import look, plain
@@ -33,7 +33,7 @@ def tradeoff_panel(
     """`metrics` are x and y, whose scales are set. A row that lacks either is left out."""
     along, known = layout.chosen[0][0], list(layout.run.manifest.solvers)
     order = in_order(row[along] for row in rows)
-    marks: list[Mark] = []
+    singles: list[Curve] = []  # a mark each
     for label, group in layout.split(rows, layout.chosen[1:]).items():
         for solver in dict.fromkeys(row["solver"] for row in group):
             own = sorted(
@@ -46,28 +46,34 @@ def tradeoff_panel(
                 if not x or not y:
                     continue
                 points.append((x.value, y.value))
-                marks.append(
-                    Mark(axes, x.value, y._replace(marked=x.marked or y.marked), row, metrics[1])
-                )
+                mark = Mark(axes, x.value, y._replace(marked=x.marked or y.marked), row, metrics[1])
+                singles.append(Curve(look=style, series=series[label], marks=[mark]))
                 axes.hlines(y.value, x.low, x.high, style.color, linewidth=0.7, alpha=0.5)
                 axes.vlines(x.value, y.low, y.high, style.color, linewidth=0.7, alpha=0.5)
-                hollow = marks[-1].read.marked
-                axes.plot(
-                    x.value, y.value, **style._asdict(), linestyle="", zorder=3,
-                    markerfacecolor="white" if hollow else style.color, markerfacecoloralt="white",
-                    fillstyle="full" if hollow else series[label].fillstyle,
-                )  # fmt: skip
             if points and is_numeric(order):
                 axes.plot(*np.transpose(points), color=style.color, ls=series[label].linestyle)
+    marks = [single.marks[0] for single in singles]
+    points_at = np.reshape([(mark.x, mark.read.value) for mark in marks], (-1, 2))
+    places = (axes.transScale + axes.transLimits).transform(points_at)
+    _nest(axes, singles, places)
     if along != "solver":
-        _label(axes, marks, [shown(layout.run, along, mark.row[along]) for mark in marks])
+        _label(axes, marks, places, [shown(layout.run, along, mark.row[along]) for mark in marks])
     return marks
 
 
-def _label(axes: Axes, marks: Sequence[Mark], texts: Sequence[str]) -> None:
+def _nest(axes: Axes, singles: Sequence[Curve], places: np.ndarray) -> None:
+    """`places` are shares of the panel."""
+    left = np.arange(len(singles))
+    while len(left):
+        near = np.hypot(*(places[left] - places[left[0]]).T) <= MARKER_HEIGHT
+        near[0] = True
+        for number, size in nested_sizes({n: singles[n].look for n in left[near]}).items():
+            draw_markers(axes, singles[number], size)
+        left = left[~near]
+
+
+def _label(axes: Axes, marks: Sequence[Mark], places: np.ndarray, texts: Sequence[str]) -> None:
     """Each takes a free corner of its point that is nearer to no other point, or is left out."""
-    to_panel = axes.transScale + axes.transLimits
-    places = to_panel.transform(np.reshape([(mark.x, mark.read.value) for mark in marks], (-1, 2)))
     taken: list[tuple[np.ndarray, np.ndarray]] = []  # centres and sizes
     for mark, place, text in zip(marks, places, texts, strict=True):
         point, size = (mark.x, mark.read.value), np.multiply(LABEL_SIZE, (len(text), 1))

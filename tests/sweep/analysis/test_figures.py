@@ -62,13 +62,17 @@ def test_the_caption_is_printed_and_is_in_the_picture_only_if_asked(study, capsy
     assert noted.get_supxlabel().split() == caption.split() and not capsys.readouterr().err
 
 
-def test_curves_that_coincide_both_show():
+def twins(**parameters):
     Path("twins.py").write_text(
         "import numpy as np\n"
         "def a(obs): return np.zeros(64), np.ones((2, 15))\n"
         "def b(obs): return a(obs)\n"
     )
-    run = run_small("run", solver=TWINS, snr_db=[0, 10], trials=3)
+    return run_small("run", solver=TWINS, trials=3, **parameters)
+
+
+def test_curves_that_coincide_both_show():
+    run = twins(snr_db=[0, 10])
     figure = sweep.plot(run, out="twins.png")
     pixels, (axes,) = imread("twins.png")[..., :3], figure.axes
     left, bottom, width, height = axes.get_position().bounds
@@ -87,6 +91,14 @@ def test_curves_that_coincide_both_show():
     for line in (front, back):
         place = line.get_transform().transform(line.get_xydata())
         assert axes.transData.inverted().transform(place)[:, 0] == pytest.approx([0, 10], abs=1e-9)
+
+
+def test_markers_that_coincide_are_nested_against_a_metric_too():
+    (axes,) = sweep.plot(twins(), x="mse", y="ber").axes
+    markers = (line for line in axes.lines if line.get_marker() in ("P", "*"))
+    back, front = sorted(markers, key=lambda line: line.get_zorder())
+    assert back.get_xydata().tolist() == front.get_xydata().tolist()
+    assert front.get_markersize() < back.get_markersize() - 2
 
 
 def test_a_title_that_no_font_has_gets_one_note(cli, study):
