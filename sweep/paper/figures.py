@@ -98,8 +98,13 @@ def complexity_figure(sweep: Sweep) -> Figure:
 
 
 def convergence_figure(sweep: Sweep) -> Figure:
-    """Means over trials. A trial that has stopped keeps its last value."""
-    trials, jobs = sweep.run.trials(pc.field("status") == "ok"), Jobs(sweep.jobs)
+    """Means over the same trials, since rare failures would raise a curve that had more.
+
+    A trial that has stopped keeps its last value.
+    """
+    jobs = Jobs(sweep.jobs)
+    shared = min(map(sweep.count, jobs.of("al-isac") + jobs.of("bi-isac")))
+    trials = sweep.run.trials((pc.field("status") == "ok") & (pc.field("trial") < shared))
     solvers = list(sweep.run.manifest.solvers)
     with styled():
         figure, grid = panel_grid(6, 3, 0.35)

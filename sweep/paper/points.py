@@ -1,6 +1,7 @@
 """The tables of claims.md: for each claim, what was found at each of its points."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from sweep.analysis.tables import Cells, markdown
 from sweep.paper.cases import Case, Inequality, by_claim
@@ -18,32 +19,25 @@ _WORDS = {Outcome.BELOW: "yes", Outcome.ABOVE: "**no**", Outcome.SAME: "same", N
 
 def point_by_point(cases: Sequence[Case]) -> str:
     return "\n".join(
-        f"**{own[0].claim.text}.**\n\n{markdown(_grid(own))}" for own in by_claim(cases)
+        f"**{own[0].claim.text}.**\n\n{markdown(_table(own))}" for own in by_claim(cases)
     )
 
 
-def _grid(cases: Sequence[Case]) -> Cells:
-    """The parameter with the most values runs across, and the others down, within each reading."""
+def _table(cases: Sequence[Case]) -> Cells:
+    """A row for each point, and a column for each reading."""
     places = [one.where for one in cases[0].inequalities]
-    values = {name: list(dict.fromkeys(place[name] for place in places)) for name in places[0]}
-    across = max(values, key=lambda name: len(values[name]), default="")
-    down, columns = [name for name in values if name != across], values.get(across, [""])
-    headings = [f"{across}={columns[0]}", *columns[1:]] if across else ["finding"]
-    cells = [["reading", "verdict", "frames", *down, *headings]]
+    # The parameter that changes least often from row to row comes first.
+    names = sorted(places[0], key=lambda name: sum(a[name] != b[name] for a, b in pairwise(places)))
     preset = OWN_CONVENTION if any(case.reading is EQUAL for case in cases) else "the preset"
+    columns = [[", ".join(names) or "point", "*verdict*", "*frames*"]]
+    columns[0] += (", ".join(place[name] for name in names) or "its only point" for place in places)
     for case in cases:
-        rows: dict[tuple[str, ...], dict[str, str]] = {}
-        for one in case.inequalities:
-            row = rows.setdefault(tuple(one.where[name] for name in down), {})
-            row[one.where.get(across, "")] = _cell(one)
-        label = case.reading.label if case.reading else preset
         counts = sorted(one.trials for one in case.inequalities)
         frames = " to ".join(dict.fromkeys(f"{count:,}" for count in (counts[0], counts[-1])))
-        start = [label, case.verdict.text(case.claim.everywhere), frames]
-        for place, row in rows.items():
-            cells.append([*start, *place, *(row.get(value, "") for value in columns)])
-            start = [""] * len(start)
-    return cells
+        label = case.reading.label if case.reading else preset
+        verdict = case.verdict.text(case.claim.everywhere)
+        columns.append([label, f"*{verdict}*", f"*{frames}*", *map(_cell, case.inequalities)])
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
 def _cell(one: Inequality) -> str:

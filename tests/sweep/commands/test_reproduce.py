@@ -141,7 +141,7 @@ def test_a_verdict_that_a_reading_reverses(study, cli):
     assert status == 0 and "with transmit SNR does not hold 0/1/0/0" in " ".join(out.split())
     point = pyarrow.csv.read_csv("paper/evidence-snr.csv").to_pylist()[0]
     line = re.search(
-        r"\| the preset \| does not hold \| 130 \| \*\*no\*\* (\S+) vs (\S+) \|",
+        r"\| its only point \| \*\*no\*\* (\S+) vs (\S+) \|",
         Path("paper/claims-snr.md").read_text(),
     )
     means = [point["lower_mean"], point["higher_mean"]]
@@ -151,6 +151,21 @@ def test_a_verdict_that_a_reading_reverses(study, cli):
     assert trial_counts("paper/snr-transmit") == {("genie", -18): 130}
     assert sweep.open_run("paper/snr-received").summary["occupancy"].to_pylist() == [0.3]
     assert Path("paper/snr-transmit.png").exists()
+
+
+def test_convergence_curves_average_the_same_trials(monkeypatch, saved):
+    def curves():
+        sweep.reproduce("convergence", out="paper", trials=2, **quiet)
+        panels = saved.pop(Path("paper/convergence.pdf")).axes
+        return np.concatenate([line.get_ydata() for axes in panels for line in axes.lines])
+
+    load, quiet = reproduce.load_spec, {"serial": True, "progress": False}
+    shrunk = {"grid": 3, "slots": 20, "iterations": 3}
+    monkeypatch.setattr(reproduce, "load_spec", lambda sources: load([*sources, shrunk]))
+    before = curves()
+    more = {"solver": "al-isac", "trials": 6, "out": "paper/convergence", "plots": False}
+    sweep.launch("paper-convergence", **shrunk, **more, **quiet)
+    np.testing.assert_array_equal(curves(), before)
 
 
 def test_every_study_runs_on_small_frames(monkeypatch, saved):
@@ -171,7 +186,7 @@ def test_every_study_runs_on_small_frames(monkeypatch, saved):
     # One trial resolves nothing, and each point of each reading has its own cell.
     page = Path("paper/claims.md").read_text()
     assert page.count("| ?") == len(pyarrow.csv.read_csv("paper/evidence.csv"))
-    assert "| reading | verdict | frames | snr_db | pilot_ratio=0.02 | 0.05 | 0.1 | 0.2 |" in page
+    assert "| pilot_ratio, snr_db | the preset |" in page and "| 0.35, 15 | ?" in page
     signs = ["verdict", "supporting", "contradicting", "undecided"]
     assert table.column_names[:10] == ["study", "claim", *signs, *(f"transmit_{n}" for n in signs)]
     judged_too = {"equal": 4, "matched": 4, "received": 5, "12x1": 4}
