@@ -25,6 +25,12 @@ def occupied_count(occupancy: float, voxels: int) -> int:
     return max(int(occupancy * voxels + 0.5), int(occupancy > 0))
 
 
+def array_shape(antennas: int) -> tuple[int, int]:
+    """The columns and rows of an AP's array: as square as it can be, and no higher than wide."""
+    rows = max(n for n in range(1, math.isqrt(antennas) + 1) if antennas % n == 0)
+    return antennas // rows, rows
+
+
 @cache
 def room_size(room: str) -> tuple[float, float, float]:
     """The three sides, in metres, of a room written `4` or `5x4x3`."""

@@ -9,6 +9,7 @@ import numpy as np
 
 import sweep
 from solvers.focus.autofocus import autofocus
+from solvers.focus.imager import normalised
 from solvers.ofdm import receiver
 
 
@@ -19,8 +20,7 @@ def main() -> None:
         assert obs.geometry is not None and frame.geometry is not None
         channel = receiver.shrunk(obs, receiver.from_pilots(obs))
         measured = receiver.from_detection(obs, channel.G, receiver.detect_all(obs, channel))
-        scale = float(abs(measured.G).max())
-        G, noise = measured.G / scale, float(np.mean(measured.variance)) / scale**2
+        G, noise, _ = normalised(measured)
         focus = autofocus(obs.geometry, G, np.ones(G.shape, bool), noise)
         places = np.array([obs.geometry.user_positions, focus.placing.users])
         errors.append(np.linalg.norm(places - frame.geometry.user_positions, axis=2))

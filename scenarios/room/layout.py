@@ -11,7 +11,7 @@ from scenarios.room.geometry import Geometry, cell_centres, distances
 from scenarios.room.materials import permittivity
 from scenarios.room.paths import LIGHT_SPEED
 from scenarios.room.slabs import reflection
-from scenarios.scenario import Scenario
+from scenarios.scenario import Scenario, array_shape
 
 AP_HEIGHT = 0.83  # of the room's
 USER_HEIGHTS = (1.0, 2.0)  # metres; scaled down in a room lower than LOW_ROOM
@@ -77,9 +77,7 @@ def _antennas(scenario: Scenario, layout: Layout) -> np.ndarray:
         centres = np.column_stack([places, np.full(len(wall), AP_HEIGHT * room[2])])
     if centres.ndim == 3:
         return centres
-    count = scenario.antennas
-    rows = max(n for n in range(1, math.isqrt(count) + 1) if count % n == 0)
-    steps = np.indices((count // rows, rows)).reshape(2, -1).T
+    steps = np.indices(array_shape(scenario.antennas)).reshape(2, -1).T
     offsets = (steps - steps.mean(0)) * LIGHT_SPEED / scenario.carrier_hz / 2
     normal = abs(facing(centres, room)).argmax(1)
     in_plane = np.eye(3)[[[1, 2], [0, 2], [0, 1]]]  # by the wall's normal

@@ -12,7 +12,7 @@ from scenarios.errors import InputError
 from scenarios.frame_set import FrameSet, StoredChannel
 from scenarios.room.geometry import Geometry
 from sweep.files.arrays import ArrayFile, open_arrays
-from sweep.files.gain import fit_gain
+from sweep.files.gain import fit_gain, free_space
 from sweep.files.limits import MAX_ELEMENTS, reading, shape_text
 from sweep.files.measured import read_channel, read_true_scene, require_phase
 from sweep.files.positions import read_geometry, read_reflectivity
@@ -203,8 +203,7 @@ def _calibrated(paths: list[Path], channels: list[StoredChannel]) -> list[Stored
     """On the scale of free-space path gains, which is what solvers and the SNR assume."""
     scaled, unmatched = [], []
     for path, channel in zip(paths, channels, strict=True):
-        # On a coarse grid, short distances would be raised to a voxel's side.
-        free = replace(channel.geometry, grid=(64, 64, 64)).direct()
+        free = free_space(channel.geometry)
         gain = fit_gain(channel.G, free)
         told = channel.H
         if told is not None and told.any():

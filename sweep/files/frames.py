@@ -2,7 +2,6 @@
 
 import io
 import math
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -19,6 +18,7 @@ from sweep.files.arrays import ArrayFile, open_arrays
 from sweep.files.atomic import write_bytes
 from sweep.files.direct_paths import received_scale, scale_of
 from sweep.files.frame_shapes import count_subcarriers, read_variables
+from sweep.files.gain import free_space
 from sweep.files.limits import MAX_ELEMENTS, shape_text
 from sweep.files.measured import read_seen
 from sweep.files.misfit import EIGHTH_TURN, on_the_axes
@@ -87,8 +87,7 @@ def read_frame(path: Path) -> FrameFile:
 
 def _rescale(data: dict[str, np.ndarray], geometry: Geometry) -> complex:
     """Bring a room's Y, N0 and H to the scale of free space, which its voxels' paths have."""
-    # On a coarse grid, short distances would be raised to a voxel's side.
-    free, told = replace(geometry, grid=(64, 64, 64)).direct(), "H" in data
+    free, told = free_space(geometry), "H" in data
     if told and np.array_equal(data["H"], geometry.direct()):
         free = data["H"]
     scale = received_scale(data["Y"], data["Xp"], free, geometry, told)

@@ -1,8 +1,11 @@
 """The factor between a stored channel and the path gains that solvers are told."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+
+from scenarios.room.geometry import Geometry
 
 COHERENT = 0.7  # correlation over the band, from which a link counts as having its direct path
 
@@ -10,6 +13,11 @@ COHERENT = 0.7  # correlation over the band, from which a link counts as having 
 class Gain(NamedTuple):
     value: complex
     matched: bool  # whether direct paths gave it; otherwise it only equates the powers
+
+
+def free_space(geometry: Geometry) -> np.ndarray:
+    """The direct paths (K, M, U). On a coarse grid, a short one would count as a voxel long."""
+    return replace(geometry, grid=(64, 64, 64)).direct()
 
 
 def fit_gain(G: np.ndarray, H: np.ndarray) -> Gain:

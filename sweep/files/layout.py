@@ -222,12 +222,13 @@ def _from_table(path: Path) -> Layout:
         names = [fold(name) for name in table.names]
         named = [n for n, name in enumerate(names) if name in ("kind", "type", "role")]
         width = len(names) or table.columns[-1] + 1
-        kinds = [n for n in (*named, *range(width)) for r in rows.values() if _kind(_at(r, n))]
+        kinds = (n for n in (*named, *range(width)) for r in rows.values() if _kind(_at(r, n)))
+        column = next(kinds, None)  # that says ap or user
         thousands = thousands_mark(table.coordinates(lines[index] for index in rows))
         places: dict[str, list[list[float]]] = {}
         for index, row in rows.items():
             with at_line(index):
-                if not kinds or (kind := _kind(_at(row, kinds[0]))) is None:
+                if column is None or (kind := _kind(_at(row, column))) is None:
                     raise InputError(
                         f"'{lines[index].strip()[:60]}' names neither ap nor user. Write rows of "
                         "kind,x,y,z, such as ap,0,2,2.5."

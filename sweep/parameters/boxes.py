@@ -1,12 +1,11 @@
 """Values that are written as their sides: grids, rooms and antenna arrays."""
 
-import math
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from scenarios.errors import InputError
-from scenarios.scenario import grid_shape, room_size
+from scenarios.scenario import array_shape, grid_shape, room_size
 from sweep.messages import notify
 from sweep.parameters.items import split_items, split_loosely
 
@@ -63,10 +62,10 @@ def array_size(raw: object) -> object:
 
 def _antennas(sides: re.Match[str]) -> str:
     count = int(sides[1]) * int(sides[2])
-    rows = max(n for n in range(1, math.isqrt(count) + 1) if count % n == 0)
+    columns, rows = array_shape(count)
     if rows != int(sides[2]):
         notify(
-            f"Note: antennas={sides[0]} is {count} antennas, which a room arranges {count // rows} "
+            f"Note: antennas={sides[0]} is {count} antennas, which a room arranges {columns} "
             f"wide by {rows} high. For another shape, list the antennas in a layout file."
         )
     return str(count)
