@@ -127,7 +127,16 @@ def observe(
     """From Y (K, M, T) and Xp (K, U, P)."""
     A, B = known.hops(0)
     return Observation(
-        Y=Y[0], H=known.H[0], A=A, B=B, Xp=Xp[0], N0=N0, prior=prior, constellation=constellation,
-        visible=known.visible, grid=grid, geometry=known.geometry,
+        Y=Y[0],
+        H=known.H[0],
+        A=A,
+        B=B,
+        Xp=Xp[0],
+        N0=N0,
+        prior=prior,
+        constellation=constellation,
+        visible=known.visible,
+        grid=grid,
+        geometry=known.geometry,
         _band=_Band(Y, known.H, Xp, known.hops) if len(Y) > 1 else None,
-    )  # fmt: skip
+    )

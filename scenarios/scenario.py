@@ -95,16 +95,19 @@ class Scenario:
         "z", "The axis of a scene file that points up", choices=("x", "y", "z"), only=DRAWN
     )
     scene_fill: str = declare(
-        "auto", "Whether a closed mesh is filled; auto leaves a room hollow",
-        choices=("auto", "solid", "surface"), only=DRAWN,
-    )  # fmt: skip
+        "auto",
+        "Whether a closed mesh is filled; auto leaves a room hollow",
+        choices=("auto", "solid", "surface"),
+        only=DRAWN,
+    )
     occupancy: float = declare(
         0.015, "Fraction of voxels that are occupied", low=0, high=1, unit="%", aliases=("E_v",)
     )
     voxel_prior: str = declare(
-        "binary", "Distribution of an occupied voxel's scattering coefficient",
+        "binary",
+        "Distribution of an occupied voxel's scattering coefficient",
         choices=("binary", "levels", "complex"),
-    )  # fmt: skip
+    )
     voxel_levels: int = declare(
         4, "Number of non-zero levels, with voxel_prior=levels", low=1, high=16
     )
@@ -116,22 +119,31 @@ class Scenario:
     pilots: str = declare("random", "Pilot sequences", choices=("random", "orthogonal"))
     modulation: int = declare(4, "QAM order", choices=(4, 16, 64))
     snr_db: float = declare(
-        15.0, "Signal-to-noise ratio", low=-100, high=200, unit="dB", aliases=("SNR",),
+        15.0,
+        "Signal-to-noise ratio",
+        low=-100,
+        high=200,
+        unit="dB",
+        aliases=("SNR",),
         only=_BY_SNR,
-    )  # fmt: skip
+    )
     snr_reference: str = declare(
         "received",
         "Signal power that defines the SNR; budget uses a link budget instead of snr_db",
         choices=("received", "transmit", "fixed", "budget"),
-    )  # fmt: skip
+    )
     baseline_energy: str = declare(
-        "paper", "Energy of scma-irs-mpa: 1 on each resource, or the other solvers' energy per bit",
-        choices=("paper", "equal"), only=WITHOUT_GEOMETRY,
-    )  # fmt: skip
+        "paper",
+        "Energy of scma-irs-mpa: 1 on each resource, or the other solvers' energy per bit",
+        choices=("paper", "equal"),
+        only=WITHOUT_GEOMETRY,
+    )
     blockage: str = declare(
-        "beta", "Whether scattering angles come from a beta mixture or from positions",
-        choices=("beta", "geometric"), only=WITHOUT_GEOMETRY,
-    )  # fmt: skip
+        "beta",
+        "Whether scattering angles come from a beta mixture or from positions",
+        choices=("beta", "geometric"),
+        only=WITHOUT_GEOMETRY,
+    )
     critical_angle_deg: float = declare(
         180.0,
         "Paths with a larger scattering angle are blocked; 180 blocks none",
@@ -159,13 +171,20 @@ class Scenario:
         28e9, "Centre frequency, such as 28GHz", low=1e8, high=1e13, unit="Hz", only=WITH_GEOMETRY
     )
     bandwidth_hz: float = declare(
-        400e6, "Number of subcarriers times their spacing", low=1e4, high=1e12, unit="Hz",
+        400e6,
+        "Number of subcarriers times their spacing",
+        low=1e4,
+        high=1e12,
+        unit="Hz",
         only=WITH_GEOMETRY,
-    )  # fmt: skip
+    )
     reflectivity: float = declare(
-        1.0, "A voxel's radar cross-section divided by the area of its face", low=1e-6, high=1e4,
+        1.0,
+        "A voxel's radar cross-section divided by the area of its face",
+        low=1e-6,
+        high=1e4,
         only=WITH_GEOMETRY,
-    )  # fmt: skip
+    )
     layout: str | None = declare(
         None,
         "File of AP and user positions; none places them along the walls",
@@ -173,62 +192,97 @@ class Scenario:
         only=DRAWN_ROOM,
     )
     scatterers: str = declare(
-        "anywhere", "A point anywhere in each voxel, one at its centre, or rough surfaces",
+        "anywhere",
+        "A point anywhere in each voxel, one at its centre, or rough surfaces",
         choices=("anywhere", "centre", "surfaces"),
         only=DRAWN_ROOM,
-    )  # fmt: skip
+    )
     occlusion: str = declare(
-        "hidden", "Whether occupied voxels block paths, and whether solvers are told which",
-        choices=("hidden", "known", "none"), only=DRAWN_ROOM,
-    )  # fmt: skip
+        "hidden",
+        "Whether occupied voxels block paths, and whether solvers are told which",
+        choices=("hidden", "known", "none"),
+        only=DRAWN_ROOM,
+    )
     assumed_occupancy: float | None = declare(
-        None, "Occupancy that solvers assume; none gives them the true one", kind=float, low=0,
-        high=1, unit="%",
-    )  # fmt: skip
+        None,
+        "Occupancy that solvers assume; none gives them the true one",
+        kind=float,
+        low=0,
+        high=1,
+        unit="%",
+    )
     noise_mismatch_db: float = declare(
-        0.0, "Noise power that solvers assume, relative to the true one", low=-60, high=60,
+        0.0,
+        "Noise power that solvers assume, relative to the true one",
+        low=-60,
+        high=60,
         unit="dB",
-    )  # fmt: skip
+    )
     channel_error: float = declare(
-        0.0, "Variance of the error in the solvers' H, A and B, relative to each one's variance",
-        low=0, high=10, unit="%", only=WITHOUT_GEOMETRY,
-    )  # fmt: skip
+        0.0,
+        "Variance of the error in the solvers' H, A and B, relative to each one's variance",
+        low=0,
+        high=10,
+        unit="%",
+        only=WITHOUT_GEOMETRY,
+    )
     tx_power_dbm: float = declare(
-        10.0, "Each user's transmit power, over the whole band", low=-100, high=100, unit="dBm",
-        only=_BY_BUDGET, since=3,
-    )  # fmt: skip
+        10.0,
+        "Each user's transmit power, over the whole band",
+        low=-100,
+        high=100,
+        unit="dBm",
+        only=_BY_BUDGET,
+        since=3,
+    )
     noise_figure_db: float = declare(
         7.0, "The APs' noise figure", low=0, high=60, unit="dB", only=_BY_BUDGET, since=3
     )
     scene_scale: str = declare(
-        "fit", "Whether a scene file is scaled to fit the room, or keeps its size and position",
-        choices=("fit", "metres"), only=DRAWN_ROOM, since=3,
-    )  # fmt: skip
+        "fit",
+        "Whether a scene file is scaled to fit the room, or keeps its size and position",
+        choices=("fit", "metres"),
+        only=DRAWN_ROOM,
+        since=3,
+    )
     walls: str = declare(
         "none", "The walls' material", choices=("none", *MATERIALS), only=DRAWN_ROOM, since=3
     )
     floors: str = declare(
-        "walls", "Material of the floor and ceiling; by default, that of the walls",
-        choices=("walls", *MATERIALS), only=_WALLED, since=3,
-    )  # fmt: skip
-    wall_scattering: float = declare(
-        0.0, "Scattering coefficient of walls, floor and ceiling", low=0, high=1, only=_WALLED,
+        "walls",
+        "Material of the floor and ceiling; by default, that of the walls",
+        choices=("walls", *MATERIALS),
+        only=_WALLED,
         since=3,
-    )  # fmt: skip
+    )
+    wall_scattering: float = declare(
+        0.0,
+        "Scattering coefficient of walls, floor and ceiling",
+        low=0,
+        high=1,
+        only=_WALLED,
+        since=3,
+    )
     bounces: int = declare(
         2, "Maximum number of reflections of a path", low=0, high=6, only=_WALLED, since=3
     )
     furniture: str = declare(
-        "chipboard", "The furniture's material, with scatterers=surfaces or channels=sionna",
-        choices=(*MATERIALS,), only=DRAWN_ROOM, since=3,
-    )  # fmt: skip
+        "chipboard",
+        "The furniture's material, with scatterers=surfaces or channels=sionna",
+        choices=(*MATERIALS,),
+        only=DRAWN_ROOM,
+        since=3,
+    )
     furniture_scattering: float = declare(
         0.5, "Scattering coefficient of the furniture", low=0, high=1, only=DRAWN_ROOM, since=3
     )
     antenna_pattern: str = declare(
-        "isotropic", "Radiation pattern of the APs' antenna elements",
-        choices=("isotropic", "tr38901"), only=DRAWN_ROOM, since=3,
-    )  # fmt: skip
+        "isotropic",
+        "Radiation pattern of the APs' antenna elements",
+        choices=("isotropic", "tr38901"),
+        only=DRAWN_ROOM,
+        since=3,
+    )
     phase_sync: bool = declare(
         True, "Whether all users and APs share a carrier phase", only=WITH_GEOMETRY, since=3
     )

@@ -90,6 +90,13 @@ def transmit(frame: Frame, by_element: bool = False) -> ScmaObservation:
         named = zip("HAB", (H, A, B), strict=True)
         direct, paths = scaled(*(x + error * gaussian(f"error {n}", *x.shape) for n, x in named))
     return ScmaObservation(
-        Y=Y, H=direct, paths=paths, users=users, codewords=codewords, pilots=pilots,
-        N0=known.N0, prior=known.prior, constellation=known.constellation,
-    )  # fmt: skip
+        Y=Y,
+        H=direct,
+        paths=paths,
+        users=users,
+        codewords=codewords,
+        pilots=pilots,
+        N0=known.N0,
+        prior=known.prior,
+        constellation=known.constellation,
+    )

@@ -40,10 +40,18 @@ class Sizes(NamedTuple):
     def of(cls, scenario: Scenario, settings: Settings) -> "Sizes":
         values = {"binary": 1, "complex": 2}.get(scenario.voxel_prior, scenario.voxel_levels + 1)
         return cls(
-            scenario.receivers, scenario.users, scenario.voxels, scenario.slots,
-            scenario.subcarriers, scenario.aps, scenario.world.geometry, scenario.occupied,
-            values, *_of_settings(settings), scenario.world.traced * max(scenario.bounces, 1),
-        )  # fmt: skip
+            scenario.receivers,
+            scenario.users,
+            scenario.voxels,
+            scenario.slots,
+            scenario.subcarriers,
+            scenario.aps,
+            scenario.world.geometry,
+            scenario.occupied,
+            values,
+            *_of_settings(settings),
+            scenario.world.traced * max(scenario.bounces, 1),
+        )
 
     @classmethod
     def of_observation(cls, obs: Observation, settings: Settings) -> "Sizes":

@@ -55,10 +55,30 @@ _HOMES = {
     "threshold": "sweep.commands.threshold",
 }
 __all__ = [
-    "Estimate", "Image", "InputError", "Observation", "Run", "RunError", "bench", "compare",
-    "export", "frames", "image", "launch", "open_run", "plan", "plot", "replay", "report",
-    "reproduce", "scene", "solve", "status", "summary", "threshold",
-]  # fmt: skip
+    "Estimate",
+    "Image",
+    "InputError",
+    "Observation",
+    "Run",
+    "RunError",
+    "bench",
+    "compare",
+    "export",
+    "frames",
+    "image",
+    "launch",
+    "open_run",
+    "plan",
+    "plot",
+    "replay",
+    "report",
+    "reproduce",
+    "scene",
+    "solve",
+    "status",
+    "summary",
+    "threshold",
+]
 
 
 def __getattr__(name: str) -> Any:

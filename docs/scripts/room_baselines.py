@@ -26,11 +26,14 @@ def baseline_images(file: Path, true: np.ndarray) -> dict[str, np.ndarray]:
     # Each user sends one pilot alone, so the frame is G itself. A data slot stays silent.
     pilots = np.tile(np.eye(G.shape[2], dtype=complex), (len(G), 1, 1))
     obs = observe(
-        np.pad(G, ((0, 0), (0, 0), (0, 1))), pilots,
+        np.pad(G, ((0, 0), (0, 0), (0, 1))),
+        pilots,
         Knowledge(geometry.direct(), geometry.hops, None, geometry),
-        np.mean(abs(G) ** 2) * 10 ** (NOISE_DB / 10), DiscretePrior(true.mean()), Constellation(),
+        np.mean(abs(G) ** 2) * 10 ** (NOISE_DB / 10),
+        DiscretePrior(true.mean()),
+        Constellation(),
         true.shape,
-    )  # fmt: skip
+    )
     settings = Settings(autofocus=True, feedback="none")
     return {
         name: solver(obs, settings).occupied.reshape(true.shape) > 0.5

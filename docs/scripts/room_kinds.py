@@ -109,17 +109,30 @@ def build(plan: Plan, rng: np.random.Generator) -> Built:
     longest = (bounces + 1) * np.linalg.norm(inner)  # no path is longer, so no delay aliases
     subcarriers = 8 * math.ceil(longest * plan.bandwidth_mhz * 1e6 / LIGHT_SPEED / 8)
     scenario = Scenario(
-        channels="sionna", room_m="x".join(map(str, room)), aps=4, antennas=16, users=4,
-        grid="x".join(str(round(side / 0.25)) for side in room), floors="concrete",
-        carrier_hz=plan.carrier_ghz * 1e9, bandwidth_hz=plan.bandwidth_mhz * 1e6,
-        subcarriers=max(48, subcarriers), **FINISHES[plan.finish],
-    )  # fmt: skip
+        channels="sionna",
+        room_m="x".join(map(str, room)),
+        aps=4,
+        antennas=16,
+        users=4,
+        grid="x".join(str(round(side / 0.25)) for side in room),
+        floors="concrete",
+        carrier_hz=plan.carrier_ghz * 1e9,
+        bandwidth_hz=plan.bandwidth_mhz * 1e6,
+        subcarriers=max(48, subcarriers),
+        **FINISHES[plan.finish],
+    )
     geometry = furnish(scenario, Layout(_arrays(aps, scenario.carrier_hz), users), rng)
     walls, floors, furniture = scenario.materials
     setting = Setting(
-        geometry=geometry, facing=_INWARDS, pattern=scenario.antenna_pattern, bounces=bounces,
-        walls=walls, floors=floors, furniture=furniture, boxes=boxes,
-    )  # fmt: skip
+        geometry=geometry,
+        facing=_INWARDS,
+        pattern=scenario.antenna_pattern,
+        bounces=bounces,
+        walls=walls,
+        floors=floors,
+        furniture=furniture,
+        boxes=boxes,
+    )
     return Built(setting, _own_scene(plan, setting, masonry), stated)
 
 

@@ -94,10 +94,14 @@ def blind_guess(grid: str) -> np.ndarray:
     room = VOXEL * np.array(grid.split("x"), int)
     return best_guess(
         Scenario(
-            channels="room", scene="office", scatterers="surfaces", grid=grid,
-            room_m="x".join(map(str, room)), occupancy=three_pieces(room),
+            channels="room",
+            scene="office",
+            scatterers="surfaces",
+            grid=grid,
+            room_m="x".join(map(str, room)),
+            occupancy=three_pieces(room),
         )
-    )  # fmt: skip
+    )
 
 
 def side_by_side(scenes: dict[str, np.ndarray], room: np.ndarray) -> bytes:
@@ -142,12 +146,17 @@ def score_file(file: Path, picture: Path | None = None) -> Score:
         }
         picture.write_bytes(side_by_side(scenes, room))
     return Score(
-        group=truth["group"], kind=truth["kind"], radios=truth["radios"],
+        group=truth["group"],
+        kind=truth["kind"],
+        radios=truth["radios"],
         found=likeness(image.occupied, image.room, boxes) if image else Likeness(0, 0, 0, 0),
         rivals={name: likeness(voxels, room, boxes) for name, voxels in rivals.items()},
-        voxels=int(image.occupied.sum()) if image else 0, refused=refused,
-        noted=bool(image and image.notes), users_before=before, users_after=after,
-    )  # fmt: skip
+        voxels=int(image.occupied.sum()) if image else 0,
+        refused=refused,
+        noted=bool(image and image.notes),
+        users_before=before,
+        users_after=after,
+    )
 
 
 def _mean(of: Callable[[Score], float], digits: int = 2) -> Callable[[Sequence[Score]], str]:

@@ -31,10 +31,15 @@ from scenarios.tracing.store import traced_once
 RADIOS = {
     "exact": Scenario(channels="room"),
     "real": Scenario(
-        channels="room", clock_error_ns=20, phase_sync=False, antenna_phase_error_deg=10,
-        antenna_gain_error_db=0.5, position_error_m=0.1, wall_error_m=0.03,
+        channels="room",
+        clock_error_ns=20,
+        phase_sync=False,
+        antenna_phase_error_deg=10,
+        antenna_gain_error_db=0.5,
+        position_error_m=0.1,
+        wall_error_m=0.03,
     ),
-}  # fmt: skip
+}
 
 
 def clock_fault(kind: str, geometry: Geometry, rng: np.random.Generator) -> np.ndarray:
@@ -55,9 +60,11 @@ def write_room(plan: Plan, built: Built, seed: int, index: int, folder: Path) ->
     setting, own_scene, (origin, far) = built
     G, rng = traced_once(setting, own_scene), np.random.default_rng([seed, index, 1])
     true = replace(
-        setting.geometry, antenna_positions=setting.geometry.antenna_positions - origin,
-        user_positions=setting.geometry.user_positions - origin, room=far - origin,
-    )  # fmt: skip
+        setting.geometry,
+        antenna_positions=setting.geometry.antenna_positions - origin,
+        user_positions=setting.geometry.user_positions - origin,
+        room=far - origin,
+    )
     if plan.group == "clocks":
         G = G * clock_fault(plan.kind, true, rng)
     noise = rng.standard_normal((*G.shape, 2)).view(complex)[..., 0]
@@ -69,15 +76,23 @@ def write_room(plan: Plan, built: Built, seed: int, index: int, folder: Path) ->
         assert told is not None
         stem = f"{plan.group}-{index:02}-{plan.kind.replace(' ', '_')}-{name}"
         np.savez(
-            folder / f"{stem}.npz", G=as_received(G, true, radios, seed, index) + noise,
-            frequencies=told.frequencies, antenna_positions=told.antenna_positions, ap=told.ap,
-            user_positions=told.user_positions, room=told.room,
-        )  # fmt: skip
+            folder / f"{stem}.npz",
+            G=as_received(G, true, radios, seed, index) + noise,
+            frequencies=told.frequencies,
+            antenna_positions=told.antenna_positions,
+            ap=told.ap,
+            user_positions=told.user_positions,
+            room=told.room,
+        )
         truth = {
-            "group": plan.group, "kind": plan.kind, "finish": plan.finish, "radios": name,
-            "boxes": (setting.boxes - origin).tolist(), "users": true.user_positions.tolist(),
+            "group": plan.group,
+            "kind": plan.kind,
+            "finish": plan.finish,
+            "radios": name,
+            "boxes": (setting.boxes - origin).tolist(),
+            "users": true.user_positions.tolist(),
             "corners": [(0 - origin).tolist(), (setting.geometry.room - origin).tolist()],
-        }  # fmt: skip
+        }
         (folder / f"{stem}.truth.json").write_text(json.dumps(truth))
 
 

@@ -59,7 +59,10 @@ def as_told(known: Knowledge, scenario: Scenario, seed: int, trial: int) -> Know
         depth = np.minimum(LEAST_DEPTH, room / 4)
         users[inside] = users[inside].clip(depth, room - depth)
     told = replace(
-        true, user_positions=users, room=room, voxel_centres=cell_centres(room, true.grid),
+        true,
+        user_positions=users,
+        room=room,
+        voxel_centres=cell_centres(room, true.grid),
         reflectivity=true.reflectivity * 10 ** (scenario.reflectivity_error_db / 10),
-    )  # fmt: skip
+    )
     return Knowledge(told.direct() * (known.H != 0), told.hops, known.visible, told)

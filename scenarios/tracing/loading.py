@@ -15,9 +15,14 @@ SIONNA = "2.2"  # as in pyproject.toml
 LLVM = 19  # the one that is tested; with 15, Dr.Jit ends the process in the middle of a trace
 LLVM_VARIABLE = "DRJIT_LIBLLVM_PATH"
 LLVM_FOLDERS = (
-    "/usr/lib/*-linux-gnu", "/usr/lib64", "/usr/lib", "/usr/local/lib", "/usr/lib*/llvm*/lib*",
-    "/opt/homebrew/Cellar/llvm*/*/lib", "/usr/local/Cellar/llvm*/*/lib",
-)  # fmt: skip
+    "/usr/lib/*-linux-gnu",
+    "/usr/lib64",
+    "/usr/lib",
+    "/usr/local/lib",
+    "/usr/lib*/llvm*/lib*",
+    "/opt/homebrew/Cellar/llvm*/*/lib",
+    "/usr/local/Cellar/llvm*/*/lib",
+)
 VARIANT = "llvm_ad_mono_polarized"  # the CPU's: on a GPU, a trace does not repeat
 GET_LLVM = (
     f"install LLVM {LLVM} (apt install libllvm{LLVM}, or conda install -c conda-forge "

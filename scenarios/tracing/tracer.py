@@ -71,9 +71,14 @@ def traced_links(setting: Setting, own_scene: Any = None) -> Iterator[TracedLink
             for user, position in enumerate(geometry.user_positions):
                 transmitter.position = position.tolist()
                 paths = solver(
-                    scene, max_depth=depth, samples_per_src=RAYS, diffuse_reflection=True,
-                    refraction=False, max_num_paths_per_src=most * len(aps), seed=user,
-                )  # fmt: skip
+                    scene,
+                    max_depth=depth,
+                    samples_per_src=RAYS,
+                    diffuse_reflection=True,
+                    refraction=False,
+                    max_num_paths_per_src=most * len(aps),
+                    seed=user,
+                )
                 yield from _links(rt, paths, setting, aps, user, walls)
 
 

@@ -10,10 +10,16 @@ from solvers.solver import Solver
 def _kind(scene: str, grid: str, occupancy: float, room: str | None, surfaces: bool) -> Scenario:
     """With only what shapes a scene, so that all points of a sweep share one guess."""
     return Scenario(
-        scene=scene, grid=grid, occupancy=occupancy, users=1, aps=1, antennas=1,
-        channels="room" if room else "gaussian", room_m=room or Scenario.room_m,
+        scene=scene,
+        grid=grid,
+        occupancy=occupancy,
+        users=1,
+        aps=1,
+        antennas=1,
+        channels="room" if room else "gaussian",
+        room_m=room or Scenario.room_m,
         scatterers="surfaces" if surfaces else "anywhere",
-    )  # fmt: skip
+    )
 
 
 def kind_of_frame(frame: Frame) -> Scenario:

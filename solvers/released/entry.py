@@ -14,10 +14,13 @@ from solvers.turbo.entry import GENIE, TURBO_EP
 def _first(solver: Solver, function: str, **changes: Any) -> Solver:
     """It prunes no edges unless told to, and so may cost more."""
     return replace(
-        solver, revision=1, function=f"solvers.released.revision_1:{function}",
+        solver,
+        revision=1,
+        function=f"solvers.released.revision_1:{function}",
         memory=lambda s: solver.memory(s._replace(pruned=False)),
-        seconds=lambda s: solver.seconds(s._replace(pruned=False)), **changes,
-    )  # fmt: skip
+        seconds=lambda s: solver.seconds(s._replace(pruned=False)),
+        **changes,
+    )
 
 
 EARLIER: dict[tuple[str, int | None], Solver] = {

@@ -33,9 +33,16 @@ from sweep.storage.summary import extents, limits_of
 __all__ = ["Comparison", "compare", "comparison_of", "headline"]
 
 _SINCE_1_1 = [
-    "wins", "losses", "sign_p", "compared", "first_value", "second_value", "also_differs",
-    "t_low", "t_high",
-]  # fmt: skip
+    "wins",
+    "losses",
+    "sign_p",
+    "compared",
+    "first_value",
+    "second_value",
+    "also_differs",
+    "t_low",
+    "t_high",
+]
 
 
 class Comparison(NamedTuple):

@@ -172,6 +172,11 @@ def _legend(
     fitting = int(figure.get_figwidth() * 19 / (max(map(len, entries)) + 7))
     columns = max(min(across, fitting), 1)
     figure.legend(
-        list(entries.values()), list(entries), loc="outside upper center", ncols=columns,
-        columnspacing=1.0, handletextpad=0.4, handlelength=3 if len(series) > 1 else 2,
-    )  # fmt: skip
+        list(entries.values()),
+        list(entries),
+        loc="outside upper center",
+        ncols=columns,
+        columnspacing=1.0,
+        handletextpad=0.4,
+        handlelength=3 if len(series) > 1 else 2,
+    )

@@ -99,10 +99,16 @@ def _cells(row: Row, cautious: bool) -> list[str]:
     ends = ", ".join("-" if end is None else format(end, brief) for end in (found.low, found.high))
     words = {_OFTEN[0]: "more often ahead", _OFTEN[1]: "more often behind"}.get(found.words)
     return [
-        metric.name, str(row["trials"]), metric.text(row["first"]), metric.text(row["second"]),
-        f"{row['difference']:{full}} [{ends}]", words or found.words + "*" * found.marked,
-        f"{row['wins']:,}", f"{row['losses']:,}", f"{row['sign_p']:.2g}",
-    ]  # fmt: skip
+        metric.name,
+        str(row["trials"]),
+        metric.text(row["first"]),
+        metric.text(row["second"]),
+        f"{row['difference']:{full}} [{ends}]",
+        words or found.words + "*" * found.marked,
+        f"{row['wins']:,}",
+        f"{row['losses']:,}",
+        f"{row['sign_p']:.2g}",
+    ]
 
 
 def _metric(row: Row) -> Metric:

@@ -20,11 +20,20 @@ _ESCAPES = str.maketrans(
     {c: "\\" + c for c in "#$%&_{}"}
     | {c: "{" + c + "}" for c in "[]*"}
     | {
-        "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-        "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r'\texttt{"}',
-        "`": r"\textasciigrave{}", "°": r"$^\circ$", "×": r"$\times$", "−": "$-$", "\n": " ",
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        '"': r'\texttt{"}',
+        "`": r"\textasciigrave{}",
+        "°": r"$^\circ$",
+        "×": r"$\times$",
+        "−": "$-$",
+        "\n": " ",
     }
-)  # fmt: skip
+)
 
 
 def escaped(text: str) -> str:
@@ -53,11 +62,20 @@ def latex_table(run: Stored, table: pa.Table, metrics: Sequence[Metric], cautiou
         + explanation(metrics, cautious, "*" * marked or None)
     )
     lines = [
-        r"\begin{table*}", r"\centering\footnotesize", rf"\caption{{{escaped(caption)}}}",
+        r"\begin{table*}",
+        r"\centering\footnotesize",
+        rf"\caption{{{escaped(caption)}}}",
         r"\smallskip\renewcommand{\arraystretch}{1.25}\setlength{\tabcolsep}{4pt}",
         rf"\begin{{tabular}}{{{'r' * len(names)}l{'r' * len(counts)}{'l' * len(metrics)}}}",
-        r"\hline", heading, r"\hline", *body, r"\hline", r"\end{tabular}", r"\end{table*}", "",
-    ]  # fmt: skip
+        r"\hline",
+        heading,
+        r"\hline",
+        *body,
+        r"\hline",
+        r"\end{tabular}",
+        r"\end{table*}",
+        "",
+    ]
     text = "\n".join(lines)
     if foreign := "".join(dict.fromkeys(re.findall(r"[^\x00-\xff]", text))):
         notify(f"Note: pdfLaTeX may lack {foreign[:20]}. Use XeLaTeX, with a font that has them.")

@@ -30,9 +30,13 @@ class Series(NamedTuple):
 
 
 SERIES = (
-    Series("-", "full"), Series("--", "left"), Series("-.", "right"), Series((0, (1, 1)), "bottom"),
-    Series((0, (6, 1, 1, 1, 1, 1)), "top"), Series((0, (8, 3)), "full"),
-)  # fmt: skip
+    Series("-", "full"),
+    Series("--", "left"),
+    Series("-.", "right"),
+    Series((0, (1, 1)), "bottom"),
+    Series((0, (6, 1, 1, 1, 1, 1)), "top"),
+    Series((0, (8, 3)), "full"),
+)
 
 
 class Mark(NamedTuple):
@@ -90,10 +94,15 @@ def draw_markers(axes: Axes, curve: Curve, size: float) -> None:
     """Of marks of which all or none are marked. The smaller they are, the further in front."""
     hollow, points = curve.marks[0].read.marked, [(mark.x, mark.read.value) for mark in curve.marks]
     axes.plot(
-        *np.transpose(points), **curve.look._asdict(), linestyle="", markersize=size,
-        zorder=3 + 1 / size, markerfacecolor="white" if hollow else curve.look.color,
-        markerfacecoloralt="white", fillstyle="full" if hollow else curve.series.fillstyle,
-    )  # fmt: skip
+        *np.transpose(points),
+        **curve.look._asdict(),
+        linestyle="",
+        markersize=size,
+        zorder=3 + 1 / size,
+        markerfacecolor="white" if hollow else curve.look.color,
+        markerfacecoloralt="white",
+        fillstyle="full" if hollow else curve.series.fillstyle,
+    )
 
 
 def _clusters(heights: dict[int, float], gap: float) -> list[list[int]]:

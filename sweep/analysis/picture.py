@@ -72,9 +72,14 @@ def draw_scenes(
         keys[STATED] = Line2D([], [], ls="", **_RING)
     if keys:
         figure.legend(
-            list(keys.values()), list(keys), loc="outside lower center", ncols=len(keys),
-            handlelength=1, handleheight=1, handletextpad=0.5,
-        )  # fmt: skip
+            list(keys.values()),
+            list(keys),
+            loc="outside lower center",
+            ncols=len(keys),
+            handlelength=1,
+            handleheight=1,
+            handletextpad=0.5,
+        )
 
 
 def draw_plan(figure: FigureBase, title: str, occupied: np.ndarray, box: Box) -> None:
@@ -140,10 +145,17 @@ def _rulers(axes: Axes, box: Box, camera: _Camera) -> None:
             (box.sides[axis] / 2, "xyz"[axis] + box.unit, 24, 7),
         ):
             axes.annotate(
-                text, tuple(camera(start + at * along)), tuple(points * outward), size=size,
-                textcoords="offset points", ha="center", va="center", color="#444444",
-                rotation=90 * (axis == 2 and len(text) > 4 and points > 8), annotation_clip=False,
-            )  # fmt: skip
+                text,
+                tuple(camera(start + at * along)),
+                tuple(points * outward),
+                size=size,
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                color="#444444",
+                rotation=90 * (axis == 2 and len(text) > 4 and points > 8),
+                annotation_clip=False,
+            )
 
 
 def _cubes(axes: Axes, layers: Layers, box: Box, camera: _Camera) -> None:

@@ -93,9 +93,15 @@ def replay(
     if out is not None:
         save(figure, out)
     return Replay(
-        stored=row, counts=counts, matches=_matches(row, counts), figure=figure,
-        observation=frame.observation, v=frame.v, X=frame.X, estimate=estimate,
-    )  # fmt: skip
+        stored=row,
+        counts=counts,
+        matches=_matches(row, counts),
+        figure=figure,
+        observation=frame.observation,
+        v=frame.v,
+        X=frame.X,
+        estimate=estimate,
+    )
 
 
 def _one_job(run: Stored, filters: list[Filter]) -> Row:

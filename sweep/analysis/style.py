@@ -47,13 +47,24 @@ _RC: dict[Any, Any] = {
     "svg.hashsalt": "isac-sweep",
 }
 LABELS = {name: metric.label for name, metric in QUANTITIES.items()} | {
-    "snr_db": "SNR (dB)", "pilot_ratio": "Pilot ratio", "occupancy": "Occupancy",
-    "critical_angle_deg": "Critical angle (°)", "subcarriers": "Subcarriers", "users": "Users",
-    "aps": "APs", "antennas": "Antennas per AP", "slots": "Slots", "iterations": "Iterations",
-    "bandwidth_hz": "Bandwidth", "carrier_hz": "Carrier", "room_m": "Room (m)", "grid": "Grid",
-    "tx_power_dbm": "Transmit power (dBm)", "noise_figure_db": "Noise figure (dB)",
+    "snr_db": "SNR (dB)",
+    "pilot_ratio": "Pilot ratio",
+    "occupancy": "Occupancy",
+    "critical_angle_deg": "Critical angle (°)",
+    "subcarriers": "Subcarriers",
+    "users": "Users",
+    "aps": "APs",
+    "antennas": "Antennas per AP",
+    "slots": "Slots",
+    "iterations": "Iterations",
+    "bandwidth_hz": "Bandwidth",
+    "carrier_hz": "Carrier",
+    "room_m": "Room (m)",
+    "grid": "Grid",
+    "tx_power_dbm": "Transmit power (dBm)",
+    "noise_figure_db": "Noise figure (dB)",
     "f_score": "F-score (1-voxel tolerance)",
-}  # fmt: skip
+}
 
 
 class Look(NamedTuple):

@@ -84,8 +84,13 @@ def _label(axes: Axes, marks: Sequence[Mark], places: np.ndarray, texts: Sequenc
             if inside and own and all((abs(centre - c) > (size + s) / 2).any() for c, s in taken):
                 taken.append((centre, size))
                 axes.annotate(
-                    plain(text), point, (2 * right, 2 * up), textcoords="offset points", size=6,
-                    ha="left" if right > 0 else "right", va="bottom" if up > 0 else "top",
+                    plain(text),
+                    point,
+                    (2 * right, 2 * up),
+                    textcoords="offset points",
+                    size=6,
+                    ha="left" if right > 0 else "right",
+                    va="bottom" if up > 0 else "top",
                     color="#333333",
-                )  # fmt: skip
+                )
                 break

@@ -83,9 +83,13 @@ def kernels() -> Iterator[Row]:
             rate = _edge_updates(solver, scenario, Settings.iterations) / seconds
             numpy_rate = _edge_updates(solver, scenario, NUMPY_ITERATIONS) / slow
             yield {
-                "case": name, "solver": solver, "seconds": seconds, "edge_updates_per_s": rate,
-                "numpy_edge_updates_per_s": numpy_rate, "speedup": rate / numpy_rate,
-            }  # fmt: skip
+                "case": name,
+                "solver": solver,
+                "seconds": seconds,
+                "edge_updates_per_s": rate,
+                "numpy_edge_updates_per_s": numpy_rate,
+                "speedup": rate / numpy_rate,
+            }
         yield {"case": name, "solver": "turbo-ep", "seconds": fmean(_times("turbo-ep", case, 20))}
 
 
@@ -126,10 +130,12 @@ def trials() -> Iterator[Row]:
             point = [{"solver": solver, "snr_db": snr_db}]
             seconds = trial_seconds(point, count)
             yield {
-                "snr_db": snr_db, "solver": solver, "seconds": seconds,
+                "snr_db": snr_db,
+                "solver": solver,
+                "seconds": seconds,
                 "speedup_over_numpy": in_numpy.get(solver, in_numpy["bi-isac"]) / seconds,
                 "speedup_over_revision_1": trial_seconds(point, older_count, 1) / seconds,
-            }  # fmt: skip
+            }
 
 
 def solvers(*own: object) -> Iterator[Row]:

@@ -22,10 +22,23 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    running.launch, running.plan, reading.status, reading.summary, reading.plot, reading.compare,
-    running.threshold, reading.report, reading.replay, running.reproduce, exporting.export,
-    tools.solve, imaging.image, tools.scene, tools.parameters, tools.bench,
-):  # fmt: skip
+    running.launch,
+    running.plan,
+    reading.status,
+    reading.summary,
+    reading.plot,
+    reading.compare,
+    running.threshold,
+    reading.report,
+    reading.replay,
+    running.reproduce,
+    exporting.export,
+    tools.solve,
+    imaging.image,
+    tools.scene,
+    tools.parameters,
+    tools.bench,
+):
     app.command()(command)
 
 

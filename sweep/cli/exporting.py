@@ -28,6 +28,12 @@ def export(
     isac-sweep export room --trials 100 --out sets/a
     """
     sweep.export(
-        *sources or (), given(trials=trials, seed=seed), out=out, format=format.lower(), cpus=cpus,
-        address=address, serial=serial, progress=not quiet,
-    )  # fmt: skip
+        *sources or (),
+        given(trials=trials, seed=seed),
+        out=out,
+        format=format.lower(),
+        cpus=cpus,
+        address=address,
+        serial=serial,
+        progress=not quiet,
+    )

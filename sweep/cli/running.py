@@ -67,10 +67,18 @@ def launch(
     from sweep.analysis.run import stored
 
     run = sweep.launch(
-        *sources or (), given(trials=trials, seed=seed), out=out, cpus=cpus, address=address,
-        serial=serial, fail_fast=fail_fast, retry_failed=retry_failed, redo=redo or (),
-        progress=not quiet, plots=plots,
-    )  # fmt: skip
+        *sources or (),
+        given(trials=trials, seed=seed),
+        out=out,
+        cpus=cpus,
+        address=address,
+        serial=serial,
+        fail_fast=fail_fast,
+        retry_failed=retry_failed,
+        redo=redo or (),
+        progress=not quiet,
+        plots=plots,
+    )
     if len(table := run.summary) <= MOST_PRINTED:
         emit_summary(stored(run), table)
     notify(f"Results are in {run.path}. Next: isac-sweep summary, plot, compare or report.")
@@ -164,9 +172,17 @@ def threshold(
     from sweep.storage.stored import Stored
 
     table = sweep.threshold(
-        *sources or (), given(trials=trials, seed=seed), target=target, resolution=resolution,
-        out=out, cpus=cpus, address=address, serial=serial, redo=redo or (), progress=not quiet,
-    )  # fmt: skip
+        *sources or (),
+        given(trials=trials, seed=seed),
+        target=target,
+        resolution=resolution,
+        out=out,
+        cpus=cpus,
+        address=address,
+        serial=serial,
+        redo=redo or (),
+        progress=not quiet,
+    )
     path, rows = Path(os.fsdecode(table.schema.metadata[b"run"])), table.to_pylist()
     heading = ["solver", "outcome", f"{rows[0]['axis']} [interval]", "trials", "uniform grid"]
     cells = [heading, *map(_crossing_cells, rows)]
@@ -223,9 +239,15 @@ def reproduce(
     from sweep.paper.reproduce import claim_cells
 
     table = sweep.reproduce(
-        *studies or (), out=out, solver=solver or (), quick=quick,
-        cpus=cpus, address=address, serial=serial,
-        redo=redo or (), progress=not quiet,
+        *studies or (),
+        out=out,
+        solver=solver or (),
+        quick=quick,
+        cpus=cpus,
+        address=address,
+        serial=serial,
+        redo=redo or (),
+        progress=not quiet,
         **given(trials=trials, seed=seed, time_budget=time_budget),
-    )  # fmt: skip
+    )
     emit(table, format, lambda: claim_cells(table))

@@ -34,8 +34,12 @@ def solve(
         raise InputError(f"{taken[0]} is an option here. Write --{fold(taken[0])}.")
     table = sweep.solve(
         *(item for item in files if item not in typed),
-        solver=solver, out=out, format=format.lower(), overwrite=overwrite, **settings,
-    )  # fmt: skip
+        solver=solver,
+        out=out,
+        format=format.lower(),
+        overwrite=overwrite,
+        **settings,
+    )
     measured = [name for name in table.column_names if table[name].null_count < len(table)]
     emit_columns(table.select(measured), Format.table)
 
@@ -50,7 +54,9 @@ def scene(
     fill: Annotated[
         str,
         Option(
-            "--fill", "--scene-fill", metavar="auto|solid|surface",
+            "--fill",
+            "--scene-fill",
+            metavar="auto|solid|surface",
             help="Whether to fill closed meshes; auto leaves a room hollow.",
         ),
     ] = "auto",
@@ -61,7 +67,9 @@ def scene(
     scale: Annotated[
         str,
         Option(
-            "--scale", "--scene-scale", metavar="fit|metres",
+            "--scale",
+            "--scene-scale",
+            metavar="fit|metres",
             help="With metres, the scene keeps its own size and position in --room.",
         ),
     ] = "fit",
@@ -69,7 +77,7 @@ def scene(
         bool, Option("--surfaces", help="Keep only surfaces, and omit the walls of --room.")
     ] = False,
     out: Annotated[Path | None, Option(help="The picture; by default <stem>-scene.png.")] = None,
-) -> None:  # fmt: skip
+) -> None:
     """Show a scene file's size, its occupied voxels and a picture."""
     out = out or Path(f"{file.stem}-scene.png")
     result = sweep.scene(

@@ -99,11 +99,25 @@ class Allocation:
         count = len(self.others)
         memory = (f"{name}={os.environ.get(name, '')}" for name in MEMORY_VARIABLES)
         return [
-            "srun", "--job-name=isac-sweep", f"--nodelist={','.join(self.others)}",
-            f"--nodes={count}", f"--ntasks={count}", "--ntasks-per-node=1",
-            "--whole", "--overlap", "--cpu-bind=none", "--mpi=none", "--export=ALL", "--input=all",
-            "--mem=0", "--gres=none",  # all of the job's memory, and none of its GPUs
+            "srun",
+            "--job-name=isac-sweep",
+            f"--nodelist={','.join(self.others)}",
+            f"--nodes={count}",
+            f"--ntasks={count}",
+            "--ntasks-per-node=1",
+            "--whole",
+            "--overlap",
+            "--cpu-bind=none",
+            "--mpi=none",
+            "--export=ALL",
+            "--input=all",
+            "--mem=0",
+            "--gres=none",  # all of the job's memory, and none of its GPUs
             # The end of one node must not end the others.
-            "--no-kill", "--kill-on-bad-exit=0", "--wait=0",
-            "env", *memory, *command,  # as the job has them, for `allocated_memory`
-        ]  # fmt: skip
+            "--no-kill",
+            "--kill-on-bad-exit=0",
+            "--wait=0",
+            "env",
+            *memory,
+            *command,  # as the job has them, for `allocated_memory`
+        ]

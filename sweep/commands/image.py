@@ -26,9 +26,17 @@ from sweep.parameters.values import parse_values
 from sweep.trials.machine import usable_memory
 
 SAVED = (
-    "occupied", "v", "room", "origin", "refitted", "user_positions", "walls", "reflecting",
-    "clock_offsets", "antenna_gains",
-)  # fmt: skip
+    "occupied",
+    "v",
+    "room",
+    "origin",
+    "refitted",
+    "user_positions",
+    "walls",
+    "reflecting",
+    "clock_offsets",
+    "antenna_gains",
+)
 
 _NONE = partial(np.empty, 0)  # a program may build an `Image` from its first six fields alone
 
@@ -97,15 +105,21 @@ def image(
     v, focus, agreed = checked_image(measurement, report)
     placing, walls, reflecting = focus.placing, *found_walls(geometry, focus)
     result = Image(
-        occupied=v > 0.5, v=v, room=geometry.room, agreement=agreed,
+        occupied=v > 0.5,
+        v=v,
+        room=geometry.room,
+        agreement=agreed,
         notes=(*measurement.notes, *(finding.text for finding in findings)),
-        files=files, origin=origin,
-        refitted=focus.refitted, user_positions=placing.users + origin,
-        walls=walls + origin, reflecting=reflecting,
+        files=files,
+        origin=origin,
+        refitted=focus.refitted,
+        user_positions=placing.users + origin,
+        walls=walls + origin,
+        reflecting=reflecting,
         clock_offsets=placing.clocks / LIGHT_SPEED,
         antenna_gains=_for_all_ports(focus.gains, measurement.ports),
         user_shifts=np.linalg.norm(placing.users - geometry.user_positions, axis=1),
-    )  # fmt: skip
+    )
     if truth:
         like = liken(result.occupied.ravel(), truth.v != 0, truth.seen, truth.grid, geometry.room)
         result = replace(result, iou=like.iou, f_score=like.f_score, chamfer_m=like.chamfer_m)

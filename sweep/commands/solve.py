@@ -123,11 +123,19 @@ def _refusal(solver: str, frame: FrameFile) -> str | None:
     aps = len(obs.geometry.ap_positions) if obs.geometry else 1
     levels = obs.prior.levels if isinstance(obs.prior, DiscretePrior) else None
     alike = Scenario(
-        users=U, aps=aps, antennas=-(-M // aps), grid="x".join(map(str, obs.grid or (V, 1, 1))),
-        slots=T, pilot_ratio=obs.Xp.shape[1] / T, subcarriers=K, occupancy=obs.occupancy,
-        modulation=obs.constellation.order, channels="room" if obs.geometry else "file",
-        voxel_prior={None: "complex", 1: "binary"}.get(levels, "levels"), voxel_levels=levels or 1,
-    )  # fmt: skip
+        users=U,
+        aps=aps,
+        antennas=-(-M // aps),
+        grid="x".join(map(str, obs.grid or (V, 1, 1))),
+        slots=T,
+        pilot_ratio=obs.Xp.shape[1] / T,
+        subcarriers=K,
+        occupancy=obs.occupancy,
+        modulation=obs.constellation.order,
+        channels="room" if obs.geometry else "file",
+        voxel_prior={None: "complex", 1: "binary"}.get(levels, "levels"),
+        voxel_levels=levels or 1,
+    )
     return refusal(solver, alike)
 
 

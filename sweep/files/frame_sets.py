@@ -160,10 +160,13 @@ def _radio_parameters(geometry: Geometry) -> dict[str, Any]:
     frequencies, M, aps = geometry.frequencies, len(geometry.ap), int(geometry.ap.max()) + 1
     aps, K = 1 if M % aps else aps, len(frequencies)  # aps × antennas must give M
     parameters = {
-        "users": len(geometry.user_positions), "aps": aps, "antennas": M // aps, "subcarriers": K,
+        "users": len(geometry.user_positions),
+        "aps": aps,
+        "antennas": M // aps,
+        "subcarriers": K,
         "room_m": "x".join(f"{side:g}" for side in geometry.room),
         "carrier_hz": float(f"{frequencies.mean():.9g}"),
-    }  # fmt: skip
+    }
     if span := np.ptp(frequencies):
         parameters["bandwidth_hz"] = float(f"{span * K / (K - 1):.6g}")
     return parameters

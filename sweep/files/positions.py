@@ -96,7 +96,12 @@ def read_geometry(file: ArrayFile, grid: Shape, reflectivity: float = 1.0) -> Ge
         raise InputError(f"reflectivity is {reflectivity:g}; expected a number above 0.")
     room = room * np.ones(3)
     return Geometry(
-        frequencies=frequencies, antenna_positions=antennas, ap=read_aps(file, antennas),
-        user_positions=users, voxel_centres=cell_centres(room, grid), room=room, grid=grid,
+        frequencies=frequencies,
+        antenna_positions=antennas,
+        ap=read_aps(file, antennas),
+        user_positions=users,
+        voxel_centres=cell_centres(room, grid),
+        room=room,
+        grid=grid,
         reflectivity=reflectivity,
-    )  # fmt: skip
+    )

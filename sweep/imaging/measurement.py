@@ -57,9 +57,12 @@ def read_measurement(path: Path, grid: Shape | None) -> Measurement:
             f"AP is imaged, so {np.sum(~ports)} of the {len(ports)} ports are left out.",
         )
     geometry = replace(
-        geometry, grid=grid, voxel_centres=cell_centres(geometry.room, grid),
-        antenna_positions=geometry.antenna_positions[ports], ap=geometry.ap[ports],
-    )  # fmt: skip
+        geometry,
+        grid=grid,
+        voxel_centres=cell_centres(geometry.room, grid),
+        antenna_positions=geometry.antenna_positions[ports],
+        ap=geometry.ap[ports],
+    )
     return Measurement(geometry, origin, G, measured, change, truth, ports, notes)
 
 

@@ -20,12 +20,17 @@ def as_ply(occupied: np.ndarray, cell: np.ndarray, origin: np.ndarray | float = 
     corners, index = np.unique(np.concatenate(squares).reshape(-1, 3), axis=0, return_inverse=True)
     triangles = index.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
     lines = [
-        "ply", "format ascii 1.0", "comment metres", f"element vertex {len(corners)}",
+        "ply",
+        "format ascii 1.0",
+        "comment metres",
+        f"element vertex {len(corners)}",
         *(f"property float {axis}" for axis in "xyz"),
-        f"element face {len(triangles)}", "property list uchar int vertex_indices", "end_header",
+        f"element face {len(triangles)}",
+        "property list uchar int vertex_indices",
+        "end_header",
         *(f"{x:.12g} {y:.12g} {z:.12g}" for x, y, z in origin + corners * cell),
         *(f"3 {a} {b} {c}" for a, b, c in triangles),
-    ]  # fmt: skip
+    ]
     return "\n".join([*lines, ""]).encode()
 
 

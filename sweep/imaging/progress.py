@@ -17,9 +17,13 @@ class StepCounter:
         self._next = math.inf if quiet else self._began + QUIET_SECONDS
         self._terminal = console().is_terminal and not console().is_dumb_terminal
         self._bar = Progress(
-            BarColumn(), TextColumn("{task.description}"), console=console(), transient=True,
-            auto_refresh=False, redirect_stdout=False,
-        )  # fmt: skip
+            BarColumn(),
+            TextColumn("{task.description}"),
+            console=console(),
+            transient=True,
+            auto_refresh=False,
+            redirect_stdout=False,
+        )
         self._task = self._bar.add_task("", total=total)
 
     def advance(self, stage: str, steps: float = 1) -> None:

@@ -20,10 +20,20 @@ from sweep.imaging.progress import StepCounter
 
 def needed_bytes(geometry: Geometry) -> int:
     sizes = Sizes(
-        M=len(geometry.ap), U=len(geometry.user_positions), V=len(geometry.voxel_centres), T=1,
-        K=len(geometry.frequencies), aps=len(geometry.ap_positions), geometry=True, occupied=0,
-        values=1, iterations=ITERATIONS, rounds=1, trace=False, pruned=False,
-    )  # fmt: skip
+        M=len(geometry.ap),
+        U=len(geometry.user_positions),
+        V=len(geometry.voxel_centres),
+        T=1,
+        K=len(geometry.frequencies),
+        aps=len(geometry.ap_positions),
+        geometry=True,
+        occupied=0,
+        values=1,
+        iterations=ITERATIONS,
+        rounds=1,
+        trace=False,
+        pruned=False,
+    )
     return int(imager_bytes(sizes)) + wide_bytes(geometry)
 
 

@@ -52,18 +52,30 @@ def _spread(job: Job) -> dict[str, Any]:
 
 
 EQUAL = Convention(
-    "equal", "equal energy", CONVENTION, _is_baseline,
-    lambda job: {"baseline_energy": "equal"} if _is_baseline(job) else {}, 100,
-)  # fmt: skip
+    "equal",
+    "equal energy",
+    CONVENTION,
+    _is_baseline,
+    lambda job: {"baseline_energy": "equal"} if _is_baseline(job) else {},
+    100,
+)
 MATCHED = Convention("matched", "equal resources", CONVENTION, _is_baseline, _spread, 30)
 RECEIVED = Convention(
-    "received", "received SNR", "SNR reference", _has_other_scene,
-    lambda job: {"snr_reference": "received"} if _has_other_scene(job) else {}, 20,
-)  # fmt: skip
+    "received",
+    "received SNR",
+    "SNR reference",
+    _has_other_scene,
+    lambda job: {"snr_reference": "received"} if _has_other_scene(job) else {},
+    20,
+)
 SPLIT = Convention(
-    "12x1", "12×1 antennas", "antennas per AP", _is_blocked,
-    lambda job: {"aps": 12, "antennas": 1} if _is_blocked(job) else {}, 20,
-)  # fmt: skip
+    "12x1",
+    "12×1 antennas",
+    "antennas per AP",
+    _is_blocked,
+    lambda job: {"aps": 12, "antennas": 1} if _is_blocked(job) else {},
+    20,
+)
 READINGS = (EQUAL, MATCHED, RECEIVED, SPLIT)
 
 

@@ -20,9 +20,12 @@ class Controls:
 
     seed: int = declare(0, "Seed of all random numbers", low=0, high=2**63 - 1)
     trials: int | None = declare(
-        None, "Exact number of trials at each point; 100 if there is no stopping rule",
-        kind=int, low=1, high=MAX_TRIALS,
-    )  # fmt: skip
+        None,
+        "Exact number of trials at each point; 100 if there is no stopping rule",
+        kind=int,
+        low=1,
+        high=MAX_TRIALS,
+    )
     min_trials: int = declare(
         30, "Minimum trials at a point, with a stopping rule", low=1, high=MAX_TRIALS
     )
@@ -33,13 +36,21 @@ class Controls:
         None, "Stop a point after this many trials with errors", kind=int, low=1, high=MAX_TRIALS
     )
     target_width: float | None = declare(
-        None, "Stop a point once its confidence interval is this narrow, relative to the estimate",
-        kind=float, low=1e-4, high=4, unit="%",
-    )  # fmt: skip
+        None,
+        "Stop a point once its confidence interval is this narrow, relative to the estimate",
+        kind=float,
+        low=1e-4,
+        high=4,
+        unit="%",
+    )
     error_floor: float | None = declare(
-        None, "Stop a point once its upper confidence bound is below this", kind=float, low=1e-12,
-        high=1, unit="%",
-    )  # fmt: skip
+        None,
+        "Stop a point once its upper confidence bound is below this",
+        kind=float,
+        low=1e-12,
+        high=1,
+        unit="%",
+    )
     stop_on: tuple[str, ...] = declare(
         ("ber",), "Metrics that must each meet a stopping rule", kind=str
     )
@@ -47,25 +58,33 @@ class Controls:
         None, "Stop the launch after this long", kind=float, low=0.001, high=1e8, unit="s"
     )
     budget_share: str = declare(
-        "time", "Whether time_budget gives each point and solver equal time or equal trials",
+        "time",
+        "Whether time_budget gives each point and solver equal time or equal trials",
         choices=("time", "trials"),
-    )  # fmt: skip
+    )
     skip_beyond_floor: bool = declare(
         False, "Skip the higher SNRs of a curve that has reached error_floor"
     )
     trial_timeout: float | None = declare(
-        None, "Time limit of a trial, after which it counts as failed", kind=float, low=0.001,
-        high=1e6, unit="s",
-    )  # fmt: skip
+        None,
+        "Time limit of a trial, after which it counts as failed",
+        kind=float,
+        low=0.001,
+        high=1e6,
+        unit="s",
+    )
     title: str = declare("", "Heading of the report")
 
 
 SCENARIO, SETTINGS, CONTROLS = (parameters_of(cls) for cls in (Scenario, Settings, Controls))
 SOLVER = Parameter(
-    name="solver", kind=str, default="the first five", aliases=("solvers",),
+    name="solver",
+    kind=str,
+    default="the first five",
+    aliases=("solvers",),
     help="al-isac, bi-isac, scma-irs-mpa, turbo-ep, genie, blind; in a room also turbo-focus, "
     "turbo-sbl, omp, backprojection; or your own, as FILE.py:NAME or MODULE:NAME",
-)  # fmt: skip
+)
 SCORE = Parameter(
     name="score", kind=str, default=None, since=3, help="Your own metrics, each as FILE.py:NAME"
 )

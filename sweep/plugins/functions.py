@@ -78,9 +78,12 @@ def sources_of(function: Callable[..., object]) -> Sources:
         )
     name, entry, state = label.partition(":")[2], "_function", "_function_state"
     text = _ENTRY.format(
-        name=name, state=state, fingerprint=fingerprint.digest.hexdigest(),
-        words=" ".join(sorted(fingerprint.words)), version=sys.version_info[:2],
-    )  # fmt: skip
+        name=name,
+        state=state,
+        fingerprint=fingerprint.digest.hexdigest(),
+        words=" ".join(sorted(fingerprint.words)),
+        version=sys.version_info[:2],
+    )
     text += "".join(f"    import {module}\n" for module in sorted(fingerprint.imports))
     sources = from_text(entry, text.encode())
     kept = {state: (f"_function{PICKLED}", f"PICKLE = {pickled!r}\n".encode())}

@@ -31,10 +31,16 @@ class Extent(NamedTuple):
         symbols = scenario.subcarriers * scenario.users * scenario.data_slots
         cell = min(side / count for side, count in zip(scenario.room, scenario.shape, strict=True))
         return _shared(
-            scenario.world, symbols, symbols * (scenario.modulation.bit_length() - 1),
-            scenario.subcarriers * scenario.users, scenario.subcarriers * scenario.slots,
-            scenario.voxels, scenario.occupancy, cell, math.hypot(*scenario.room),
-        )  # fmt: skip
+            scenario.world,
+            symbols,
+            symbols * (scenario.modulation.bit_length() - 1),
+            scenario.subcarriers * scenario.users,
+            scenario.subcarriers * scenario.slots,
+            scenario.voxels,
+            scenario.occupancy,
+            cell,
+            math.hypot(*scenario.room),
+        )
 
     @property
     def occupied(self) -> float:
@@ -43,9 +49,16 @@ class Extent(NamedTuple):
 
 _shared = lru_cache(4096)(Extent)  # a million jobs have few
 EXTENT_PARAMETERS = (
-    "channels", "subcarriers", "users", "slots", "pilot_ratio", "modulation", "grid", "occupancy",
+    "channels",
+    "subcarriers",
+    "users",
+    "slots",
+    "pilot_ratio",
+    "modulation",
+    "grid",
+    "occupancy",
     "room_m",
-)  # fmt: skip
+)
 
 
 class Limits(NamedTuple):
@@ -135,50 +148,89 @@ def _lost_scene(extent: Extent) -> float:
 
 _DECLARED = (
     Metric(
-        name="ber", label="BER", value=lambda t: t["bit_errors"] / t["bits"],
-        limits=lambda e: Limits(1 / e.bits, 0.5, 1), shown=lambda world: True,
+        name="ber",
+        label="BER",
+        value=lambda t: t["bit_errors"] / t["bits"],
+        limits=lambda e: Limits(1 / e.bits, 0.5, 1),
+        shown=lambda world: True,
     ),
     Metric(
-        name="ser", label="SER", value=lambda t: t["symbol_errors"] / t["symbols"],
+        name="ser",
+        label="SER",
+        value=lambda t: t["symbol_errors"] / t["symbols"],
         limits=lambda e: Limits(1 / e.symbols, 1, 1),
     ),
     Metric(
-        name="voer", label="VOER",
+        name="voer",
+        label="VOER",
         value=lambda t: (t["false_positives"] + t["false_negatives"]) / t["voxels"],
-        limits=lambda e: Limits(1 / e.voxels, _lost_scene(e), 1), shown=lambda w: not w.geometry,
+        limits=lambda e: Limits(1 / e.voxels, _lost_scene(e), 1),
+        shown=lambda w: not w.geometry,
         measured=_has_truth,
     ),
     Metric(
-        name="mse", label="Voxel MSE", value=lambda t: t["voxel_mse"],
-        limits=lambda e: Limits(0, _lost_scene(e), math.inf), judge="voer", measured=_has_truth,
+        name="mse",
+        label="Voxel MSE",
+        value=lambda t: t["voxel_mse"],
+        limits=lambda e: Limits(0, _lost_scene(e), math.inf),
+        judge="voer",
+        measured=_has_truth,
     ),
     Metric(
-        name="fer", label="FER", value=lambda t: t["bit_errors"].clip(0, 1),
+        name="fer",
+        label="FER",
+        value=lambda t: t["bit_errors"].clip(0, 1),
         limits=lambda e: Limits(1, 1, 1),
     ),
     Metric(
-        name="iou", label="IoU", best=1, higher_is_better=True, log=False, measured=_has_truth,
-        limits=lambda e: Limits(1 / (e.occupied + 1), 1, 1), shown=_placed,
-    ),
-    Metric(
-        name="f_score", label="F-score", best=1, higher_is_better=True, log=False,
+        name="iou",
+        label="IoU",
+        best=1,
+        higher_is_better=True,
+        log=False,
         measured=_has_truth,
-        limits=lambda e: Limits(1 / (2 * e.occupied + 1), 1, 1), shown=_placed,
+        limits=lambda e: Limits(1 / (e.occupied + 1), 1, 1),
+        shown=_placed,
     ),
     Metric(
-        name="chamfer_m", label="Chamfer distance (m)", log=False,
+        name="f_score",
+        label="F-score",
+        best=1,
+        higher_is_better=True,
+        log=False,
+        measured=_has_truth,
+        limits=lambda e: Limits(1 / (2 * e.occupied + 1), 1, 1),
+        shown=_placed,
+    ),
+    Metric(
+        name="chamfer_m",
+        label="Chamfer distance (m)",
+        log=False,
         limits=lambda e: Limits(e.cell / (2 * e.occupied + 2), e.diagonal, e.diagonal),
-        measured=_placed, shown=_placed,
+        measured=_placed,
+        shown=_placed,
     ),
     Metric(
-        name="coverage", label="Coverage", best=1, higher_is_better=True, log=False,
-        limits=lambda e: Limits(1 / e.occupied, 1, 1), measured=_has_truth, since=3,
+        name="coverage",
+        label="Coverage",
+        best=1,
+        higher_is_better=True,
+        log=False,
+        limits=lambda e: Limits(1 / e.occupied, 1, 1),
+        measured=_has_truth,
+        since=3,
     ),
     Metric(
-        name="goodput", label="Goodput (bit/slot/subcarrier)", best=None, higher_is_better=True,
-        log=False, limits=_goodput_limits, judge="ber", since=3,
+        name="goodput",
+        label="Goodput (bit/slot/subcarrier)",
+        best=None,
+        higher_is_better=True,
+        log=False,
+        limits=_goodput_limits,
+        judge="ber",
+        since=3,
     ),
-)  # fmt: skip
+)
 METRICS = {metric.name: metric for metric in _DECLARED}
 # Plotted as a metric is, though a summary gives it no interval.
 SECONDS = Metric(name="seconds", label="Seconds a trial", limits=lambda e: Limits(0, 0, math.inf))
@@ -192,11 +244,17 @@ Own = tuple[tuple[str, bool | None], ...]  # users' metrics: each name, and `hig
 def metrics_with(own: Own) -> dict[str, Metric]:
     return METRICS | {
         name: Metric(
-            name=name, label=name, limits=None, best=None, higher_is_better=higher is not False,
-            directed=higher is not None, log=False, since=3,
+            name=name,
+            label=name,
+            limits=None,
+            best=None,
+            higher_is_better=higher is not False,
+            directed=higher is not None,
+            log=False,
+            since=3,
         )
         for name, higher in own
-    }  # fmt: skip
+    }
 
 
 def shown_in(worlds: Collection[World]) -> list[Metric]:

@@ -72,9 +72,12 @@ def open_export(
         world = spec.plugins.get(job.values.get("channels", ""))
         shaping = {*SCENARIO} - job.options | {*(world.options if world else ())}
         wanted = replace(
-            common, world=world.sources.digest if world else None, point=job.point,
-            parameters={n: x for n, x in job.values.items() if n in shaping}, trials=trials,
-        )  # fmt: skip
+            common,
+            world=world.sources.digest if world else None,
+            point=job.point,
+            parameters={n: x for n, x in job.values.items() if n in shaping},
+            trials=trials,
+        )
         folders.append(PointFolder(out / name, job, wanted))
     if len(jobs) > 1:
         parent.write(out)

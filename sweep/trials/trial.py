@@ -83,10 +83,15 @@ class Variant(NamedTuple):
     def of(cls, context: Context, solver: str, scenario: Scenario, settings: Settings) -> "Variant":
         geometry = scenario.world.geometry
         return cls(
-            solver, context.revisions.get((solver, geometry)), geometry,
-            min(scenario.subcarriers, 2), scenario.voxel_prior, scenario.modulation, scenario.users,
+            solver,
+            context.revisions.get((solver, geometry)),
+            geometry,
+            min(scenario.subcarriers, 2),
+            scenario.voxel_prior,
+            scenario.modulation,
+            scenario.users,
             settings.edge_pruning,
-        )  # fmt: skip
+        )
 
     @property
     def declared(self) -> Solver:
@@ -186,10 +191,15 @@ def warmed(variant: Variant) -> Callable[[Frame, Settings], Callable[[], object]
         return partial(function, solver.view(frame), settings)
 
     small = Scenario(
-        grid="4x4x4", slots=32, snr_db=0, channels="room" if variant.geometry else "gaussian",
-        subcarriers=variant.subcarriers, voxel_prior=variant.voxel_prior,
-        modulation=variant.modulation, users=variant.users,
-    )  # fmt: skip
+        grid="4x4x4",
+        slots=32,
+        snr_db=0,
+        channels="room" if variant.geometry else "gaussian",
+        subcarriers=variant.subcarriers,
+        voxel_prior=variant.voxel_prior,
+        modulation=variant.modulation,
+        users=variant.users,
+    )
     bind(make_frame(small, 0, 0), Settings(iterations=2, edge_pruning=variant.edge_pruning))()
     return bind
 

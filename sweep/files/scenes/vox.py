@@ -112,10 +112,15 @@ def _nodes(chunks: dict[bytes, list[_Chunk]]) -> Iterator[tuple[int, _Node]]:
                 child, _, layer, frames = chunk.integers(4)
                 frame = chunk.mapping() if frames else {}
                 shift = np.array([int(x) for x in frame.get(b"_t", b"0 0 0").split()], np.int32)
-                yield number, node._replace(
-                    children=(child,), layer=layer, shift=shift.reshape(3),
-                    rotation=_rotation(int(frame.get(b"_r", b"4"))),
-                )  # fmt: skip
+                yield (
+                    number,
+                    node._replace(
+                        children=(child,),
+                        layer=layer,
+                        shift=shift.reshape(3),
+                        rotation=_rotation(int(frame.get(b"_r", b"4"))),
+                    ),
+                )
 
 
 def _rotation(bits: int) -> np.ndarray:
