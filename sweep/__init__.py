@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from scenarios.errors import InputError
     from scenarios.observation import Observation
     from solvers.estimate import Estimate
-    from sweep.analysis.compare import compare
-    from sweep.analysis.plot import plot
+    from sweep.analysis.comparison.compare import compare
+    from sweep.analysis.figures.plot import plot
     from sweep.analysis.replay import replay
-    from sweep.analysis.report import report
+    from sweep.analysis.report.page import report
     from sweep.analysis.run import Run, open_run
     from sweep.analysis.summary import status, summary
     from sweep.benchmarks.bench import bench
@@ -37,16 +37,16 @@ _HOMES = {
     "Run": "sweep.analysis.run",
     "RunError": "sweep.messages",
     "bench": "sweep.benchmarks.bench",
-    "compare": "sweep.analysis.compare",
+    "compare": "sweep.analysis.comparison.compare",
     "export": "sweep.commands.export",
     "frames": "sweep.commands.frames",
     "image": "sweep.commands.image",
     "launch": "sweep.commands.launch",
     "open_run": "sweep.analysis.run",
     "plan": "sweep.commands.plan",
-    "plot": "sweep.analysis.plot",
+    "plot": "sweep.analysis.figures.plot",
     "replay": "sweep.analysis.replay",
-    "report": "sweep.analysis.report",
+    "report": "sweep.analysis.report.page",
     "reproduce": "sweep.paper.reproduce",
     "scene": "sweep.commands.scene",
     "solve": "sweep.commands.solve",

@@ -10,7 +10,7 @@ from helpers import ROOT, finish, run_small
 from markdown_it import MarkdownIt
 
 import sweep
-from sweep.analysis.tables import markdown
+from sweep.analysis.tables.text import markdown
 from sweep.parameters.reference import control_cells, parameter_cells
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -11,7 +11,7 @@ import sys
 import numpy as np
 
 import sweep
-from sweep.analysis.tables import markdown
+from sweep.analysis.tables.text import markdown
 
 TARGET, RESAMPLES = 1e-2, 2000
 

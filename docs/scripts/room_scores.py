@@ -16,10 +16,10 @@ from scenarios.room.boxes import surface_voxels
 from scenarios.room.geometry import cell_centres
 from scenarios.scenario import Scenario
 from solvers.blind.guess import best_guess
-from sweep.analysis.cubes import Box
-from sweep.analysis.picture import draw_scenes
-from sweep.analysis.style import COLUMN, new_figure, render, styled
-from sweep.analysis.tables import markdown
+from sweep.analysis.figures.style import COLUMN, new_figure, render, styled
+from sweep.analysis.pictures.cubes import SceneBox
+from sweep.analysis.pictures.still import draw_scenes
+from sweep.analysis.tables.text import markdown
 
 VOXEL, REACH, PATCH = 0.25, 0.25, 0.025  # metres; surfaces are summed in patches of that side
 GOOD = 0.5  # the least F-score of an image that the checks should pass
@@ -108,7 +108,7 @@ def side_by_side(scenes: dict[str, np.ndarray], room: np.ndarray) -> bytes:
     with styled():
         figure = new_figure(0.75 * COLUMN * len(scenes), 2.4)
         layers = {title: {"occupied": voxels} for title, voxels in scenes.items()}
-        draw_scenes(figure, layers, Box(room, " (m)", {}, closed=True))
+        draw_scenes(figure, layers, SceneBox(room, " (m)", {}, closed=True))
     return render(figure, "png", dpi=130)
 
 

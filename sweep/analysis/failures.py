@@ -4,7 +4,7 @@ from collections import Counter
 
 import pyarrow.compute as pc
 
-from sweep.analysis.tables import Cells
+from sweep.analysis.tables.text import Cells
 from sweep.storage.stored import Stored
 
 

@@ -18,11 +18,7 @@ from scenarios.observation import Observation
 from solvers.estimate import Estimate, checked
 from solvers.metrics import SCORED, decide_occupied, score, score_history
 from solvers.registry import SOLVERS
-from sweep.analysis.cubes import Box, Layers, judged
-from sweep.analysis.picture import draw_scenes
-from sweep.analysis.run import Location, stored
-from sweep.analysis.select import Filter, Row, columns_of, narrow, parse_filters, shown, varying
-from sweep.analysis.style import (
+from sweep.analysis.figures.style import (
     PAGE,
     SCREEN_DPI,
     look,
@@ -32,7 +28,11 @@ from sweep.analysis.style import (
     save,
     styled,
 )
-from sweep.analysis.traces import draw_trace
+from sweep.analysis.figures.traces import draw_trace
+from sweep.analysis.pictures.cubes import Layers, SceneBox, judged
+from sweep.analysis.pictures.still import draw_scenes
+from sweep.analysis.run import Location, stored
+from sweep.analysis.select import Filter, Row, columns_of, narrow, parse_filters, shown, varying
 from sweep.files.frames import write_frame
 from sweep.messages import notify
 from sweep.parameters.declared import MAX_TRIALS, PARAMETERS
@@ -229,7 +229,7 @@ def _draw(frame: Frame, estimate: Estimate, solver: str, counts: Row) -> Figure:
     scenes = {"True scene": scene_layers(frame, None), title: scene_layers(frame, estimate)}
     if frame.v is None:
         del scenes["True scene"]
-    box = Box.of_frame(scenes[title], frame)
+    box = SceneBox.of_frame(scenes[title], frame)
     with styled():
         figure = new_figure(PAGE, 5.4 if estimate.history else 3.6)
         if not estimate.history:

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scenarios.errors import InputError, unknown
-from sweep.analysis.notebook import displayable, run_html
 from sweep.analysis.select import Filter, narrow
+from sweep.analysis.tables.notebook import displayable, run_html
 from sweep.parameters.items import split_items
 from sweep.storage.status import read_status
 from sweep.storage.stored import Stored

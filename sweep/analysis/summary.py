@@ -6,10 +6,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sweep.analysis.filenames import with_names
-from sweep.analysis.notebook import displayable
 from sweep.analysis.pooling import Locations, pooled
 from sweep.analysis.run import Location, stored
 from sweep.analysis.select import Filter, narrow
+from sweep.analysis.tables.notebook import displayable
 from sweep.storage.columns import applicable
 from sweep.storage.status import read_status
 

@@ -6,7 +6,7 @@ from pkgutil import resolve_name
 import pyarrow as pa
 
 from scenarios.errors import InputError, unknown
-from sweep.analysis.notebook import displayable
+from sweep.analysis.tables.notebook import displayable
 from sweep.parameters.items import listed, split_items
 
 Own = str | Callable[..., object]

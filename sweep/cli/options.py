@@ -65,7 +65,7 @@ def emit(
     table: Any, format: Format, cells: Callable[[], list[list[str]]], keys: int | None = None
 ) -> None:
     """Print `table` on stdout; for people, as its `cells`, of which `keys` columns name a row."""
-    from sweep.analysis.tables import csv_text, json_text
+    from sweep.analysis.tables.text import csv_text, json_text
     from sweep.display.fitting import fitted, terminal_width
 
     if format is Format.table:
@@ -83,7 +83,7 @@ def emit_columns(table: Any, format: Format) -> None:
 
 
 def emit_summary(run: Any, table: Any, metrics: str | None = None, cautious: bool = False) -> None:
-    from sweep.analysis.tables import summary_cells, summary_notes
+    from sweep.analysis.tables.text import summary_cells, summary_notes
 
     cells = summary_cells(run, table, metrics, cautious)
     emit(table, Format.table, lambda: cells, cells[0].index("solver") + 1)

@@ -87,10 +87,10 @@ def summary(
     """Print each point's error rates and scores, with 95% confidence intervals."""
     from sweep.analysis.choice import printed_metrics
     from sweep.analysis.filenames import with_names
-    from sweep.analysis.latex import latex_table
     from sweep.analysis.pooling import pooled
     from sweep.analysis.select import narrow
-    from sweep.analysis.tables import csv_text, json_pieces
+    from sweep.analysis.tables.latex import latex_table
+    from sweep.analysis.tables.text import csv_text, json_pieces
     from sweep.storage.columns import applicable
 
     if out and (out.suffix.lower() != ".mat" or format not in ("table", "mat")):
@@ -103,7 +103,7 @@ def summary(
     table = applicable(narrow(folder, filters))
     chosen = printed_metrics(folder, table, metrics)
     if out or format is SummaryFormat.mat:
-        from sweep.analysis.matfile import mat_bytes
+        from sweep.analysis.tables.matfile import mat_bytes
         from sweep.files.atomic import write_bytes
 
         out = out.expanduser() if out else folder.place("summary.mat")
@@ -156,9 +156,9 @@ def plot(
 
     The other swept parameters get a panel for each value.
     """
-    from sweep.analysis.plot import draw
+    from sweep.analysis.figures.plot import draw
+    from sweep.analysis.figures.style import save
     from sweep.analysis.pooling import pooled
-    from sweep.analysis.style import save
 
     runs, filters = split_folders(run, filters)
     figure, usual = draw(
@@ -197,10 +197,10 @@ def compare(
     isac-sweep compare runs/a bi-isac al-isac
     isac-sweep compare runs/a layout=a.yaml layout=b.yaml
     """
-    from sweep.analysis.compare import comparison_of
-    from sweep.analysis.findings import finding, finding_cells, headline
+    from sweep.analysis.comparison.compare import comparison_of
+    from sweep.analysis.comparison.findings import finding, finding_cells, headline
     from sweep.analysis.pooling import pooled
-    from sweep.analysis.tables import beside, point_cells
+    from sweep.analysis.tables.text import beside, point_cells
     from sweep.analysis.uncertainty import marking
 
     runs, words = split_folders(run, [first, second, *(filters or ())], partial(_is_solver, run))
@@ -250,7 +250,7 @@ def replay(
     traces: Annotated[bool, Option(help="Also draw the MSE and the SER by iteration.")] = True,
 ) -> None:
     """Rerun one trial, check its error counts and draw it."""
-    from sweep.analysis.style import save
+    from sweep.analysis.figures.style import save
 
     result = sweep.replay(run, *filters or (), trial=trial, out=out, export=export, traces=traces)
     row = result.stored

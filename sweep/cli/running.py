@@ -168,7 +168,7 @@ def threshold(
     import os
 
     from sweep.analysis.filenames import with_names
-    from sweep.analysis.tables import beside, point_cells
+    from sweep.analysis.tables.text import beside, point_cells
     from sweep.storage.stored import Stored
 
     table = sweep.threshold(

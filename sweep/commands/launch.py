@@ -56,7 +56,7 @@ def launch(
         run_sweep(path, spec, executor, redo=again, **options)
     run = Run(path)
     if plots:
-        from sweep.analysis.plot import write_obvious_plots
+        from sweep.analysis.figures.plot import write_obvious_plots
 
         for written in write_obvious_plots(stored(run)):
             if progress:

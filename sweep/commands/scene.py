@@ -84,9 +84,9 @@ def _draw(
     room: tuple[float, ...] | None,
     out: str | os.PathLike[str],
 ) -> None:
-    from sweep.analysis.cubes import Box
-    from sweep.analysis.picture import draw_scenes  # Matplotlib is slow to import
-    from sweep.analysis.style import PAGE, new_figure, save, styled
+    from sweep.analysis.figures.style import PAGE, new_figure, save, styled
+    from sweep.analysis.pictures.cubes import SceneBox
+    from sweep.analysis.pictures.still import draw_scenes  # Matplotlib is slow to import
 
     extent = source.extent[AXES[up]]
     if not isinstance(source, Voxels) or extent.max() > FINEST_DRAWN:
@@ -97,6 +97,6 @@ def _draw(
         figure = new_figure(PAGE, 3.4)
         left, right = figure.subfigures(1, 2, squeeze=False).flat
         draw_scenes(left, {name: {"occupied": source.fit((x, y, z), up).voxels}})
-        box = Box(np.array(room), " (m)", {}) if room else None
+        box = SceneBox(np.array(room), " (m)", {}) if room else None
         draw_scenes(right, {f"Fitted to {shape_text(fitted.shape)}": {"occupied": fitted}}, box)
     save(figure, out)

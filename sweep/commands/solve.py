@@ -20,7 +20,7 @@ from solvers.estimate import Estimate, checked
 from solvers.metrics import Likeness, count_errors, decide_occupied, liken
 from solvers.registry import SOLVERS
 from solvers.solver import Sizes, Solver
-from sweep.analysis.notebook import displayable
+from sweep.analysis.tables.notebook import displayable
 from sweep.files.frames import FORMATS, FrameFile, read_frame, write_arrays
 from sweep.files.misfit import misfit
 from sweep.imaging.geometry_checks import check_placement

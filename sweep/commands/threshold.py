@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from scenarios.errors import InputError
 from scenarios.parameter import Parameter
-from sweep.analysis.notebook import displayable
 from sweep.analysis.select import metrics_named
+from sweep.analysis.tables.notebook import displayable
 from sweep.cluster.placement import Placement
 from sweep.commands.launch import earlier_run, run_folder, solvers_to_redo
 from sweep.parameters.declared import PARAMETERS, Controls

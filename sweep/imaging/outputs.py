@@ -3,9 +3,9 @@
 import numpy as np
 
 from scenarios.room.geometry import Geometry
-from sweep.analysis.cubes import Box
-from sweep.analysis.picture import draw_plan, draw_scenes
-from sweep.analysis.style import COLUMN, new_figure, render, styled
+from sweep.analysis.figures.style import COLUMN, new_figure, render, styled
+from sweep.analysis.pictures.cubes import SceneBox
+from sweep.analysis.pictures.still import draw_plan, draw_scenes
 
 FLAT = 0.15  # the height of a grid that is drawn from above, over its shorter side
 
@@ -44,7 +44,7 @@ def as_png(
 ) -> bytes:
     """If `geometry` was refitted, `told` has the users where they were stated to be."""
     layers = {"occupied": occupied}
-    box = Box.of(layers, geometry, told, closed)._replace(origin=tuple(origin))
+    box = SceneBox.of(layers, geometry, told, closed)._replace(origin=tuple(origin))
     layers_high, room = occupied.shape[2], geometry.room
     with styled():
         if layers_high == 1 or (layers_high == 2 and room[2] <= FLAT * room[:2].min()):
@@ -58,7 +58,7 @@ def as_png(
     return render(figure, "png")
 
 
-def _without_far_nodes(box: Box) -> Box:
+def _without_far_nodes(box: SceneBox) -> SceneBox:
     """Beside them, the grid would be too small to see."""
     near = {
         name: abs(places - box.sides / 2).max(1) <= 1.5 * box.sides.max()

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from scenarios.angles import fit_mixture, grid_angles
-from sweep.analysis.curves import draw_curves
-from sweep.analysis.panels import Panels, panel_grid
-from sweep.analysis.plot import draw
-from sweep.analysis.style import LABELS, PAGE, Look, look, new_figure, plain, styled
-from sweep.analysis.traces import draw_trace
+from sweep.analysis.figures.curves import draw_curves
+from sweep.analysis.figures.panels import Panels, panel_grid
+from sweep.analysis.figures.plot import draw
+from sweep.analysis.figures.style import LABELS, PAGE, SolverStyle, look, new_figure, plain, styled
+from sweep.analysis.figures.traces import draw_trace
 from sweep.paper.claims import Jobs
 from sweep.paper.folders import Sweep
 from sweep.paper.readings import EQUAL, MATCHED, OWN_CONVENTION
@@ -75,7 +75,7 @@ def complexity_figure(sweep: Sweep) -> Figure:
     with styled():
         figure, (formula, measured) = panel_grid(2, 2, 0.2)
         for users, color, marker in zip(jobs.values("users"), _USERS, "osD^", strict=False):
-            style = Look(color, marker)._asdict()
+            style = SolverStyle(color, marker)._asdict()
             label = f"{users} user{'s' * (users > 1)}"
             formula.plot(
                 ratios, relative_complexity(ratios, users), label=label, markevery=20, **style

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from sweep.analysis.tables import Cells, markdown
+from sweep.analysis.tables.text import Cells, markdown
 from sweep.paper.cases import Case, Inequality, by_claim
 from sweep.paper.claims import SIMILAR
 from sweep.paper.readings import EQUAL, OWN_CONVENTION

@@ -10,8 +10,8 @@ import pyarrow as pa
 from matplotlib.figure import Figure
 
 from scenarios.errors import InputError, unknown
-from sweep.analysis.style import save
-from sweep.analysis.tables import csv_text, markdown
+from sweep.analysis.figures.style import save
+from sweep.analysis.tables.text import csv_text, markdown
 from sweep.cluster.placement import Placement
 from sweep.commands.launch import solvers_to_redo
 from sweep.files.atomic import write_bytes

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from sweep.analysis.tables import Cells
+from sweep.analysis.tables.text import Cells
 from sweep.messages import values_text
 from sweep.paper.cases import Case, Term, by_claim
 from sweep.paper.claims import MARGINS, SIMILAR, UNTESTABLE, Verdict

@@ -5,7 +5,7 @@ Prints the table of docs/paper.md: python tests/support/risk_study.py
 
 import numpy as np
 
-from sweep.analysis.tables import markdown
+from sweep.analysis.tables.text import markdown
 from sweep.paper.claims import MARGINS, RISK
 from sweep.stats.sequential import Outcome, compare_paired
 

@@ -11,9 +11,9 @@ from helpers import run_small, toy
 from scipy.stats import binomtest, ttest_rel
 
 import sweep
-from sweep.analysis.compare import headline
+from sweep.analysis.comparison.compare import headline
 from sweep.analysis.filenames import named
-from sweep.analysis.notebook import table_html
+from sweep.analysis.tables.notebook import table_html
 from sweep.stats.signs import sign_p
 
 ROOM = {"channels": "room", "solver": toy("direct"), "trials": 3}

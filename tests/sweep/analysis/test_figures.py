@@ -8,8 +8,8 @@ from matplotlib.image import imread
 from PIL import Image
 
 import sweep
-from sweep.analysis.notebook import table_html
-from sweep.analysis.style import look
+from sweep.analysis.figures.style import look
+from sweep.analysis.tables.notebook import table_html
 
 TWINS = ["twins.py:a", "twins.py:b"]
 

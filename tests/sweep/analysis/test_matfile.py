@@ -15,7 +15,7 @@ from helpers import ROOT, run_small
 from scipy.io import loadmat
 
 import sweep
-from sweep.analysis.matfile import mat_bytes
+from sweep.analysis.tables.matfile import mat_bytes
 
 needs_octave = pytest.mark.skipif(
     not (shutil.which("octave") or os.environ.get("CI")), reason="needs Octave"

@@ -14,10 +14,19 @@ from playwright.sync_api import sync_playwright
 import sweep
 from scenarios.frame import make_frame
 from scenarios.scenario import Scenario
-from sweep.analysis.cubes import PAINTS, PANES, SHADES, STATED, STATED_COLOR, Box, faces, judged
-from sweep.analysis.picture import draw_scenes
-from sweep.analysis.style import new_figure, save
-from sweep.analysis.view import view_markup
+from sweep.analysis.figures.style import new_figure, save
+from sweep.analysis.pictures.cubes import (
+    PAINTS,
+    PANES,
+    SHADES,
+    STATED,
+    STATED_COLOR,
+    SceneBox,
+    faces,
+    judged,
+)
+from sweep.analysis.pictures.still import draw_scenes
+from sweep.analysis.report.view import view_markup
 
 ROOM = Scenario(channels="room", room_m="5x4x3", grid="32x32x32", scene="furniture", occupancy=0.03)
 
@@ -114,8 +123,8 @@ def test_the_report_in_a_browser(browser):
 
 def view(browser, layers, box=None):
     page = browser.new_page(offline=True)
-    page.set_content(view_markup(layers, box or Box.of(layers, None)))
-    page.add_script_tag(path=Path(sweep.__file__).parent / "analysis" / "view.js")
+    page.set_content(view_markup(layers, box or SceneBox.of(layers, None)))
+    page.add_script_tag(path=Path(sweep.__file__).parent / "analysis/report/view.js")
     return page, page.locator("#scene")
 
 
@@ -134,7 +143,7 @@ def test_a_fine_room_turns_with_one_copy_a_cube_and_few_polygons(browser):
     frame = make_frame(ROOM, 0, 0)
     truth, seen = (mask.reshape(ROOM.shape) for mask in (frame.v != 0, frame.seen))
     layers = judged(truth, np.roll(truth, 1, 0), seen)
-    page, canvas = view(browser, layers, Box.of_frame(layers, frame))
+    page, canvas = view(browser, layers, SceneBox.of_frame(layers, frame))
     before = canvas.evaluate("c => c.toDataURL()")
     page.evaluate("""() => {
         const pen = CanvasRenderingContext2D.prototype;
@@ -171,6 +180,6 @@ def test_walls_and_stated_users_are_drawn_only_if_there_are_any(browser, walls, 
 
 def test_users_are_drawn_where_they_are_and_ringed_where_they_are_stated():
     exact, rough = (make_frame(Scenario(channels="room", position_error_m=e), 0, 0) for e in (0, 1))
-    box = Box.of_frame({}, rough)
+    box = SceneBox.of_frame({}, rough)
     assert np.array_equal(box.nodes["user"], exact.observation.geometry.user_positions)
     assert np.array_equal(box.stated, rough.observation.geometry.user_positions)

@@ -11,7 +11,7 @@ from helpers import ROOT, run_small
 from scipy import stats
 
 import sweep
-from sweep.analysis.tables import csv_text
+from sweep.analysis.tables.text import csv_text
 
 SWEEP = {"solver": "al-isac,bi-isac", "snr_db": [-5, 5], "iterations": 5}
 MINE = """import numpy as np

@@ -13,7 +13,7 @@ import pytest
 from helpers import results, run_small, toy
 
 import sweep
-from sweep.analysis.tables import csv_text
+from sweep.analysis.tables.text import csv_text
 from sweep.stats.intervals import Moments, rate_interval
 from sweep.storage import rows
 

@@ -11,8 +11,8 @@ from scipy import ndimage
 import sweep
 from solvers.focus.autofocus import as_stated
 from solvers.focus.model import EchoModel
-from sweep.analysis.cubes import Box
-from sweep.analysis.picture import draw_plan
+from sweep.analysis.pictures.cubes import SceneBox
+from sweep.analysis.pictures.still import draw_plan
 from sweep.imaging.measurement import read_measurement
 
 RODS, ORIGIN = np.array([[0.005, 0.045], [-0.025, -0.035]]), np.array([-0.1, -0.1, -0.01])
@@ -75,7 +75,9 @@ def test_positions_in_other_units_are_refused(unit):
 def test_a_plan_has_x_across_and_counts_from_the_origin():
     occupied, figure = np.zeros((4, 2, 1), bool), Figure()
     occupied[3, 0] = True
-    box = Box(np.array([4, 2, 0.1]), " (m)", {"AP": np.array([[30, 1, 0]])}, origin=(10, 20, 0))
+    box = SceneBox(
+        np.array([4, 2, 0.1]), " (m)", {"AP": np.array([[30, 1, 0]])}, origin=(10, 20, 0)
+    )
     draw_plan(figure, "", occupied, box)
     near, wide = figure.axes
     (mesh,) = near.collections

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator
 
 from scenarios.scenario import Scenario
-from sweep.analysis.panels import negligible
+from sweep.analysis.figures.panels import negligible
+from sweep.analysis.figures.style import metric_label, plain
 from sweep.analysis.select import Row
-from sweep.analysis.style import metric_label, plain
 from sweep.analysis.uncertainty import reading
 from sweep.stats.metrics import Metric
 

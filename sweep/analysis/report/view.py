@@ -6,7 +6,7 @@ from html import escape
 
 import numpy as np
 
-from sweep.analysis.cubes import (
+from sweep.analysis.pictures.cubes import (
     NODES,
     PAINTS,
     PANES,
@@ -15,13 +15,13 @@ from sweep.analysis.cubes import (
     STATED_COLOR,
     TILT,
     WALL_EDGE,
-    Box,
     Layers,
+    SceneBox,
     best_turn,
 )
 
 
-def view_markup(layers: Layers, box: Box) -> str:
+def view_markup(layers: Layers, box: SceneBox) -> str:
     kinds = np.sum([kind * voxels for kind, voxels in enumerate(layers.values(), 1)], axis=0)
     nodes = [
         {"color": NODES[name][0], "round": NODES[name][1] == "o", "places": places.tolist()}

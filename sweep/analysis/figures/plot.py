@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 
 from scenarios.errors import InputError
 from sweep.analysis.choice import chosen_metrics, quantities
-from sweep.analysis.curves import draw_curves
-from sweep.analysis.heatmap import draw_heatmap
-from sweep.analysis.panels import lay_out
+from sweep.analysis.figures.curves import draw_curves
+from sweep.analysis.figures.heatmap import draw_heatmap
+from sweep.analysis.figures.panels import lay_out
+from sweep.analysis.figures.style import add_footnote, entitle, picture_format, save
 from sweep.analysis.pooling import Locations, pooled
 from sweep.analysis.select import Filter, columns_of, narrow
-from sweep.analysis.style import add_footnote, entitle, picture_format, save
 from sweep.messages import notify
 from sweep.parameters.declared import fold, match
 from sweep.stats.metrics import SECONDS, Metric

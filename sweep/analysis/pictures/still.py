@@ -13,7 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from scenarios.room.geometry import Geometry
-from sweep.analysis.cubes import (
+from sweep.analysis.figures.style import plain
+from sweep.analysis.pictures.cubes import (
     NODES,
     PAINTS,
     PANES,
@@ -23,12 +24,11 @@ from sweep.analysis.cubes import (
     STATED_COLOR,
     TILT,
     WALL_EDGE,
-    Box,
     Layers,
+    SceneBox,
     best_turn,
     solid,
 )
-from sweep.analysis.style import plain
 
 _RING: dict[str, Any] = {"color": STATED_COLOR, "marker": "o", "ms": 5, "mfc": "none", "mew": 0.9}
 
@@ -46,11 +46,11 @@ class _Camera:
 
 
 def draw_scenes(
-    figure: FigureBase, scenes: Mapping[str, Layers], geometry: Geometry | Box | None = None
+    figure: FigureBase, scenes: Mapping[str, Layers], geometry: Geometry | SceneBox | None = None
 ) -> None:
     """Side by side, each under its title. With a `geometry`, in metres, with APs and users."""
     first, keys = next(iter(scenes.values())), dict[str, Any]()
-    box = geometry if isinstance(geometry, Box) else Box.of(first, geometry)
+    box = geometry if isinstance(geometry, SceneBox) else SceneBox.of(first, geometry)
     camera = _Camera(best_turn(first))
     panels = figure.subplots(1, len(scenes), squeeze=False).flat
     for axes, (title, layers) in zip(panels, scenes.items(), strict=True):
@@ -82,7 +82,7 @@ def draw_scenes(
         )
 
 
-def draw_plan(figure: FigureBase, title: str, occupied: np.ndarray, box: Box) -> None:
+def draw_plan(figure: FigureBase, title: str, occupied: np.ndarray, box: SceneBox) -> None:
     """A flat grid from above. Nodes that are far from it get a second, wider view."""
     low, (color, *_) = np.array(box.origin[:2]), PAINTS["occupied"]
     edges = [low[i] + np.linspace(0, box.sides[i], occupied.shape[i] + 1) for i in (0, 1)]
@@ -104,7 +104,7 @@ def draw_plan(figure: FigureBase, title: str, occupied: np.ndarray, box: Box) ->
     figure.legend(loc="outside lower center", ncols=3)
 
 
-def _walls(axes: Axes, box: Box, camera: _Camera) -> None:
+def _walls(axes: Axes, box: SceneBox, camera: _Camera) -> None:
     """The floor and the two far sides, ruled at the ticks. Only a closed room's are filled."""
     far, panes, rules = (camera.corner < 0) * box.sides, [], []
     for axis in range(3):
@@ -127,7 +127,7 @@ def _walls(axes: Axes, box: Box, camera: _Camera) -> None:
     axes.add_collection(LineCollection(rules, colors="#00000014", lw=0.5, zorder=0.5))
 
 
-def _rulers(axes: Axes, box: Box, camera: _Camera) -> None:
+def _rulers(axes: Axes, box: SceneBox, camera: _Camera) -> None:
     """Along the floor's near edges, and up the edge where the x ruler meets a wall."""
     near, far = (camera.corner > 0) * box.sides, (camera.corner < 0) * box.sides
     edges = (0, near[1], 0), (near[0], 0, 0), (far[0], near[1], 0)
@@ -158,7 +158,7 @@ def _rulers(axes: Axes, box: Box, camera: _Camera) -> None:
             )
 
 
-def _cubes(axes: Axes, layers: Layers, box: Box, camera: _Camera) -> None:
+def _cubes(axes: Axes, layers: Layers, box: SceneBox, camera: _Camera) -> None:
     """The faces turned towards the camera, from the back to the front, over their shadow."""
     filled = solid(layers)
     cell = box.sides / filled.shape
@@ -184,7 +184,7 @@ def _cubes(axes: Axes, layers: Layers, box: Box, camera: _Camera) -> None:
     )
 
 
-def _nodes(axes: Axes, box: Box, camera: _Camera) -> None:
+def _nodes(axes: Axes, box: SceneBox, camera: _Camera) -> None:
     """Each stands on a pole, which shows where it is above the floor. One behind cubes is faint."""
     for name, places in box.nodes.items():
         color, marker = NODES[name]

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sweep.analysis.filenames import file_names
-from sweep.analysis.tables import Cells, html_table, summary_cells, summary_notes
+from sweep.analysis.tables.text import Cells, html_table, summary_cells, summary_notes
 from sweep.messages import printable, value_text
 from sweep.parameters.declared import PARAMETERS
 from sweep.storage.stored import Stored

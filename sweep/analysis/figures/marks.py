@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from sweep.analysis.figures.style import MARKER_SIZE, SolverStyle
 from sweep.analysis.select import Row
-from sweep.analysis.style import MARKER_SIZE, Look
 from sweep.analysis.uncertainty import Reading
 from sweep.stats.metrics import Metric
 
@@ -49,7 +49,7 @@ class Mark(NamedTuple):
 
 class Curve(NamedTuple):
     marks: list[Mark]
-    look: Look
+    look: SolverStyle
     series: Series
 
 
@@ -83,7 +83,7 @@ def draw_marks(axes: Axes, curves: list[Curve], joined: bool) -> list[Mark]:
     return [mark for curve in curves for mark in curve.marks]
 
 
-def nested_sizes(looks: dict[int, Look]) -> dict[int, float]:
+def nested_sizes(looks: dict[int, SolverStyle]) -> dict[int, float]:
     """Of markers in one place."""
     order = sorted(looks, key=lambda number: BY_AREA.index(looks[number].marker))
     step = min(GROWTH, (LARGEST - MARKER_SIZE) / max(len(order) - 1, 1))

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 
 from scenarios.errors import InputError
-from sweep.analysis.fonts import find_glyphs
+from sweep.analysis.figures.fonts import find_glyphs
 from sweep.files.atomic import write_bytes
 from sweep.messages import printable
 from sweep.stats.metrics import QUANTITIES, Metric
@@ -67,33 +67,33 @@ LABELS = {name: metric.label for name, metric in QUANTITIES.items()} | {
 }
 
 
-class Look(NamedTuple):
+class SolverStyle(NamedTuple):
     color: str
     marker: str
 
 
 # Okabe and Ito's colours, and some of Paul Tol's: all stay apart in colour blindness.
 _BUILT_IN = {
-    "al-isac": Look("#0072B2", "o"),
-    "bi-isac": Look("#D55E00", "s"),
-    "scma-irs-mpa": Look("#CC79A7", "D"),
-    "turbo-ep": Look("#009E73", "^"),
-    "genie": Look("#000000", "v"),
-    "turbo-sbl": Look("#332288", "h"),
-    "turbo-focus": Look("#117733", "X"),
-    "backprojection": Look("#888888", "<"),
-    "omp": Look("#AA4499", ">"),
-    "blind": Look("#663300", "d"),
+    "al-isac": SolverStyle("#0072B2", "o"),
+    "bi-isac": SolverStyle("#D55E00", "s"),
+    "scma-irs-mpa": SolverStyle("#CC79A7", "D"),
+    "turbo-ep": SolverStyle("#009E73", "^"),
+    "genie": SolverStyle("#000000", "v"),
+    "turbo-sbl": SolverStyle("#332288", "h"),
+    "turbo-focus": SolverStyle("#117733", "X"),
+    "backprojection": SolverStyle("#888888", "<"),
+    "omp": SolverStyle("#AA4499", ">"),
+    "blind": SolverStyle("#663300", "d"),
 }
 _OTHER_COLORS, _OTHER_MARKERS = ("#E69F00", "#56B4E9", "#882255", "#999933"), "P*Xpd"
 
 
-def look(solver: str, solvers: Sequence[str] = ()) -> Look:
+def look(solver: str, solvers: Sequence[str] = ()) -> SolverStyle:
     """A user's solver keeps the look of its place among the run's `solvers`."""
     if solver in _BUILT_IN:
         return _BUILT_IN[solver]
     place = [name for name in (*solvers, solver) if name not in _BUILT_IN].index(solver)
-    return Look(_OTHER_COLORS[place % 4], _OTHER_MARKERS[place % 5])
+    return SolverStyle(_OTHER_COLORS[place % 4], _OTHER_MARKERS[place % 5])
 
 
 def metric_label(metric: Metric) -> str:

@@ -51,7 +51,7 @@ def faces(voxels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate(corners), np.concatenate(across)
 
 
-class Box(NamedTuple):
+class SceneBox(NamedTuple):
     """The space that a grid spans: in metres in a room, and otherwise in voxels."""
 
     sides: np.ndarray
@@ -68,7 +68,7 @@ class Box(NamedTuple):
         geometry: Geometry | None,
         told: Geometry | None = None,
         closed: bool = False,
-    ) -> "Box":
+    ) -> "SceneBox":
         """`geometry` is the best that is known, true or refitted, and `told` what was stated."""
         if geometry is None:
             return cls(np.array(next(iter(layers.values())).shape, float), "", {})
@@ -80,7 +80,7 @@ class Box(NamedTuple):
         )
 
     @classmethod
-    def of_frame(cls, layers: Layers, frame: Frame) -> "Box":
+    def of_frame(cls, layers: Layers, frame: Frame) -> "SceneBox":
         return cls.of(layers, frame.geometry, frame.observation.geometry, frame.scenario.closed)
 
     def ticks(self, axis: int) -> list[float]:

@@ -5,10 +5,17 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from sweep.analysis.marks import MARKER_HEIGHT, Curve, Mark, Series, draw_markers, nested_sizes
-from sweep.analysis.panels import Panels, is_numeric
+from sweep.analysis.figures.marks import (
+    MARKER_HEIGHT,
+    Curve,
+    Mark,
+    Series,
+    draw_markers,
+    nested_sizes,
+)
+from sweep.analysis.figures.panels import Panels, is_numeric
+from sweep.analysis.figures.style import look, plain
 from sweep.analysis.select import Row, in_order, shown
-from sweep.analysis.style import look, plain
 from sweep.analysis.uncertainty import reading
 from sweep.stats.metrics import Metric
 

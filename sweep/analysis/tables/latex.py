@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sweep.analysis.figures.style import LABELS
 from sweep.analysis.select import Row
-from sweep.analysis.style import LABELS
-from sweep.analysis.tables import beside, point_cells
+from sweep.analysis.tables.text import beside, point_cells
 from sweep.analysis.uncertainty import explanation, reading
 from sweep.messages import notify, printable
 from sweep.stats.metrics import Metric

@@ -14,19 +14,19 @@ from matplotlib.figure import Figure
 from scenarios.errors import InputError
 from sweep.analysis.captions import chance_level, constant, constant_sentences, what_varies
 from sweep.analysis.choice import chosen_metrics
-from sweep.analysis.cubes import Box
-from sweep.analysis.curves import draw_curves
 from sweep.analysis.failures import failure_cells
-from sweep.analysis.marks import Mark
-from sweep.analysis.panels import Panels, lay_out
-from sweep.analysis.picture import draw_scenes
+from sweep.analysis.figures.curves import draw_curves
+from sweep.analysis.figures.marks import Mark
+from sweep.analysis.figures.panels import Panels, lay_out
+from sweep.analysis.figures.style import PAGE, new_figure, render, styled
+from sweep.analysis.pictures.cubes import SceneBox
+from sweep.analysis.pictures.still import draw_scenes
 from sweep.analysis.pooling import Locations, pooled, seeds_text
 from sweep.analysis.replay import rebuild, recompute, scene_layers
+from sweep.analysis.report.view import view_markup
 from sweep.analysis.select import Row, columns_of, has, narrow, shown, varying
-from sweep.analysis.style import PAGE, new_figure, render, styled
-from sweep.analysis.tables import html_table, summary_cells, summary_notes
+from sweep.analysis.tables.text import html_table, summary_cells, summary_notes
 from sweep.analysis.uncertainty import explanation, interval_text
-from sweep.analysis.view import view_markup
 from sweep.files.atomic import write_bytes
 from sweep.messages import RunError, value_text
 from sweep.stats.metrics import Metric
@@ -169,7 +169,7 @@ def _scene(run: Stored, table: pa.Table) -> tuple[str, str]:
     where = "".join(f", {name}={shown(run, name, row[name])}" for name in names)
     where = f" of {seeds_text(source)}" * (source is not run) + where
     caption = f"{row['solver'] if usable else 'The true scene'}, trial {trial}{where}."
-    box = Box.of_frame(layers, frame)
+    box = SceneBox.of_frame(layers, frame)
     view = _paragraph([caption, "Drag it, or use the arrow keys."]) + view_markup(layers, box)
     if frame.geometry is None:
         return "", view

@@ -9,12 +9,12 @@ import pyarrow.compute as pc
 
 from scenarios.errors import InputError
 from sweep.analysis.choice import chosen_metrics
+from sweep.analysis.comparison.findings import headline
+from sweep.analysis.comparison.pairs import Pair, Sides, pairs_of, sides_of
 from sweep.analysis.filenames import with_names
-from sweep.analysis.findings import headline
-from sweep.analysis.notebook import displayable
-from sweep.analysis.pairs import Pair, Sides, pairs_of, sides_of
 from sweep.analysis.pooling import Locations, pooled
 from sweep.analysis.select import Filter, having, listing, narrow, shown, varying
+from sweep.analysis.tables.notebook import displayable
 from sweep.messages import notify
 from sweep.stats.intervals import Interval, Moments, difference_interval, mean_interval
 from sweep.stats.metrics import Metric

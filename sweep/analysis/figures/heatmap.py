@@ -7,9 +7,9 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from sweep.analysis.captions import chance_level
-from sweep.analysis.panels import Panels, axis_label, negligible, panel_grid, panel_title
+from sweep.analysis.figures.panels import Panels, axis_label, negligible, panel_grid, panel_title
+from sweep.analysis.figures.style import metric_label, plain, styled
 from sweep.analysis.select import Row, in_order, shown
-from sweep.analysis.style import metric_label, plain, styled
 from sweep.analysis.uncertainty import Reading, marking, reading
 from sweep.stats.metrics import Metric
 

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from scenarios.errors import InputError, unknown
+from sweep.analysis.figures.style import COLUMN, LABELS, PAGE, new_figure, plain
 from sweep.analysis.select import Axis, Row, axes_of, columns_of, has, in_order, shown, varying
-from sweep.analysis.style import COLUMN, LABELS, PAGE, new_figure, plain
 from sweep.parameters.declared import match
 from sweep.stats.metrics import Metric
 from sweep.storage.stored import Stored

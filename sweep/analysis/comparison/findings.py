@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from sweep.analysis.select import Row
-from sweep.analysis.tables import Cells
+from sweep.analysis.tables.text import Cells
 from sweep.stats.intervals import TAIL
 from sweep.stats.metrics import METRICS, Metric, metrics_with
 

@@ -7,12 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from sweep.analysis.style import LABELS, Look
+from sweep.analysis.figures.style import LABELS, SolverStyle
 
 LOWEST = {"mse": 1e-7, "ser": 1e-5}
 
 
-def draw_trace(axes: Axes, metric: str, values: Sequence[Any], style: Look, label: str) -> None:
+def draw_trace(
+    axes: Axes, metric: str, values: Sequence[Any], style: SolverStyle, label: str
+) -> None:
     """A log scale that turns linear at the bottom, so that zero has a place."""
     y = np.array(values, float)
     step = max(len(y) // 8, 1)

@@ -12,18 +12,18 @@ from matplotlib.ticker import NullLocator
 from scenarios.errors import InputError
 from sweep.analysis.captions import chance_level
 from sweep.analysis.choice import quantities
-from sweep.analysis.marks import SERIES, Curve, Mark, Series, draw_marks
-from sweep.analysis.panels import (
+from sweep.analysis.figures.marks import SERIES, Curve, Mark, Series, draw_marks
+from sweep.analysis.figures.panels import (
     Panels,
     axis_label,
     is_numeric,
     panel_grid,
     panel_title,
 )
-from sweep.analysis.scales import empty_rate, set_scale
+from sweep.analysis.figures.scales import empty_rate, set_scale
+from sweep.analysis.figures.style import look, plain, styled
+from sweep.analysis.figures.tradeoff import coloured, tradeoff_panel
 from sweep.analysis.select import Row, columns_of, hertz, in_order, shown
-from sweep.analysis.style import look, plain, styled
-from sweep.analysis.tradeoff import coloured, tradeoff_panel
 from sweep.analysis.uncertainty import explanation, reading
 from sweep.stats.metrics import SECONDS, Metric
 
