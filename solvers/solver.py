@@ -1,9 +1,11 @@
 """How a built-in solver declares itself. A declaration imports no kernel, since that is slow."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from scenarios.frame import Frame
 from scenarios.observation import Observation
@@ -13,12 +15,15 @@ from solvers.estimate import Estimate
 from solvers.settings import Settings
 
 TRACER_BYTES = 600 * 10**6  # Sionna, LLVM and the paths of one user
+COMPLEX_BYTES = 16  # of one complex128
+ALL_SETTINGS = tuple(field.name for field in fields(Settings))
 
 
 class Sizes(NamedTuple):
     """What a trial's time and memory depend on. The symbols are those of `Observation`.
 
-    Cost models must also work with a float array in each field, which is how a grid is costed.
+    A whole grid is costed at once, with a float array in each field. So cost models choose with
+    `np.where` and `np.minimum`, and never with `if`. Their coefficients are fitted to timings.
     """
 
     M: int
@@ -29,7 +34,7 @@ class Sizes(NamedTuple):
     aps: int  # 1 where only the antennas are known
     geometry: bool
     occupied: int  # voxels that the prior expects
-    values: int  # that a voxel's denoiser weighs: 1 for a binary one
+    values: int  # that a voxel's denoiser weighs: 1 for a binary voxel, 2 for a complex one
     iterations: int
     rounds: int
     trace: bool
@@ -38,75 +43,132 @@ class Sizes(NamedTuple):
 
     @classmethod
     def of(cls, scenario: Scenario, settings: Settings) -> "Sizes":
-        values = {"binary": 1, "complex": 2}.get(scenario.voxel_prior, scenario.voxel_levels + 1)
+        """The sizes of a simulated frame."""
+        values = {"binary": 1, "complex": 2, "levels": scenario.voxel_levels + 1}
         return cls(
-            scenario.receivers,
-            scenario.users,
-            scenario.voxels,
-            scenario.slots,
-            scenario.subcarriers,
-            scenario.aps,
-            scenario.world.geometry,
-            scenario.occupied,
-            values,
-            *_of_settings(settings),
-            scenario.world.traced * max(scenario.bounces, 1),
+            M=scenario.receivers,
+            U=scenario.users,
+            V=scenario.voxels,
+            T=scenario.slots,
+            K=scenario.subcarriers,
+            aps=scenario.aps,
+            geometry=scenario.world.geometry,
+            occupied=scenario.occupied,
+            values=values[scenario.voxel_prior],
+            iterations=settings.iterations,
+            rounds=settings.rounds,
+            trace=settings.trace,
+            pruned=settings.edge_pruning != "off",
+            depth=max(scenario.bounces, 1) if scenario.world.traced else 0,
         )
 
     @classmethod
     def of_observation(cls, obs: Observation, settings: Settings) -> "Sizes":
-        levels = obs.prior.levels if isinstance(obs.prior, DiscretePrior) else None
-        values = 2 if levels is None else levels + (levels > 1)
-        (K, M, T), (V, U), room = obs.subcarriers.Y.shape, obs.B.shape, obs.geometry
-        aps, occupied = len(room.ap_positions) if room else 1, round(obs.occupancy * V)
-        return cls(M, U, V, T, K, aps, bool(room), occupied, values, *_of_settings(settings))
+        """The sizes of a frame that is already there."""
+        K, M, T = obs.subcarriers.Y.shape
+        V, U = obs.B.shape
+        if not isinstance(obs.prior, DiscretePrior):
+            values = 2
+        elif obs.prior.levels == 1:
+            values = 1
+        else:
+            values = obs.prior.levels + 1
+        return cls(
+            M=M,
+            U=U,
+            V=V,
+            T=T,
+            K=K,
+            aps=1 if obs.geometry is None else len(obs.geometry.ap_positions),
+            geometry=obs.geometry is not None,
+            occupied=round(obs.occupancy * V),
+            values=values,
+            iterations=settings.iterations,
+            rounds=settings.rounds,
+            trace=settings.trace,
+            pruned=settings.edge_pruning != "off",
+        )
 
     @property
     def frame_bytes(self) -> int:
-        """With the paths of one subcarrier. A room keeps no A and B of the others."""
-        M, U, V, T, K = self[:5]
-        history = self.trace * self.iterations * (1 + 2 * self.rounds) * (V + K * U * T)
-        channels = (6 - 4 * self.geometry) * M * U * V + (2 - 2 * self.geometry) * K * (M + U) * V
-        return 16 * (channels + 8 * K * (M + 4 * U) * T + history) + (self.depth > 0) * TRACER_BYTES
+        """The memory that a frame takes, with the paths of one subcarrier."""
+        M, U, V, T, K = self.M, self.U, self.V, self.T, self.K
+        # A room keeps no A and B of the other subcarriers.
+        channels = np.where(self.geometry, 2 * M * U * V, 6 * M * U * V + 2 * K * (M + U) * V)
+        signals = 8 * K * (M + 4 * U) * T
+        steps = np.where(self.trace, self.iterations * (1 + 2 * self.rounds), 0)
+        history = steps * (V + K * U * T)
+        tracer = np.where(self.depth > 0, TRACER_BYTES, 0)
+        return _plain(COMPLEX_BYTES * (channels + signals + history) + tracer)
 
     @property
     def tracing_seconds(self) -> float:
-        """Of a room, for all trials that share it."""
+        """The time to trace a room, once for all trials that share it."""
         return self.depth * self.U * (0.02 * (1 + self.aps) + 5e-6 * self.K * self.M)
 
     @property
     def frame_seconds(self) -> float:
-        """Of the first frame in its room."""
-        M, U, V, T, K = self[:5]
-        drawn = self.geometry * (3 * V + K * self.occupied) + (1 - self.geometry) * K * V
-        fixed = 2e-4 + 5e-3 * self.geometry + self.tracing_seconds
-        return fixed + 2e-8 * ((M + U) * drawn + K * M * T)
+        """The time to draw the first frame in its room."""
+        M, U, V, T, K = self.M, self.U, self.V, self.T, self.K
+        gains_per_node = np.where(self.geometry, 3 * V + K * self.occupied, K * V)
+        fixed = 2e-4 + np.where(self.geometry, 5e-3, 0) + self.tracing_seconds
+        return _plain(fixed + 2e-8 * ((M + U) * gains_per_node + K * M * T))
 
 
-def _of_settings(settings: Settings) -> tuple[int, int, bool, bool]:
-    return settings.iterations, settings.rounds, settings.trace, settings.edge_pruning != "off"
+def _plain(cost: Any) -> Any:
+    """A Python number for one point's cost, since Ray takes no NumPy number; else the array."""
+    return cost if np.ndim(cost) else cost.item()
+
+
+class GivenFrame(NamedTuple):
+    """A frame that comes from a file or from a user, and so has no `Scenario`."""
+
+    observation: Observation
+    v: np.ndarray | None = None  # the true scene, if it is known
+    X: np.ndarray | None = None  # the true data, if they are known
 
 
 @dataclass(frozen=True, kw_only=True)
 class Solver:
+    """A built-in solver: where its function is, what it is given, and what it costs.
+
+    The function is called as `function(view(frame), settings)`, and returns an `Estimate`.
+    A refusal returns None, or what is not supported: the end of "<solver> does not support …".
+    """
+
     function: str  # "module:name"
     # Raise it when the same frame and settings are to give another estimate, and keep the old
     # function in `solvers.released`: a run folder goes on with the revision that began it.
     revision: int = 1
+    settings: tuple[str, ...] = ALL_SETTINGS  # the fields of `Settings` that it reads
     memory: Callable[[Sizes], int]  # bytes, beside the frame's
     seconds: Callable[[Sizes], float]  # a rough model; `plan` scales it by measurement
-    view: Callable[[Frame], Any] = lambda frame: frame.observation  # its input
+    # For a simulated frame:
+    view: Callable[[Frame], Any] = lambda frame: frame.observation
     refusal: Callable[[Scenario], str | None] = lambda scenario: None
+    # For a frame that is given to `solve` or `estimate`:
+    given_view: Callable[[GivenFrame], Any] = lambda frame: frame.observation
+    given_refusal: Callable[[GivenFrame], str | None] = lambda frame: None
     with_geometry: "Solver | None" = None  # the form for a world that has one, if that is another
 
     def form(self, geometry: bool) -> "Solver":
+        """The declaration that holds in a world with, or without, a geometry."""
         return self.with_geometry if geometry and self.with_geometry else self
 
     def load(self) -> Callable[[Any, Settings], Estimate]:
+        """Import the solver's function."""
         function: Callable[[Any, Settings], Estimate] = resolve_name(self.function)
         return function
 
 
+_NO_GEOMETRY = "a world without places: it needs channels=room"
+
+
 def needs_geometry(scenario: Scenario) -> str | None:
-    """The refusal of a solver that images by delays and angles."""
-    return None if scenario.world.geometry else "a world without places: it needs channels=room"
+    """The `refusal` of a solver that images by delays and angles."""
+    return None if scenario.world.geometry else _NO_GEOMETRY
+
+
+def needs_given_geometry(frame: GivenFrame) -> str | None:
+    """The `given_refusal` of such a solver."""
+    return _NO_GEOMETRY if frame.observation.geometry is None else None

@@ -63,15 +63,26 @@ def _bi_seconds(s: Sizes) -> float:
     return _set_up_seconds(s) + seconds
 
 
+_COMMON_SETTINGS = (
+    "iterations",
+    "damping_v",
+    "damping_x",
+    "voxel_variance",
+    "tolerance",
+    "edge_pruning",
+    "trace",
+)
 AL_ISAC = Solver(
     function="solvers.gabp.schemes:al_isac",
     revision=2,
+    settings=(*_COMMON_SETTINGS, "rounds"),
     memory=_memory,
     seconds=_al_seconds,
 )
 BI_ISAC = Solver(
     function="solvers.gabp.schemes:bi_isac",
     revision=2,
+    settings=_COMMON_SETTINGS,
     memory=_memory,
     seconds=_bi_seconds,
 )

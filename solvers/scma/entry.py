@@ -20,8 +20,10 @@ def _refusal(scenario: Scenario) -> str | None:
 BASELINE = Solver(
     function="solvers.scma.scheme:scma_irs_mpa",
     revision=2,
+    settings=("iterations", "trace"),
     memory=lambda s: 200 * s.M * s.U * s.V + 4096 * s.U * (s.V + 2 * s.T),
     seconds=lambda s: 2.2e-3 + s.U * (s.V * (2.5e-8 * s.M + 2.8e-7 * s.aps) + 7e-8 * s.M * s.T),
     view=transmit,
     refusal=_refusal,
+    given_refusal=lambda _: "the frame of the other solvers: it has an air interface of its own",
 )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.solver import Sizes, Solver
+from solvers.solver import GivenFrame, Sizes, Solver
 
 
 def _equation_bytes(s: Sizes) -> int:
@@ -18,16 +18,26 @@ def _equation_seconds(s: Sizes) -> float:
     return 3e-4 + s.K * (sensing + 1.2e-9 * s.M**3 + 3e-8 * s.T * s.U**2)
 
 
+def _needs_truth(frame: GivenFrame) -> str | None:
+    if frame.v is None or frame.X is None:
+        return "no v or no X: genie needs the truth"
+    return None
+
+
 TURBO_EP = Solver(
     function="solvers.turbo.scheme:turbo_ep",
     revision=2,
+    settings=("iterations", "trace"),
     memory=_equation_bytes,
     seconds=_equation_seconds,
 )
 GENIE = Solver(
     function="solvers.turbo.genie:genie",
     revision=2,
+    settings=("trace",),
     memory=_equation_bytes,
     seconds=lambda s: 0.55 * _equation_seconds(s),
     view=lambda frame: (frame.exact, frame.v, frame.X),
+    given_view=lambda frame: (frame.observation, frame.v, frame.X),
+    given_refusal=_needs_truth,
 )
