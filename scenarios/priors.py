@@ -130,7 +130,7 @@ def make_prior(kind: str, occupancy: float, levels: int) -> VoxelPrior:
     return DiscretePrior(occupancy, levels if kind == "levels" else 1)
 
 
-def in_field_of(
+def real_equations(
     prior: VoxelPrior, y: np.ndarray, F: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """y = F·v + CN(0, I), as twice as many real equations with unit noise if v is real.

@@ -26,7 +26,7 @@ class Counts(NamedTuple):
     voxel_mse: float
 
 
-class Likeness(NamedTuple):
+class ImageScores(NamedTuple):
     """Of the found voxels to the occupied ones. Those that no link sees are in neither set."""
 
     unseen_voxels: int
@@ -37,7 +37,7 @@ class Likeness(NamedTuple):
 
 # The types of what `score` gives.
 SCORED: dict[str, type] = dict.fromkeys(Counts._fields, int) | {"voxel_mse": float}
-SCORED |= Likeness.__annotations__ | {"coverage": float, "goodput": float}
+SCORED |= ImageScores.__annotations__ | {"coverage": float, "goodput": float}
 _UNKNOWN = (math.nan,) * 4
 
 
@@ -50,7 +50,7 @@ def score(frame: Frame, estimate: Estimate) -> tuple[float, ...]:
         return (*data, *_UNKNOWN, *_UNKNOWN, math.nan, goodput)
     found, occupied = decide_occupied(observation, estimate), frame.v != 0
     room = None if frame.geometry is None else frame.geometry.room
-    likeness = liken(found, occupied, frame.seen, frame.scenario.shape, room)
+    likeness = score_image(found, occupied, frame.seen, frame.scenario.shape, room)
     coverage = 1 - likeness.unseen_voxels / max(int(np.count_nonzero(occupied)), 1)
     return (*data, *_voxel_errors(estimate.v, found, frame.v), *likeness, coverage, goodput)
 
@@ -103,9 +103,9 @@ def _voxel_errors(soft: np.ndarray, found: np.ndarray, v: np.ndarray) -> tuple[f
     return v.size, int(false), int(missed), float((abs(soft - v) ** 2).sum()) / v.size
 
 
-def liken(
+def score_image(
     found: np.ndarray, occupied: np.ndarray, seen: np.ndarray, grid: Shape, room: np.ndarray | None
-) -> Likeness:
+) -> ImageScores:
     """From masks of shape (V,), of which `seen` marks the occupied voxels that a link sees.
 
     Two empty sets agree perfectly. If only one is empty, the scores are 0 and the distance is
@@ -115,10 +115,10 @@ def liken(
     found, left_out = found > unseen, int(np.count_nonzero(unseen))
     false, missed = (found > seen).nonzero()[0], (found < seen).nonzero()[0]
     if not (len(false) or len(missed)):
-        return Likeness(left_out, 1.0, 1.0, math.nan if room is None else 0.0)
+        return ImageScores(left_out, 1.0, 1.0, math.nan if room is None else 0.0)
     claimed, wanted = int(np.count_nonzero(found)), int(np.count_nonzero(seen))
     if not (claimed and wanted):
-        return Likeness(left_out, 0.0, 0.0, math.nan if room is None else math.hypot(*room))
+        return ImageScores(left_out, 0.0, 0.0, math.nan if room is None else math.hypot(*room))
     precision = 1 - _strays(false, seen, grid) / claimed
     recall = 1 - _strays(missed, found, grid) / wanted
     f_score = 2 * precision * recall / (precision + recall) if precision else 0.0
@@ -126,7 +126,7 @@ def liken(
     if room is not None:
         there, back = _gaps(false, seen, grid, room), _gaps(missed, found, grid, room)
         chamfer = (there / claimed + back / wanted) / 2
-    return Likeness(left_out, (wanted - len(missed)) / (wanted + len(false)), f_score, chamfer)
+    return ImageScores(left_out, (wanted - len(missed)) / (wanted + len(false)), f_score, chamfer)
 
 
 def _strays(voxels: np.ndarray, others: np.ndarray, grid: Shape) -> int:

@@ -5,7 +5,7 @@ This is the NumPy form, to which tests hold `solvers.kernels.gamp`.
 
 import numpy as np
 
-from scenarios.priors import Posterior, VoxelPrior, in_field_of
+from scenarios.priors import Posterior, VoxelPrior, real_equations
 
 DAMPING = 0.2
 SETTLED = 0.003
@@ -19,7 +19,7 @@ def gamp(y: np.ndarray, F: np.ndarray, prior: VoxelPrior, iterations: int) -> Po
 
     and then the prior's denoiser. s, d and the m in eta are damped.
     """
-    y, F, scale = in_field_of(prior, y, F)
+    y, F, scale = real_equations(prior, y, F)
     power, adjoint = abs(F) ** 2, F.conj().T
     mean, variance, _ = posterior = prior.denoise(*np.zeros((2, F.shape[1])))
     anchor, score = mean, np.zeros_like(y)

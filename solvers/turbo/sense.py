@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from scenarios.observation import Observation
-from scenarios.priors import Posterior, VoxelPrior, in_field_of
+from scenarios.priors import Posterior, VoxelPrior, real_equations
 from solvers.turbo.evidence import Evidence, from_detection, from_subspace
 
 SETTLED = 0.01  # largest change of a voxel's mean
@@ -47,7 +47,7 @@ class Block:
     def __init__(
         self, y: np.ndarray, F: np.ndarray, scale: float, count: int, beyond: float = 0.0
     ) -> None:
-        """`scale` is that of `in_field_of`, and `count` the number of complex equations.
+        """`scale` is that of `real_equations`, and `count` the number of complex equations.
 
         `beyond` is the part of |y|² that was dropped, since no scene explains it.
         """
@@ -103,7 +103,7 @@ class Carrier:
         """Its equations: F[i] = W[i]·(basisᴴ·paths)[i], for the W of `Evidence.whitened`."""
         (y, W, seen), paths = evidence.whitened(), self.obs.paths
         rotated = (evidence.basis.conj().T @ paths.reshape(len(y), -1)).reshape(paths.shape)
-        equations = in_field_of(self.obs.prior, y[seen], (W @ rotated)[seen])
+        equations = real_equations(self.obs.prior, y[seen], (W @ rotated)[seen])
         self.evidence, self.block = evidence, Block(*equations, int(seen.sum()))
         return self.block
 

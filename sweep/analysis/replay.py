@@ -38,10 +38,17 @@ from sweep.messages import notify
 from sweep.parameters.declared import MAX_TRIALS, PARAMETERS
 from sweep.spec.grid import Job
 from sweep.stats.metrics import METRICS
-from sweep.storage.columns import untaken
+from sweep.storage.columns import without_taken_names
 from sweep.storage.copies import stored_library, stored_plugin
 from sweep.storage.stored import Stored
-from sweep.trials.trial import Context, draw_frame, failure, own_scores, prepare, repeatable
+from sweep.trials.trial import (
+    Context,
+    draw_frame,
+    prepare_solver,
+    repeatable,
+    score_by_users_metrics,
+    solver_failure,
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -185,21 +192,23 @@ def _reporting(context: Context, job: Job, trial: int) -> Iterator[None]:
         with repeatable():
             yield
     except Exception as error:
-        raise failure(context, job, f"in trial {trial}", error) from error
+        raise solver_failure(context, job, f"in trial {trial}", error) from error
 
 
 def recompute(frame: Frame, context: Context, job: Job) -> Estimate:
     with _reporting(context, job, frame.trial):
-        call = prepare(context, job, frame, replace(job.parts()[1], trace=True))
+        call = prepare_solver(context, job, frame, replace(job.parts()[1], trace=True))
         return checked(call(), frame.observation)
 
 
 def _counts(run: Stored, context: Context, job: Job, frame: Frame, estimate: Estimate) -> Row:
     scored = dict(zip(SCORED, score(frame, estimate), strict=True))
     with _reporting(context, job, frame.trial):
-        own = own_scores(context, job, frame, estimate)
+        own = score_by_users_metrics(context, job, frame, estimate)
     scored |= zip((metric.name for metric in context.metrics), own, strict=True)
-    return untaken({n: x for n, x in scored.items() if not math.isnan(x)}, run.manifest.options)
+    return without_taken_names(
+        {n: x for n, x in scored.items() if not math.isnan(x)}, run.manifest.options
+    )
 
 
 def _matches(row: Row, counts: Row) -> bool:

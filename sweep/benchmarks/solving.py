@@ -16,7 +16,7 @@ from sweep.parameters.items import split_items
 from sweep.spec.grid import expand
 from sweep.spec.loading import load_spec
 from sweep.spec.sources import Source
-from sweep.trials.trial import Context, failure, prepare, repeatable
+from sweep.trials.trial import Context, prepare_solver, repeatable, solver_failure
 from sweep.trials.worker import Batch, Piece, run_batch, split
 
 Row = dict[str, Any]
@@ -52,14 +52,16 @@ def _times(solver: object, values: Row, frames: int) -> list[float]:
     spec = load_spec([{"solver": [solver]}, values])
     context, (job,) = Context.of(spec), expand(spec)
     scenario, settings = job.parts()
-    calls = (prepare(context, job, make_frame(scenario, 0, t), settings) for t in range(frames))
+    calls = (
+        prepare_solver(context, job, make_frame(scenario, 0, t), settings) for t in range(frames)
+    )
     # A user's solver may wait, or use other threads and processes.
     clock = time.perf_counter if job.solver in context.plugins else time.thread_time
     try:
         with repeatable():
             return [_timed(call, clock) for call in calls]
     except Exception as error:
-        raise failure(context, job, "on a benchmark's frame", error) from error
+        raise solver_failure(context, job, "on a benchmark's frame", error) from error
 
 
 def _edge_updates(solver: str, s: Scenario, iterations: int) -> int:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from scenarios.errors import InputError
 from sweep.messages import RunError
-from sweep.trials.slurm_share import MEMORY_VARIABLES, ask, host_names
+from sweep.trials.slurm_share import MEMORY_VARIABLES, host_names, run_slurm_command
 
 # A twentieth of the time that is left is kept for saving, within these seconds.
 LEAST_MARGIN, MOST_MARGIN = 25.0, 300.0
@@ -59,7 +59,9 @@ def deadline() -> float | None:
     left: float | None = None
     try:
         # The number of an array's last task, or of a heterogeneous job, stands for several jobs.
-        lines = ask("squeue", "--noheader", f"--jobs={job}", "--states=R", "--format=%A %L")
+        lines = run_slurm_command(
+            "squeue", "--noheader", f"--jobs={job}", "--states=R", "--format=%A %L"
+        )
         own = re.search(rf"^{re.escape(job)} (\S+)", lines, re.MULTILINE)
         left = _seconds(own[1]) if own else None
     except RunError:  # as in a container. Slurm sets this variable from version 23.02 on.
@@ -91,7 +93,9 @@ class Allocation:
 
     def peer(self) -> str:
         """The address by which Slurm reaches another node; its name may not resolve."""
-        found = re.search(r"\bNodeAddr=(\S+)", ask("scontrol", "show", "node", self.others[0]))
+        found = re.search(
+            r"\bNodeAddr=(\S+)", run_slurm_command("scontrol", "show", "node", self.others[0])
+        )
         return found[1] if found else self.others[0]
 
     def on_others(self, command: Sequence[str]) -> list[str]:

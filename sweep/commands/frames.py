@@ -7,7 +7,7 @@ from scenarios.frame import Frame
 from sweep.spec.grid import Job, frame_jobs
 from sweep.spec.loading import load_sweep
 from sweep.spec.sources import Source
-from sweep.trials.drawing import drawn
+from sweep.trials.drawing import draw_or_fail
 from sweep.trials.trial import Context
 
 
@@ -25,4 +25,4 @@ def frames(*sources: Source, **parameters: Any) -> Iterator[Frame]:
 def _frames(context: Context, jobs: list[Job], count: int) -> Iterator[Frame]:
     for job in jobs:
         for trial in range(count):
-            yield drawn(context, job, trial)
+            yield draw_or_fail(context, job, trial)

@@ -11,7 +11,7 @@ from scenarios.errors import InputError, unknown
 from scenarios.room.geometry import Geometry
 from scenarios.room.paths import LIGHT_SPEED
 from scenarios.scenario import Shape, grid_shape
-from solvers.metrics import liken
+from solvers.metrics import score_image
 from sweep.files.atomic import write_bytes
 from sweep.files.frames import FORMATS, write_arrays
 from sweep.files.limits import shape_text
@@ -121,7 +121,9 @@ def image(
         user_shifts=np.linalg.norm(placing.users - geometry.user_positions, axis=1),
     )
     if truth:
-        like = liken(result.occupied.ravel(), truth.v != 0, truth.seen, truth.grid, geometry.room)
+        like = score_image(
+            result.occupied.ravel(), truth.v != 0, truth.seen, truth.grid, geometry.room
+        )
         result = replace(result, iou=like.iou, f_score=like.f_score, chamfer_m=like.chamfer_m)
     if files:
         _write(result, path.name + " (in doubt: see the notes)" * bool(findings), geometry)

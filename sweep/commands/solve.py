@@ -17,7 +17,7 @@ from scenarios.priors import DiscretePrior
 from scenarios.scenario import Scenario
 from solvers.blind.entry import kind_of_file
 from solvers.estimate import Estimate, checked
-from solvers.metrics import Likeness, count_errors, decide_occupied, liken
+from solvers.metrics import ImageScores, count_errors, decide_occupied, score_image
 from solvers.registry import SOLVERS
 from solvers.solver import Sizes, Solver
 from sweep.analysis.tables.notebook import displayable
@@ -31,7 +31,7 @@ from sweep.spec.loading import load_spec
 from sweep.spec.spec import Spec
 from sweep.stats.metrics import METRICS
 from sweep.trials.machine import usable_memory
-from sweep.trials.trial import Context, bind_solver, failure, repeatable
+from sweep.trials.trial import Context, bind_solver, repeatable, solver_failure
 
 _SCHEMA = dict.fromkeys(("file", "estimate"), pa.string())
 _SCHEMA |= dict.fromkeys(("occupied", "false_positives", "false_negatives"), pa.int64())
@@ -157,7 +157,7 @@ def _solve(spec: Spec, job: Job, path: Path, target: Path) -> dict[str, Any]:
         with repeatable():
             estimate = checked(call(), obs)
     except Exception as error:
-        raise failure(Context.of(spec), job, f"on {path}", error) from error
+        raise solver_failure(Context.of(spec), job, f"on {path}", error) from error
     occupied = decide_occupied(obs, estimate)
     row = {"file": str(path), "estimate": str(target), "occupied": np.count_nonzero(occupied)}
     scene = {"v": estimate.v, "occupied": occupied}
@@ -182,9 +182,9 @@ def _scores(frame: FrameFile, estimate: Estimate, occupied: np.ndarray) -> dict[
     """Those for which there is both a truth and an estimate."""
     obs = frame.observation
     measures = count_errors(obs, estimate, frame.v, frame.X)._asdict()
-    measures |= dict.fromkeys(Likeness._fields, math.nan)
+    measures |= dict.fromkeys(ImageScores._fields, math.nan)
     if frame.v is not None and frame.seen is not None and obs.grid:
         room = obs.geometry.room if obs.geometry else None
-        measures |= liken(occupied, frame.v != 0, frame.seen, obs.grid, room)._asdict()
+        measures |= score_image(occupied, frame.v != 0, frame.seen, obs.grid, room)._asdict()
     measures |= {name: METRICS[name].of(measures) for name in _SCHEMA if name in METRICS}
     return {name: x for name, x in measures.items() if name in _SCHEMA and not math.isnan(x)}

@@ -8,7 +8,7 @@ from sweep.messages import RunError, duration, notify, values_text
 from sweep.spec.grid import Job
 from sweep.spec.spec import Spec
 from sweep.trials.executor import Lost
-from sweep.trials.worker import FIRST_CALL, Batch, patience
+from sweep.trials.worker import FIRST_CALL_SECONDS, Batch, stuck_after_seconds
 
 MOST_TOLD = 20  # of each kind
 
@@ -74,7 +74,9 @@ class Incidents:
             if len(batch) == 1 == len(trials) and job.solver not in excused:
                 since = self._since[job, trials[0]] = before.get((job, trials[0]), now)
                 # A built-in solver may be compiling, on a node that has just joined.
-                if now - since > patience(batch) + FIRST_CALL * (job.solver in SOLVERS):
+                if now - since > stuck_after_seconds(batch) + FIRST_CALL_SECONDS * (
+                    job.solver in SOLVERS
+                ):
                     self.slow(batch, now - since)
 
     def ended(self, batch: Batch) -> None:

@@ -19,7 +19,7 @@ from sweep.display.progress import progress_text
 from sweep.messages import console, notify, printable, value_text
 from sweep.spec.spec import Spec
 from sweep.stats.metrics import Metric, shown_in
-from sweep.trials.schedule import Course
+from sweep.trials.schedule import ScheduledJob
 
 LINE_SECONDS = 10.0
 MOST_SCANNED = 20_000  # jobs, in search of those to show
@@ -52,7 +52,7 @@ class Display:
         self._wants_live = (live and terminal) or console().is_jupyter
         self._next_line = time.monotonic() + LINE_SECONDS / 2
 
-    def update(self, report: dict[str, Any], courses: Collection[Course]) -> None:
+    def update(self, report: dict[str, Any], courses: Collection[ScheduledJob]) -> None:
         with suppress(OSError):  # a closed terminal must not stop the results being saved
             if self._wants_live:
                 if self._live is None:
@@ -71,22 +71,24 @@ class Display:
             with suppress(OSError):
                 self._live.stop()
 
-    def _label(self, course: Course) -> tuple[str, ...]:
+    def _label(self, course: ScheduledJob) -> tuple[str, ...]:
         values, names = course.job.values, self._spec.library.paths
         shown = (values.get(axis, "") for axis in self._axes)
         return tuple(
             names[v].name.removesuffix(".inline") if v in names else value_text(v) for v in shown
         )
 
-    def _points(self, courses: Collection[Course]) -> dict[tuple[str, ...], dict[str, Course]]:
-        points: dict[tuple[str, ...], dict[str, Course]] = {}
+    def _points(
+        self, courses: Collection[ScheduledJob]
+    ) -> dict[tuple[str, ...], dict[str, ScheduledJob]]:
+        points: dict[tuple[str, ...], dict[str, ScheduledJob]] = {}
         for course in islice(courses, MOST_SCANNED):
             if len(points) > 200:
                 break
             points.setdefault(self._label(course), {})[course.job.solver] = course
         return points
 
-    def _render(self, report: dict[str, Any], courses: Collection[Course]) -> RenderableType:
+    def _render(self, report: dict[str, Any], courses: Collection[ScheduledJob]) -> RenderableType:
         points, free = list(self._points(courses).items()), max(console().height - 8, 1)
         if len(points) > free:  # those that are still running come first
             points.sort(key=lambda item: all(course.reason for course in item[1].values()))
@@ -109,7 +111,7 @@ class Display:
         return Group(table, Text(legend.strip(), "dim"), Text(), bar, line)
 
 
-def _leading(courses: Iterable[Course]) -> list[Metric]:
+def _leading(courses: Iterable[ScheduledJob]) -> list[Metric]:
     return shown_in({course.tally.extent.world for course in courses})
 
 
@@ -128,7 +130,7 @@ def _fitted(rows: list[list[Text]], width: int) -> tuple[Table, bool]:
     return table, fitting == len(columns)
 
 
-def _cell(course: Course, metric: Metric) -> list[Text]:
+def _cell(course: ScheduledJob, metric: Metric) -> list[Text]:
     """In the forms of `_LEGENDS`, the longest first."""
     tally = course.tally
     if tally.count == tally.failed or metric not in tally.shown:

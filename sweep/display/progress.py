@@ -43,7 +43,7 @@ class Progress:
 
     def _forecast(self) -> int:
         """Trials that are left. With a stopping rule, they and their seconds are forecasts."""
-        courses = list(self._schedule.courses.values())
+        courses = list(self._schedule.scheduled_jobs.values())
         sample = courses[:: 1 + len(courses) // MOST_EXAMINED]
         trials = seconds = released = 0.0
         for course in (course for course in sample if not course.reason):

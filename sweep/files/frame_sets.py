@@ -14,8 +14,8 @@ from scenarios.room.geometry import Geometry
 from sweep.files.arrays import ArrayFile, open_arrays
 from sweep.files.gain import fit_gain, free_space
 from sweep.files.limits import MAX_ELEMENTS, reading, shape_text
-from sweep.files.measured import read_channel, read_true_scene, require_phase
 from sweep.files.positions import read_geometry, read_reflectivity
+from sweep.files.room_file import read_channel, read_true_scene, require_phase
 from sweep.files.set_index import INDEX, SetIndex, file_hash, read_index
 from sweep.messages import notify, size_text
 

@@ -20,7 +20,6 @@ from sweep.files.direct_paths import received_scale, scale_of
 from sweep.files.frame_shapes import count_subcarriers, read_variables
 from sweep.files.gain import free_space
 from sweep.files.limits import MAX_ELEMENTS, shape_text
-from sweep.files.measured import read_seen
 from sweep.files.misfit import EIGHTH_TURN, on_the_axes
 from sweep.files.positions import (
     geometry_arrays,
@@ -29,6 +28,7 @@ from sweep.files.positions import (
     read_origin,
     read_reflectivity,
 )
+from sweep.files.room_file import read_seen
 from sweep.files.variable import Variable
 from sweep.parameters.declared import PARAMETERS
 from sweep.parameters.values import parse_values

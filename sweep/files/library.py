@@ -66,7 +66,7 @@ def _layout_text(layout: Layout) -> str:
     return json.dumps([None if places is None else places.tolist() for places in layout])
 
 
-class Continued(NamedTuple):
+class KeptInputs(NamedTuple):
     """What a run folder keeps of its input files."""
 
     files: Collection[str]  # their content ids
@@ -116,7 +116,7 @@ class Library:
                         return name
             raise
 
-    def settle(self, name: str, folder: Continued | None) -> None:
+    def settle(self, name: str, folder: KeptInputs | None) -> None:
         """Refuse the file `name`, unless `folder` was begun with it."""
         parameter, error = self.refused[name]
         if folder is None or name not in folder.files:

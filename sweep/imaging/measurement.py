@@ -10,10 +10,10 @@ from scenarios.errors import InputError
 from scenarios.room.geometry import Geometry, cell_centres
 from scenarios.scenario import Shape
 from sweep.files.arrays import ArrayFile, open_arrays
+from sweep.files.entries import blank_entries, described, one_polarisation
 from sweep.files.limits import shape_text
-from sweep.files.measured import TrueScene, read_channel, read_true_scene, require_phase
 from sweep.files.positions import read_geometry, read_origin
-from sweep.imaging.entries import blank_entries, described, one_polarisation
+from sweep.files.room_file import TrueScene, read_channel, read_true_scene, require_phase
 from sweep.messages import notify
 
 MOST_ELEMENTS = 2**25

@@ -11,7 +11,7 @@ from solvers.focus.autofocus import Focus, as_stated, autofocus
 from solvers.focus.clocks import find_clocks
 from solvers.focus.links import LinkArrays, power
 from solvers.focus.specular import rays_of
-from sweep.files.measured import LAYOUT, reordering
+from sweep.files.room_file import LAYOUT, reordering
 from sweep.imaging.doubts import ARRAY_CAUSES, CAUSES, CONJUGATED, Doubt
 
 MATCHED = 0.3  # share of a link's power in its direct path, above which that path is there

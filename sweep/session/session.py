@@ -32,7 +32,7 @@ from sweep.storage.folder import Folder, hold
 from sweep.storage.rows import Rows
 from sweep.trials.compiling import Compilers
 from sweep.trials.executor import Executor, Lost, SerialExecutor
-from sweep.trials.schedule import STRIKES, Course, Schedule, batch_seconds
+from sweep.trials.schedule import STRIKES, Schedule, ScheduledJob, batch_seconds
 from sweep.trials.trial import Context, Variant
 from sweep.trials.worker import Batch, Results, failed, split
 
@@ -118,8 +118,8 @@ class Session:
             self._schedule.start([self._course(job, controls) for job in curve], controls)
         self._found = None
 
-    def _course(self, job: Job, controls: Controls) -> Course:
-        if course := self._schedule.courses.get(job.key):
+    def _course(self, job: Job, controls: Controls) -> ScheduledJob:
+        if course := self._schedule.scheduled_jobs.get(job.key):
             return course
         assert self._found is not None
         self._signals.check()
@@ -133,7 +133,7 @@ class Session:
         self._found.resume(job.key, tally)
         self.progress.done += tally.count
         self.progress.failed += tally.failed
-        return Course(job, tally, *known[1:], controls, gaps=tally.count > tally.complete)
+        return ScheduledJob(job, tally, *known[1:], controls, gaps=tally.count > tally.complete)
 
     def _modelled(self, job: Job) -> tuple[Extent, int, float]:
         """With a trial's bytes and seconds."""
@@ -143,7 +143,7 @@ class Session:
         given = job.solver, sizes, revision
         return Extent.of(scenario), memory_needed(*given), modelled_seconds(*given)
 
-    def stopping(self) -> Iterator[Course]:
+    def stopping(self) -> Iterator[ScheduledJob]:
         """Work, and yield each job as it stops. The caller may `want` more in between."""
         schedule = self._schedule
         while schedule.stopped or schedule.open:
@@ -160,7 +160,7 @@ class Session:
 
     def _begin(self) -> None:
         executor, progress = self._executor, self.progress
-        courses = [course for course in self._schedule.courses.values() if not course.reason]
+        courses = [course for course in self._schedule.scheduled_jobs.values() if not course.reason]
         jobs = {c.job.solver: c.job for c in reversed(courses) if c.job.solver in SOLVERS}
         variants = [Variant.of(self._context, name, *jobs[name].parts()) for name in reversed(jobs)]
         progress.waiting_for = None if executor.in_process else "Ray to start"
@@ -179,7 +179,7 @@ class Session:
         schedule.hold(held := self._compilers.at_work_on())
         length = batch_seconds(*self.progress.pace())
         while executor.room > 0 and (batch := schedule.next_batch(length)):
-            executor.submit(batch, max(schedule.courses[p.job.key].memory for p in batch))
+            executor.submit(batch, max(schedule.scheduled_jobs[p.job.key].memory for p in batch))
             if not executor.in_process:
                 self._underway[id(batch)] = batch
         with (
@@ -272,7 +272,7 @@ class Session:
         report = progress.report()
         executor.expect(progress.seconds_left)
         if self._display and draw:
-            self._display.update(report, self._schedule.courses.values())
+            self._display.update(report, self._schedule.scheduled_jobs.values())
         if now >= self._next_status:
             with suppress(WriteError):  # on Windows, a reader keeps it from being replaced
                 self._folder.write_status("running", report)
@@ -308,7 +308,10 @@ class Session:
 
     def _summarise(self) -> int:
         """Write the summary, and return how many finished trials the folder lacks."""
-        courses, unfinished = self._schedule.courses, "time_budget" if self.out_of_time else None
+        courses, unfinished = (
+            self._schedule.scheduled_jobs,
+            "time_budget" if self.out_of_time else None,
+        )
         reasons = {key: (c.reason or unfinished, c.tally.count) for key, c in courses.items()}
         jobs = self._folder.jobs([course.job for course in courses.values()])
         # The summary reads the rows anew, and a large run should not hold them twice.

@@ -6,7 +6,7 @@ from typing import Any
 
 from scenarios.errors import InputError
 from scenarios.parameter import Parameter
-from sweep.files.library import FILE_PARAMETERS, Continued
+from sweep.files.library import FILE_PARAMETERS, KeptInputs
 from sweep.messages import notify
 from sweep.parameters.declared import ADAPTIVE, CONTROLS, NAMES, Controls, match
 from sweep.parameters.items import split_items
@@ -23,7 +23,7 @@ from sweep.stats.stopping import most_trials
 
 DEFAULT_TRIALS = 100
 SEARCH_TRIALS = 4000  # at most, at one point of a search, unless max_trials says otherwise
-Earlier = Callable[[Spec], Continued | None]  # finds the run folder that a sweep would extend
+Earlier = Callable[[Spec], KeptInputs | None]  # finds the run folder that a sweep would extend
 
 
 def load_spec(

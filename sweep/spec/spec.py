@@ -11,7 +11,7 @@ from sweep.parameters.declared import ADAPTIVE, PARAMETERS, Controls, fold
 from sweep.parameters.names import SHARED
 from sweep.plugins.functions import label_of
 from sweep.plugins.plugin import Plugin
-from sweep.stats.metrics import Own
+from sweep.stats.metrics import OwnMetrics
 
 
 @dataclass
@@ -43,7 +43,7 @@ class Spec:
         return [plugin for plugin in self.plugins.values() if plugin.role == role]
 
     @property
-    def own_metrics(self) -> Own:
+    def own_metrics(self) -> OwnMetrics:
         return tuple((plugin.name, plugin.higher_is_better) for plugin in self.with_role("metric"))
 
     def completed(self, solver: str, values: dict[str, Any]) -> dict[str, Any]:

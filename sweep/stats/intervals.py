@@ -14,7 +14,9 @@ from sweep.stats.metrics import Limits, Metric
 TAIL = 0.025
 HEADROOM = 0.25  # an unseen trial lies beyond those seen by at least this share of their range
 FEW = 10  # trials, up to which the good unseen one is error-free whatever was seen
-TELLING = 5  # trials, below which those seen say too little to go by them alone
+MIN_TRIALS_FOR_ORDINARY_INTERVAL = (
+    5  # trials, below which those seen say too little to go by them alone
+)
 
 
 class Moments(NamedTuple):
@@ -90,7 +92,10 @@ def loss_intervals(losses: Moments, limits: Limits | None) -> tuple[Interval, In
     """The cautious one allows for a lost frame; the other, for one more error."""
     if limits is None:
         return (mean_interval(losses),) * 2
-    allowed = limits.lost, np.where(losses.trials < TELLING, limits.lost, limits.least)
+    allowed = (
+        limits.lost,
+        np.where(losses.trials < MIN_TRIALS_FOR_ORDINARY_INTERVAL, limits.lost, limits.least),
+    )
     ends = rate_interval(losses.above(limits.floor), np.array(allowed), limits.most)
     with np.errstate(all="ignore"):
         mean = losses.total / losses.trials  # taken anew, so that the shift leaves no rounding

@@ -237,11 +237,13 @@ SECONDS = Metric(name="seconds", label="Seconds a trial", limits=lambda e: Limit
 QUANTITIES = METRICS | {SECONDS.name: SECONDS}
 
 
-Own = tuple[tuple[str, bool | None], ...]  # users' metrics: each name, and `higher_is_better`
+OwnMetrics = tuple[
+    tuple[str, bool | None], ...
+]  # users' metrics: each name, and `higher_is_better`
 
 
 @cache
-def metrics_with(own: Own) -> dict[str, Metric]:
+def metrics_with(own: OwnMetrics) -> dict[str, Metric]:
     return METRICS | {
         name: Metric(
             name=name,

@@ -11,12 +11,12 @@ from scenarios.scenario import Scenario
 from scenarios.worlds import World
 from sweep.parameters.declared import Controls
 from sweep.stats.intervals import Interval, Moments, loss_intervals, metric_intervals
-from sweep.stats.metrics import SECONDS, Extent, Limits, Metric, Own, metrics_with, shown_in
+from sweep.stats.metrics import SECONDS, Extent, Limits, Metric, OwnMetrics, metrics_with, shown_in
 
 _NO_RATES, _NONE_DONE = np.zeros((0, 0)), np.zeros(0, bool)
 
 
-def trial_rates(measures: Mapping[str, np.ndarray], own: Own = ()) -> np.ndarray:
+def trial_rates(measures: Mapping[str, np.ndarray], own: OwnMetrics = ()) -> np.ndarray:
     """[trial, quantity], from the trials' columns: the seconds, then each metric.
 
     What a trial lacks is NaN, and one that failed lacks the seconds too.
@@ -33,7 +33,7 @@ class _Kept(NamedTuple):
 
 
 @cache
-def _kept(world: World, wanted: tuple[str, ...], own: Own) -> _Kept:
+def _kept(world: World, wanted: tuple[str, ...], own: OwnMetrics) -> _Kept:
     metrics = metrics_with(own)
     judged = [name for name in wanted if metrics[name].measured(world)]
     if not judged:
@@ -48,7 +48,7 @@ class Tally:
 
     __slots__ = ("_done", "_kept", "_rates", "complete", "count", "extent", "failed")
 
-    def __init__(self, extent: Extent, metrics: Sequence[str], own: Own = ()) -> None:
+    def __init__(self, extent: Extent, metrics: Sequence[str], own: OwnMetrics = ()) -> None:
         self.extent, self._kept = extent, _kept(extent.world, tuple(metrics), own)
         self._rates, self._done = _NO_RATES, _NONE_DONE
         self.count = self.failed = 0

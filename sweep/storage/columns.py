@@ -14,7 +14,7 @@ from scenarios.parameter import Parameter, applies
 from scenarios.worlds import World, world_of
 from solvers.metrics import SCORED
 from sweep.parameters.declared import PARAMETERS
-from sweep.stats.metrics import METRICS, SCORE_ENDS, Metric, Own, metrics_with
+from sweep.stats.metrics import METRICS, SCORE_ENDS, Metric, OwnMetrics, metrics_with
 
 if TYPE_CHECKING:
     from sweep.spec.grid import Job
@@ -52,22 +52,22 @@ def in_release_order(columns: Columns) -> Columns:
     return columns.select(in_release_order(columns.schema).names)
 
 
-def untaken(columns: Mapping[str, Any], options: Collection[str]) -> dict[str, Any]:
+def without_taken_names(columns: Mapping[str, Any], options: Collection[str]) -> dict[str, Any]:
     """Letter case does not count, since it does not in SQL."""
     taken = {name.lower() for name in options}
     return {name: value for name, value in columns.items() if name not in taken}
 
 
 def measure_columns(options: Collection[str]) -> dict[str, pa.DataType]:
-    return untaken(MEASURES, options)
+    return without_taken_names(MEASURES, options)
 
 
 def parameter_columns(options: Collection[str]) -> dict[str, Parameter]:
-    return untaken(PARAMETERS, options)
+    return without_taken_names(PARAMETERS, options)
 
 
-def metrics_beside(options: Collection[str], own: Own = ()) -> dict[str, Metric]:
-    free = untaken(SUMMARY_COLUMNS, options).keys()
+def metrics_beside(options: Collection[str], own: OwnMetrics = ()) -> dict[str, Metric]:
+    free = without_taken_names(SUMMARY_COLUMNS, options).keys()
     metrics = metrics_with(own).items()
     return {n: metric for n, metric in metrics if n not in METRICS or free >= set(metric.columns)}
 
@@ -79,18 +79,18 @@ def job_schema(options: Mapping[str, str]) -> pa.Schema:
     return pa.schema([("solver", _TEXT), *given, *own, ("seed", _INT), ("point", _TEXT)])
 
 
-def trial_schema(options: Mapping[str, str], own: Own = ()) -> pa.Schema:
+def trial_schema(options: Mapping[str, str], own: OwnMetrics = ()) -> pa.Schema:
     return _schema(options, TRIAL_COLUMNS, [name for name, _ in own])
 
 
-def summary_schema(options: Mapping[str, str], own: Own = ()) -> pa.Schema:
+def summary_schema(options: Mapping[str, str], own: OwnMetrics = ()) -> pa.Schema:
     scores = [column for name, _ in own for column in metrics_with(own)[name].columns]
     return _schema(options, SUMMARY_COLUMNS, scores)
 
 
 def _schema(options: Mapping[str, str], results: Mapping[str, Any], scores: list[str]) -> pa.Schema:
     own = (pa.field(name, _FLOAT, metadata=_SCORE) for name in scores)
-    fields = [*job_schema(options), *pa.schema(untaken(results, options)), *own]
+    fields = [*job_schema(options), *pa.schema(without_taken_names(results, options)), *own]
     return in_release_order(pa.schema(fields))
 
 

@@ -13,7 +13,7 @@ from scenarios.scenario import SceneKey
 from scenarios.worlds import world_of
 from sweep.files.atomic import replacing, write_bytes
 from sweep.files.frame_sets import set_files
-from sweep.files.library import FILE_PARAMETERS, Continued, Library, key_text
+from sweep.files.library import FILE_PARAMETERS, KeptInputs, Library, key_text
 from sweep.files.traced import stored_scene, write_scene
 from sweep.plugins.plugin import Plugin, from_sources
 from sweep.plugins.sources import Sources
@@ -107,8 +107,8 @@ def stored_plugin(folder: Path, manifest: Manifest, label: str) -> Plugin:
     return from_sources(entry.get("role", "solver"), sources, label)
 
 
-def kept_inputs(folder: Path) -> Continued | None:
+def kept_inputs(folder: Path) -> KeptInputs | None:
     if not (folder / "run.json").is_file():
         return None
     manifest = read_manifest(folder)
-    return Continued(manifest.files, manifest.scenes, manifest.released_files)
+    return KeptInputs(manifest.files, manifest.scenes, manifest.released_files)

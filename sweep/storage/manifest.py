@@ -19,7 +19,7 @@ from scenarios.worlds import world_of
 from solvers.registry import SOLVERS, find_revision
 from sweep.files.atomic import write_bytes
 from sweep.spec.spec import Spec
-from sweep.stats.metrics import METRICS, Metric, Own
+from sweep.stats.metrics import METRICS, Metric, OwnMetrics
 from sweep.storage.columns import TYPES, metrics_beside, trial_schema
 
 FORMAT_VERSION = 3
@@ -53,7 +53,7 @@ class Manifest:
         }
 
     @property
-    def own(self) -> Own:
+    def own(self) -> OwnMetrics:
         metrics = (item for item in self.plugins.items() if item[1]["role"] == "metric")
         return tuple((label.rpartition(":")[2], e["higher_is_better"]) for label, e in metrics)
 

@@ -8,7 +8,7 @@ from scenarios.errors import InputError
 from scenarios.worlds import WITH_GEOMETRY
 from sweep.parameters.declared import PARAMETERS
 from sweep.spec.spec import Spec
-from sweep.storage.columns import is_option, summary_schema, untaken
+from sweep.storage.columns import is_option, summary_schema, without_taken_names
 from sweep.storage.manifest import Manifest
 
 
@@ -34,7 +34,7 @@ def changing_hands(path: Path, manifest: Manifest, spec: Spec, before: pa.Schema
     after = {field.name: is_option(field) for field in manifest.trial_schema}
     void = [field.name for field in before if after.get(field.name) != is_option(field)]
     earlier = [launch["specification"]["axes"] for launch in manifest.launches[:-1]]
-    for name in PARAMETERS.keys() - untaken(PARAMETERS, manifest.options).keys():
+    for name in PARAMETERS.keys() - without_taken_names(PARAMETERS, manifest.options).keys():
         users = [spec.axes] * (name not in spec.options) + earlier * (name in void)
         if any(_uses(axes, name) for axes in users):
             raise InputError(

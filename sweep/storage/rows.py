@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sweep.stats.metrics import SECONDS, Own, metrics_with
+from sweep.stats.metrics import SECONDS, OwnMetrics, metrics_with
 from sweep.stats.tally import Tally
 from sweep.storage.columns import MEASURES, TOTALS, conform, job_keys, job_schema, measure_columns
 
@@ -67,7 +67,7 @@ class Rows:
     trial: np.ndarray
     columns: dict[str, Packed]  # the metrics, the seconds and TOTALS; NaN where not measured
     options: Mapping[str, str]
-    own: Own
+    own: OwnMetrics
 
     @cached_property
     def index(self) -> dict[tuple[str, str], int]:
@@ -156,7 +156,7 @@ def _codes(values: pa.ChunkedArray) -> np.ndarray:
 def gather(
     tables: Iterable[pa.Table],
     options: Mapping[str, str],
-    own: Own = (),
+    own: OwnMetrics = (),
     known: pa.Table | None = None,
 ) -> Rows:
     """From tables of trials, one in memory at a time. `known` lists jobs that may have none."""

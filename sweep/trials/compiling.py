@@ -17,7 +17,7 @@ import solvers
 from scenarios.cache import cache_folder
 from sweep import entry
 from sweep.messages import notify
-from sweep.trials.trial import Variant, repeatable, warmed
+from sweep.trials.trial import Variant, compiled_solver, repeatable
 
 ROOM = 10**7  # bytes that the cache needs, or compiling ahead is of no use
 
@@ -107,5 +107,5 @@ class Compilers:
 if __name__ == "__main__":
     with repeatable():
         for fields in json.loads(sys.argv[1]):
-            warmed(Variant(*fields))
+            compiled_solver(Variant(*fields))
             _set(_mark(Variant(*fields)))

@@ -20,7 +20,7 @@ class Drawn(NamedTuple):
     fault: str | None = None  # of the next trial
 
 
-def drawn(context: Context, job: Job, trial: int) -> Frame:
+def draw_or_fail(context: Context, job: Job, trial: int) -> Frame:
     try:
         with repeatable():
             return draw_frame(context, job, trial)
@@ -36,7 +36,7 @@ def draw_files(format: str, context: Context, batch: Batch) -> Drawn:
     try:
         for job, trials, _ in batch:
             for trial in trials:
-                contents.append(encoded(frame_arrays(drawn(context, job, trial)), format))
+                contents.append(encoded(frame_arrays(draw_or_fail(context, job, trial)), format))
     except RunError as error:
         fault = str(error)
     return Drawn(contents, time.perf_counter() - began, fault)

@@ -26,7 +26,7 @@ STRIKES = 3  # workers that must die in one trial before it counts as failed
 
 
 @dataclass(slots=True, eq=False)
-class Course:
+class ScheduledJob:
     """A job on its way to its stopping rule."""
 
     job: Job
@@ -41,7 +41,7 @@ class Course:
     reason: str | None = None
     timed: int = 0  # trials, in this launch
     seconds: float = 0.0
-    above: "Course | None" = None  # at the next SNR, while that waits to hear from this one
+    above: "ScheduledJob | None" = None  # at the next SNR, while that waits to hear from this one
 
     def require(self, metrics: Sequence[str]) -> None:
         for name in filter(self.tally.lacks, metrics):
@@ -60,12 +60,12 @@ class Schedule:
     """`share` is what all jobs should have had alike when time runs out: time or trials."""
 
     def __init__(self, share: str | None = None) -> None:
-        self.courses: dict[tuple[str, str], Course] = {}
-        self.stopped: deque[Course] = deque()
+        self.scheduled_jobs: dict[tuple[str, str], ScheduledJob] = {}
+        self.stopped: deque[ScheduledJob] = deque()
         self.open = 0  # courses that have not stopped
         self._by_time, self._growth = share == "time", 4 if share else 1
-        self._ready: list[tuple[float, int, int, Course]] = []
-        self._held: list[tuple[float, int, int, Course]] = []
+        self._ready: list[tuple[float, int, int, ScheduledJob]] = []
+        self._held: list[tuple[float, int, int, ScheduledJob]] = []
         self._holding: set[str] = set()
         self._order = count()
         self._again: deque[Piece] = deque()
@@ -73,25 +73,25 @@ class Schedule:
         self._strikes: Counter[tuple[str, str, int]] = Counter()
         self._times: dict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])  # real, modelled
 
-    def start(self, curve: Sequence[Course], controls: Controls) -> None:
+    def start(self, curve: Sequence[ScheduledJob], controls: Controls) -> None:
         """For new courses, or stopped ones that are to go further.
 
         Each waits until the one before is seen to be above `error_floor`, and is skipped if that
         one ends below it. This is judged at checkpoints, so rows do not depend on timing.
         """
         for course, above in zip(curve, [*curve[1:], None], strict=True):
-            self.courses[course.job.key] = course
+            self.scheduled_jobs[course.job.key] = course
             course.controls, course.reason, course.above = controls, None, above
         self.open += len(curve)
         curve[0].checkpoint = next_checkpoint(controls, 0)
         self._advance(curve[0])
 
-    def _advance(self, first: Course) -> None:
-        course: Course | None = first
+    def _advance(self, first: ScheduledJob) -> None:
+        course: ScheduledJob | None = first
         while course and (course := self._judge(course)):
             course.checkpoint = next_checkpoint(course.controls, 0)
 
-    def _judge(self, course: Course) -> Course | None:
+    def _judge(self, course: ScheduledJob) -> ScheduledJob | None:
         """Stop it or queue more of it, and return the course above if that may start."""
         released = None
         while not course.reason and course.tally.complete >= course.checkpoint:
@@ -112,17 +112,17 @@ class Schedule:
             self._queue(course)
         return released
 
-    def _stop(self, course: Course, reason: str) -> None:
+    def _stop(self, course: ScheduledJob, reason: str) -> None:
         course.reason = reason
         self.open -= 1
         self.stopped.append(course)
 
-    def _skip(self, course: Course | None) -> None:
+    def _skip(self, course: ScheduledJob | None) -> None:
         while course:
             self._stop(course, "skipped")
             course = course.above
 
-    def _queue(self, course: Course) -> None:
+    def _queue(self, course: ScheduledJob) -> None:
         if course.handed_out < course.checkpoint:
             had = course.given * (self.cost(course) or course.modelled) if self._by_time else 0
             heapq.heappush(self._ready, (had, course.handed_out, next(self._order), course))
@@ -134,7 +134,7 @@ class Schedule:
             self._held = [entry for entry in entries if entry[-1].job.solver in solvers]
             self._ready = sorted(entry for entry in entries if entry[-1].job.solver not in solvers)
 
-    def cost(self, course: Course) -> float | None:
+    def cost(self, course: ScheduledJob) -> float | None:
         """Seconds a trial: as measured there, or else the model scaled by the solver's others."""
         if course.timed:
             return course.seconds / course.timed
@@ -148,7 +148,9 @@ class Schedule:
         batch: list[Piece] = []
         seconds, size = 0.0, 0
         while (self._again or self._ready) and seconds < 0.75 * length and size < MOST_IN_BATCH:
-            course = self.courses[self._again[0].job.key] if self._again else self._ready[0][-1]
+            course = (
+                self.scheduled_jobs[self._again[0].job.key] if self._again else self._ready[0][-1]
+            )
             known = self.cost(course)
             cost = known or length
             if batch and seconds + cost > length:
@@ -180,7 +182,11 @@ class Schedule:
         """Take the results of all trials of a batch, in its order."""
         at, spent = 0, [0.0, *seconds.cumsum().tolist()]
         for job, trials, _ in batch:
-            course, times, end = self.courses[job.key], self._times[job.solver], at + len(trials)
+            course, times, end = (
+                self.scheduled_jobs[job.key],
+                self._times[job.solver],
+                at + len(trials),
+            )
             course.timed += len(trials)
             course.seconds += spent[end] - spent[at]
             times[0] += spent[end] - spent[at]
@@ -190,14 +196,14 @@ class Schedule:
             if course.tally.complete >= course.checkpoint and not course.reason:
                 self._ready_again(course)
 
-    def _ready_again(self, course: Course) -> None:
+    def _ready_again(self, course: ScheduledJob) -> None:
         if course.handed_out < course.checkpoint:  # the trials above a gap were there already
             self._ready = [entry for entry in self._ready if entry[-1] is not course]
             heapq.heapify(self._ready)
         self._advance(course)
 
     def clear(self) -> None:
-        self.courses.clear()
+        self.scheduled_jobs.clear()
         self._ready, self._held = [], []
 
     def again(self, batch: Batch) -> None:
@@ -217,7 +223,7 @@ class Schedule:
         return True
 
 
-def _beside_floor(course: Course) -> tuple[bool, bool]:
+def _beside_floor(course: ScheduledJob) -> tuple[bool, bool]:
     """At its checkpoint: whether all metrics are surely below the floor; whether one is above."""
     floor, tally = course.controls.error_floor or 0, course.tally
     ends = [tally.loss_interval(name, course.checkpoint)[1:] for name in tally.judged]

@@ -39,7 +39,9 @@ def _granted_mib(job: str, node: str) -> int:
     """0 if the controller does not count memory, or cannot be asked, as in a container."""
     with suppress(RunError):
         # The number of an array's last task, or of a heterogeneous job, stands for several jobs.
-        for record in ask("scontrol", "--details", "--oneliner", "show", "job", job).splitlines():
+        for record in run_slurm_command(
+            "scontrol", "--details", "--oneliner", "show", "job", job
+        ).splitlines():
             if record.startswith(f"JobId={job} "):
                 for listed, mib in re.findall(r"\sNodes=(\S+) CPU_IDs=\S* Mem=(\d+)", record):
                     if listed == node or node in host_names(listed):
@@ -54,10 +56,10 @@ def _number(variable: str) -> int:
 
 def host_names(listed: str) -> list[str]:
     """Of a list such as n[1-4,7]."""
-    return ask("scontrol", "show", "hostnames", listed).split()
+    return run_slurm_command("scontrol", "show", "hostnames", listed).split()
 
 
-def ask(*command: str) -> str:
+def run_slurm_command(*command: str) -> str:
     # A user's own defaults for squeue could hide the job.
     plain = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
     try:

@@ -106,15 +106,21 @@ def draw_frame(context: Context, job: Job, trial: int, scenario: Scenario | None
     return make_frame(scenario, context.seed, trial, context.inputs, alter, job.point)
 
 
-def prepare(context: Context, job: Job, frame: Frame, settings: Settings) -> Callable[[], object]:
+def prepare_solver(
+    context: Context, job: Job, frame: Frame, settings: Settings
+) -> Callable[[], object]:
     """The solver's call, with everything done that should not count as its time."""
     if job.solver in context.plugins:
         _seed_globals(frame.seed, frame.trial, "solver")
         return bind_solver(context, job, frame.observation)
-    return warmed(Variant.of(context, job.solver, frame.scenario, settings))(frame, settings)
+    return compiled_solver(Variant.of(context, job.solver, frame.scenario, settings))(
+        frame, settings
+    )
 
 
-def own_scores(context: Context, job: Job, frame: Frame, estimate: Estimate) -> list[float]:
+def score_by_users_metrics(
+    context: Context, job: Job, frame: Frame, estimate: Estimate
+) -> list[float]:
     """Of each of `context.metrics`. One that returns None has not measured this trial."""
     if estimate.occupied is None:
         estimate = replace(estimate, occupied=1.0 * decide_occupied(frame.observation, estimate))
@@ -176,13 +182,13 @@ def describe_fault(context: Context, job: Job, error: BaseException) -> str:
     return text.encode(errors="replace").decode()
 
 
-def failure(context: Context, job: Job, where: str, error: Exception) -> RunError:
+def solver_failure(context: Context, job: Job, where: str, error: Exception) -> RunError:
     """For the commands in which a solver's fault ends the command."""
     return RunError(f"{job.solver} fails {where}: {describe_fault(context, job, error)}")
 
 
 @cache
-def warmed(variant: Variant) -> Callable[[Frame, Settings], Callable[[], object]]:
+def compiled_solver(variant: Variant) -> Callable[[Frame, Settings], Callable[[], object]]:
     """What makes its call, once a frame too small to take time has compiled or loaded it."""
     solver = variant.declared
     function = solver.load()

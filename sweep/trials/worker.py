@@ -20,11 +20,18 @@ from solvers.settings import Settings
 from solvers.solver import Sizes
 from sweep.spec.grid import Job
 from sweep.trials.stopwatch import Stopwatch, TimeUp
-from sweep.trials.trial import Context, describe_fault, draw_frame, own_scores, prepare, repeatable
+from sweep.trials.trial import (
+    Context,
+    describe_fault,
+    draw_frame,
+    prepare_solver,
+    repeatable,
+    score_by_users_metrics,
+)
 
 LONGEST_BATCH = 2.0  # seconds after which a worker hands back what it has, unless it was given more
 PATIENCE, SLOWER = 10.0, 20  # a trial may be stuck after these seconds, plus so many usual trials
-FIRST_CALL = 50.0  # seconds more, for what a solver imports and compiles
+FIRST_CALL_SECONDS = 50.0  # seconds more, for what a solver imports and compiles
 _SHORTAGES = {"ENOSPC", "EDQUOT", "EFBIG", "EROFS", "EIO", "ESTALE", "ENOMEM", "ENFILE", "EAGAIN"}
 
 _familiar: set[str] = set()  # solvers that this process has run
@@ -79,7 +86,7 @@ def split(batch: Batch, count: int) -> tuple[Batch, Batch]:
     return batch, []
 
 
-def patience(batch: Batch) -> float:
+def stuck_after_seconds(batch: Batch) -> float:
     """Seconds after which one of its trials may be stuck."""
     return PATIENCE + SLOWER * max(piece.seconds + _tracing(piece.job) for piece in batch)
 
@@ -120,7 +127,7 @@ class Work:
         self._context, self._batch, self._watch = context, batch, Stopwatch(expendable)
         # A stuck trial would keep those before it from the driver, so it is handed back undone.
         several = len(batch) > 1 or len(batch[0].trials) > 1
-        self._patience = patience(batch) if expendable and several else None
+        self._patience = stuck_after_seconds(batch) if expendable and several else None
         self._outcomes: list[tuple[_Outcome, float]] = []  # each with its seconds
         self._obstacle: str | None = None
         self._overran = 0.0
@@ -169,7 +176,9 @@ class Work:
     ) -> _Outcome | None:
         """None if it is to run again."""
         context, call, began = self._context, None, time.perf_counter()
-        allowed = self._patience and self._patience + FIRST_CALL * (job.solver not in _familiar)
+        allowed = self._patience and self._patience + FIRST_CALL_SECONDS * (
+            job.solver not in _familiar
+        )
         limit = min(filter(None, (context.timeout, allowed)), default=None)
         part = "world"
 
@@ -183,7 +192,7 @@ class Work:
         try:
             draw = partial(draw_frame, context, job, trial, scenario)
             frame = watched(draw)[0] if scenario.channels in context.plugins else draw()
-            part, call = "solver", prepare(context, job, frame, settings)
+            part, call = "solver", prepare_solver(context, job, frame, settings)
             returned, seconds = watched(call)
             rest = time.perf_counter() - began - seconds
             estimate, trace = checked(returned, frame.observation), None
@@ -192,7 +201,9 @@ class Work:
             iterations = np.nan if estimate.iterations is None else estimate.iterations
             measures, part = (*score(frame, estimate), iterations, seconds), "metric"
             if context.metrics:
-                measures += tuple(watched(partial(own_scores, context, job, frame, estimate))[0])
+                measures += tuple(
+                    watched(partial(score_by_users_metrics, context, job, frame, estimate))[0]
+                )
             # A frame without surfaces takes far less time; this is an import, a compilation or a
             # mixture's fit.
             once = rest > 0.1 + seconds and not (scenario.surfaces and job.solver in _familiar)

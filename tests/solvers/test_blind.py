@@ -15,7 +15,7 @@ from scenarios.inputs import Inputs
 from scenarios.scenario import Scenario
 from solvers.blind.entry import BLIND
 from solvers.blind.guess import FIRST_TRIAL, _Search, best_guess, chances
-from solvers.metrics import liken
+from solvers.metrics import score_image
 from solvers.settings import Settings
 from sweep.parameters.declared import MAX_TRIALS
 
@@ -40,7 +40,7 @@ def test_it_beats_every_layer_in_both_scores():
     scenes = [draw_scene(room, 3, trial, Inputs())[0] != 0 for trial in range(60)]
 
     def scores(found):
-        return np.mean([liken(found.ravel(), v, v, room.shape, None)[1:3] for v in scenes], 0)
+        return np.mean([score_image(found.ravel(), v, v, room.shape, None)[1:3] for v in scenes], 0)
 
     layers = np.max([scores(np.indices(room.shape)[2] == z) for z in range(16)], 0)
     assert layers[1] > 0.6 and (scores(guess(make_frame(room, 0, 0)) > 0) > layers).all()

@@ -12,7 +12,7 @@ from scenarios.room.geometry import distances
 from scenarios.room.paths import LIGHT_SPEED, path_gain, phasor
 from solvers.matching import scheme
 from solvers.matching.calibration import calibrate
-from solvers.metrics import liken
+from solvers.metrics import score_image
 from solvers.ofdm.receiver import Channel
 from solvers.settings import Settings
 from sweep.spec.loading import load_sweep
@@ -31,7 +31,7 @@ def iou(solver, autofocus=True):
     scores = []
     for frame in map(office, range(ROOMS)):
         found = solver(frame.observation, Settings(autofocus=autofocus)).occupied > 0.5
-        scores.append(liken(found, frame.v != 0, frame.seen, frame.scenario.shape, None).iou)
+        scores.append(score_image(found, frame.v != 0, frame.seen, frame.scenario.shape, None).iou)
     return np.mean(scores)
 
 

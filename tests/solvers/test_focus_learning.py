@@ -16,7 +16,7 @@ from solvers.focus.cells import FACES
 from solvers.focus.imager import learn_image
 from solvers.focus.learning import Learning
 from solvers.focus.model import EchoModel, subbands
-from solvers.metrics import liken
+from solvers.metrics import score_image
 
 VOXEL = np.ravel_multi_index((4, 3, 2), (10, 8, 6))
 PLAIN = EXACT | {"antenna_pattern": "isotropic"}
@@ -60,7 +60,7 @@ def variances(monkeypatch):
 def test_the_office_is_imaged():
     frame = office(grid="20x16x12", subcarriers=48)
     image = learn_image(*focused(frame.observation.geometry, frame.G))
-    assert liken(image.v > 0.5, frame.v != 0, frame.seen, (20, 16, 12), None).f_score > 0.7
+    assert score_image(image.v > 0.5, frame.v != 0, frame.seen, (20, 16, 12), None).f_score > 0.7
 
 
 @pytest.mark.parametrize("closed", [False, True])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scenarios.frame import make_frame
 from scenarios.scenario import Scenario
 from solvers.estimate import Estimate
-from solvers.metrics import SCORED, liken, score
+from solvers.metrics import SCORED, score, score_image
 
 GRID, ROOM = (5, 3, 4), np.array([2.5, 3.0, 1.0])
 VOXELS = st.sets(st.tuples(*(st.integers(0, side - 1) for side in GRID)), max_size=14)
@@ -19,7 +19,7 @@ def mask(voxels):
 
 
 def likeness(found, occupied, unseen=frozenset()):
-    return liken(mask(found), mask(occupied), mask(occupied - unseen), GRID, ROOM)
+    return score_image(mask(found), mask(occupied), mask(occupied - unseen), GRID, ROOM)
 
 
 @given(VOXELS, VOXELS, VOXELS)

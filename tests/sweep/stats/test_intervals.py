@@ -16,7 +16,12 @@ from hypothesis import strategies as st
 from scipy.stats import binomtest, ttest_1samp
 
 from sweep.parameters.declared import Controls
-from sweep.stats.intervals import TELLING, Moments, difference_interval, rate_interval
+from sweep.stats.intervals import (
+    MIN_TRIALS_FOR_ORDINARY_INTERVAL,
+    Moments,
+    difference_interval,
+    rate_interval,
+)
 from sweep.stats.metrics import METRICS
 
 
@@ -81,7 +86,11 @@ def test_a_score_is_covered_too(case):
     assert cautious >= 0.9 and seen_or_marked >= (0.8 if case == HIDDEN_ROOM else 0.9)
 
 
-@given(st.lists(st.integers(0, 360), min_size=TELLING, max_size=40).filter(any))
+@given(
+    st.lists(st.integers(0, 360), min_size=MIN_TRIALS_FOR_ORDINARY_INTERVAL, max_size=40).filter(
+        any
+    )
+)
 def test_the_errors_seen_lie_within_the_cautious_interval_and_above_none(errors):
     samples = [Moments.of(np.array(errors) / 720), Moments.of(np.zeros(len(errors)))]
     cautious, seen = intervals(METRICS["ber"], samples)

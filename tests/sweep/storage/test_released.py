@@ -12,7 +12,7 @@ from helpers import ROOT, run_small
 import sweep
 from solvers.registry import DEFAULT_SOLVERS, SOLVERS
 from sweep.storage.manifest import FORMAT_VERSION
-from sweep.trials.trial import warmed
+from sweep.trials.trial import compiled_solver
 
 FIXTURES = ROOT / "tests/fixtures"
 # format-1-solvers/run is this sweep with 3 trials, and six-trials.parquet has its rows with 6.
@@ -37,9 +37,9 @@ def newer_turbo(monkeypatch):
     monkeypatch.setitem(
         SOLVERS, "turbo-ep", replace(solver, revision=99, function="sweep:all_occupied")
     )
-    warmed.cache_clear()
+    compiled_solver.cache_clear()
     yield
-    warmed.cache_clear()
+    compiled_solver.cache_clear()
 
 
 def revisions(folder):
