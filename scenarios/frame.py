@@ -17,8 +17,8 @@ from scenarios.priors import VoxelPrior, make_prior
 from scenarios.randomness import complex_normal, stream, subcarrier_name
 from scenarios.room.boxes import surface_voxels
 from scenarios.room.geometry import Geometry
-from scenarios.room.radios import as_received, as_told
-from scenarios.room.setting import stage
+from scenarios.room.radios import with_geometry_errors, with_hardware_errors
+from scenarios.room.true_room import draw_room
 from scenarios.scenario import Scenario, occupied_count
 from scenarios.scenes import GENERATORS
 
@@ -73,8 +73,8 @@ def make_frame(
     v, prior = draw_scene(scenario, seed, trial, inputs)
     world = _propagate(scenario.world.module)(scenario, seed, trial, inputs, v)
     if geometry := world.geometry or world.known.geometry:
-        G = as_received(world.G, geometry, scenario, seed, trial)
-        world = world._replace(G=G, known=as_told(world.known, scenario, seed, trial))
+        G = with_hardware_errors(world.G, geometry, scenario, seed, trial)
+        world = world._replace(G=G, known=with_geometry_errors(world.known, scenario, seed, trial))
     if scenario.world.altered:
         assert alter and v is not None
         world = altered(world, v, alter, stream(seed, trial, "own world"))
@@ -115,7 +115,7 @@ def draw_scene(
         share = scenario.occupancy if v is None else np.count_nonzero(v) / len(v)
         return v, make_prior(scenario.voxel_prior, float(share), scenario.voxel_levels)
     if scenario.scene in GENERATORS and scenario.surfaces:
-        setting = stage(scenario, seed, trial, inputs)
+        setting = draw_room(scenario, seed, trial, inputs)
         occupied = surface_voxels(setting.boxes, setting.geometry.cell, scenario.shape).ravel()
     elif scenario.scene in GENERATORS:
         occupied = GENERATORS[scenario.scene](stream(seed, trial, "scene"), scenario).ravel()

@@ -11,7 +11,7 @@ from helpers import ROOT
 
 import sweep
 from scenarios.errors import InputError
-from scenarios.room.boxes import clear
+from scenarios.room.boxes import misses_boxes
 
 SIDES, GRID = np.full(3, 4.0), (16, 16, 16)
 CUBE = np.array([[[1.0, 1, 0], [2, 2, 1]]])
@@ -98,7 +98,9 @@ def test_each_room_is_what_its_kind_says(scores):
         assert all(((low <= places) & (places <= high)).all() for low, high in (true, stated))
         assert (len(corners) == 0) == (plan.group == "empty")
         if plan.kind == "blocked path":
-            assert not clear(geometry.user_positions[:1], geometry.ap_positions[2:3], setting.boxes)
+            assert not misses_boxes(
+                geometry.user_positions[:1], geometry.ap_positions[2:3], setting.boxes
+            )
 
 
 def test_a_crossing_is_interpolated_in_the_logarithm(scores):

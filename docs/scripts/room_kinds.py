@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scenarios.inputs import Layout
-from scenarios.room.boxes import PIECE_VOLUME, clear, office_boxes
-from scenarios.room.layout import AP_DEPTH, furnish
+from scenarios.room.boxes import PIECE_VOLUME, misses_boxes, office_boxes
+from scenarios.room.layout import AP_DEPTH, draw_geometry
 from scenarios.room.paths import LIGHT_SPEED
-from scenarios.room.setting import Setting
+from scenarios.room.true_room import TrueRoom
 from scenarios.scenario import Scenario
 from scenarios.tracing.own_scene import OwnScene, ScenePart, box_sides, material_of
 
@@ -87,7 +87,7 @@ PLANS = (
 class Built(NamedTuple):
     """In the tracer's frame, whose origin is the true room's corner."""
 
-    setting: Setting
+    setting: TrueRoom
     own_scene: OwnScene | None
     stated: np.ndarray  # (2, 3) the corners of the room that the file states
 
@@ -121,9 +121,9 @@ def build(plan: Plan, rng: np.random.Generator) -> Built:
         subcarriers=max(48, subcarriers),
         **FINISHES[plan.finish],
     )
-    geometry = furnish(scenario, Layout(_arrays(aps, scenario.carrier_hz), users), rng)
+    geometry = draw_geometry(scenario, Layout(_arrays(aps, scenario.carrier_hz), users), rng)
     walls, floors, furniture = scenario.materials
-    setting = Setting(
+    setting = TrueRoom(
         geometry=geometry,
         facing=_INWARDS,
         pattern=scenario.antenna_pattern,
@@ -196,7 +196,7 @@ def _in_the_way(user: np.ndarray, ap: np.ndarray) -> np.ndarray:
     """(1, 2, 3): a tall cabinet."""
     x, y, _ = user + 0.25 * (ap - user)
     box = np.array([[[x - 0.35, y - 0.25, 0], [x + 0.35, y + 0.25, 2.0]]])
-    assert not clear(user[None], ap[None], box).any()
+    assert not misses_boxes(user[None], ap[None], box).any()
     return box
 
 
@@ -211,7 +211,7 @@ def _triangles(boxes: np.ndarray) -> np.ndarray:
     return triangles[triangles[..., 2].any(1)].astype(np.float32)
 
 
-def _own_scene(plan: Plan, setting: Setting, masonry: np.ndarray) -> OwnScene | None:
+def _own_scene(plan: Plan, setting: TrueRoom, masonry: np.ndarray) -> OwnScene | None:
     """For what boxes of one material cannot describe."""
     boxes, (X, Y, Z) = setting.boxes, setting.geometry.room
     if plan.kind == "smooth cabinet":

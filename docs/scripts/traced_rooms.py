@@ -24,7 +24,7 @@ from room_scores import score_file, tables
 from scenarios.observation import Knowledge
 from scenarios.room.geometry import Geometry
 from scenarios.room.paths import phasor
-from scenarios.room.radios import as_received, as_told
+from scenarios.room.radios import with_geometry_errors, with_hardware_errors
 from scenarios.scenario import Scenario
 from scenarios.tracing.store import traced_once
 
@@ -70,14 +70,14 @@ def write_room(plan: Plan, built: Built, seed: int, index: int, folder: Path) ->
     noise = rng.standard_normal((*G.shape, 2)).view(complex)[..., 0]
     noise *= np.sqrt(np.mean(abs(G) ** 2) * 10 ** (NOISE_DB / 10) / 2)
     for name, radios in RADIOS.items():
-        told = as_told(
+        told = with_geometry_errors(
             Knowledge(true.direct(), true.hops, None, true), radios, seed, index
         ).geometry
         assert told is not None
         stem = f"{plan.group}-{index:02}-{plan.kind.replace(' ', '_')}-{name}"
         np.savez(
             folder / f"{stem}.npz",
-            G=as_received(G, true, radios, seed, index) + noise,
+            G=with_hardware_errors(G, true, radios, seed, index) + noise,
             frequencies=told.frequencies,
             antenna_positions=told.antenna_positions,
             ap=told.ap,

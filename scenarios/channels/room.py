@@ -9,20 +9,20 @@ from scenarios.channels.channel import TrueChannel
 from scenarios.inputs import Inputs
 from scenarios.observation import Knowledge
 from scenarios.randomness import stream
-from scenarios.room.boxes import merged
-from scenarios.room.closed import empty_room_paths, furniture_patches, paths_by_kind, seen_points
+from scenarios.room.boxes import boxes_of_voxels
 from scenarios.room.geometry import Geometry
 from scenarios.room.mirrors import mean_power, mirror_paths
+from scenarios.room.multipath import empty_room_paths, furniture_patches, paths_by_kind, seen_points
 from scenarios.room.occlusion import Shadows
 from scenarios.room.scatter import Scatterers, legs, scattered
-from scenarios.room.setting import Setting, stage
+from scenarios.room.true_room import TrueRoom, draw_room
 from scenarios.scenario import Scenario
 
 
 def propagate(
     scenario: Scenario, seed: int, trial: int, inputs: Inputs, v: np.ndarray
 ) -> TrueChannel:
-    setting = stage(scenario, seed, trial, inputs)
+    setting = draw_room(scenario, seed, trial, inputs)
     if not scenario.surfaces:
         return _of_points(scenario, setting, v, seed, trial)
     rng = stream(seed, trial, "patches")
@@ -33,7 +33,7 @@ def propagate(
 
 def with_channel(
     scenario: Scenario,
-    setting: Setting,
+    setting: TrueRoom,
     G: np.ndarray,
     v: np.ndarray,
     rng: np.random.Generator,
@@ -59,7 +59,7 @@ def _holding(geometry: Geometry, points: np.ndarray) -> np.ndarray:
     return voxels.ravel()
 
 
-def _powers(setting: Setting) -> tuple[float, float]:
+def _powers(setting: TrueRoom) -> tuple[float, float]:
     """Those of `TrueChannel`. The first includes the antennas' gain and the mirror paths."""
     direct, voxel = setting.geometry.mean_powers()
     if setting.bounces or setting.pattern != "isotropic":
@@ -68,7 +68,7 @@ def _powers(setting: Setting) -> tuple[float, float]:
 
 
 def _of_points(
-    scenario: Scenario, setting: Setting, v: np.ndarray, seed: int, trial: int
+    scenario: Scenario, setting: TrueRoom, v: np.ndarray, seed: int, trial: int
 ) -> TrueChannel:
     """Each occupied voxel is a point that scatters, and a cube that blocks."""
     geometry = true = setting.geometry
@@ -105,7 +105,7 @@ def _of_points(
     return TrueChannel(G, seen, *_powers(setting), known, lambda: unhidden(true), geometry)
 
 
-def _antenna_gains(setting: Setting, places: np.ndarray) -> np.ndarray:
+def _antenna_gains(setting: TrueRoom, places: np.ndarray) -> np.ndarray:
     """[AP, place]."""
     towards = places - setting.geometry.ap_positions[:, None]
     towards /= np.maximum(np.linalg.norm(towards, axis=2, keepdims=True), 1e-9)
@@ -113,12 +113,14 @@ def _antenna_gains(setting: Setting, places: np.ndarray) -> np.ndarray:
 
 
 def _by_walls(
-    setting: Setting, opaque: np.ndarray, points: Scatterers, rng: np.random.Generator
+    setting: TrueRoom, opaque: np.ndarray, points: Scatterers, rng: np.random.Generator
 ) -> np.ndarray:
     """All paths that meet a wall. The voxels in which nodes stand block none of them."""
     geometry = setting.geometry
     nodes = _holding(geometry, np.vstack([geometry.ap_positions, geometry.user_positions]))
-    setting = replace(setting, boxes=merged((opaque > nodes).reshape(geometry.grid), geometry.cell))
+    setting = replace(
+        setting, boxes=boxes_of_voxels((opaque > nodes).reshape(geometry.grid), geometry.cell)
+    )
     kinds = empty_room_paths(setting, rng)
     G = kinds["mirror"] + kinds["diffuse"]
     if setting.bounces > 1:

@@ -30,7 +30,7 @@ def office_boxes(rng: np.random.Generator, room: np.ndarray, occupancy: float) -
     return boxes
 
 
-def merged(occupied: np.ndarray, cell: np.ndarray) -> np.ndarray:
+def boxes_of_voxels(occupied: np.ndarray, cell: np.ndarray) -> np.ndarray:
     """Few boxes that fill exactly the `occupied` voxels, [x, y, z]."""
     left, boxes = occupied.copy(), []
     for low in np.argwhere(occupied):
@@ -75,7 +75,7 @@ def without_nodes(boxes: np.ndarray, nodes: np.ndarray) -> np.ndarray:
     return boxes[~inside.all(2).any(0)]
 
 
-def clear(starts: np.ndarray, ends: np.ndarray, boxes: np.ndarray) -> np.ndarray:
+def misses_boxes(starts: np.ndarray, ends: np.ndarray, boxes: np.ndarray) -> np.ndarray:
     """Whether each straight line from `starts` to `ends`, both (n, 3), misses every box."""
     free, at_once = np.ones(len(starts), bool), max(PAIRS_AT_ONCE // max(len(starts), 1), 1)
     steps = (ends - starts).T

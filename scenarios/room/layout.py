@@ -21,7 +21,7 @@ LEAST_DEPTH = 0.005  # metres, within which a node counts as in a wall
 LOW_ROOM, SMALL_ROOM = 2.5, 4.0
 
 
-def furnish(scenario: Scenario, layout: Layout | None, rng: np.random.Generator) -> Geometry:
+def draw_geometry(scenario: Scenario, layout: Layout | None, rng: np.random.Generator) -> Geometry:
     room, K, layout = np.array(scenario.room), scenario.subcarriers, layout or Layout()
     return Geometry(
         frequencies=scenario.carrier_hz + (np.arange(K) - (K - 1) / 2) * scenario.bandwidth_hz / K,
@@ -119,7 +119,7 @@ def refuse_impossible(scenario: Scenario, layout: Layout | None) -> None:
         )
 
 
-def misleading(scenario: Scenario, layout: Layout | None) -> Iterator[str]:
+def room_notes(scenario: Scenario, layout: Layout | None) -> Iterator[str]:
     """A note for each thing that works, but not as a user may think."""
     room, aps = np.array(scenario.room), _antennas(scenario, layout or Layout()).mean(1)
     # A scattered path exceeds the direct one by at most twice the voxel's distance from the AP.

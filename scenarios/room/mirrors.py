@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.room.boxes import clear
+from scenarios.room.boxes import misses_boxes
 from scenarios.room.geometry import distances
 from scenarios.room.images import image_indices, mirrored
 from scenarios.room.paths import LIGHT_SPEED, amplitude, phasor32
-from scenarios.room.setting import Setting
 from scenarios.room.slabs import reflection
+from scenarios.room.true_room import TrueRoom
 
 SUBCARRIERS_AT_ONCE = 64
 
@@ -24,7 +24,7 @@ class MirrorPaths(NamedTuple):
     clear: np.ndarray  # [a, u, i] whether the furniture lets it pass
 
 
-def mirror_paths(setting: Setting) -> MirrorPaths:
+def mirror_paths(setting: TrueRoom) -> MirrorPaths:
     geometry, indices = setting.geometry, image_indices(setting.bounces)
     sources = mirrored(geometry.user_positions[:, None], indices, geometry.room)
     aps = geometry.ap_positions[:, None, None]
@@ -40,7 +40,9 @@ def mirror_paths(setting: Setting) -> MirrorPaths:
     ends = np.column_stack([np.zeros(len(at)), np.minimum(at, 1), np.ones(len(at))])
     unfolded = start[:, None] + ends[..., None] * step[:, None]
     corners = geometry.room - abs(unfolded % (2 * geometry.room) - geometry.room)
-    free = clear(corners[:, :-1].reshape(-1, 3), corners[:, 1:].reshape(-1, 3), setting.boxes)
+    free = misses_boxes(
+        corners[:, :-1].reshape(-1, 3), corners[:, 1:].reshape(-1, 3), setting.boxes
+    )
 
     gains = _polarised(setting, rays * (1 - 2 * (index % 2)), axes, at <= 1).reshape(shape[:3])
     gains *= setting.antenna_gain(np.arange(len(aps))[:, None, None], -rays.reshape(shape))
@@ -60,7 +62,9 @@ def _crossings(
     return np.take_along_axis(at, order, 1), order // len(count)
 
 
-def _polarised(setting: Setting, rays: np.ndarray, axes: np.ndarray, met: np.ndarray) -> np.ndarray:
+def _polarised(
+    setting: TrueRoom, rays: np.ndarray, axes: np.ndarray, met: np.ndarray
+) -> np.ndarray:
     """The field of a vertical antenna, followed along `rays` through each bounce to another."""
     field = _vertical(rays).astype(complex)
     for bounce, axis in np.ndindex(axes.shape[1], 3):
@@ -85,14 +89,14 @@ def _unit(vectors: np.ndarray, fallback: np.ndarray) -> np.ndarray:
     return np.where(size > 1e-9, vectors / np.maximum(size, 1e-9), fallback)
 
 
-def mean_power(setting: Setting, paths: MirrorPaths) -> float:
+def mean_power(setting: TrueRoom, paths: MirrorPaths) -> float:
     """From one user at one antenna, before blockage."""
     lengths = np.maximum(paths.lengths, setting.geometry.side)
     sizes = abs(paths.gains) * amplitude(lengths, LIGHT_SPEED / setting.carrier)
     return float((sizes**2).sum(2).mean())
 
 
-def channel_of(setting: Setting, sources: np.ndarray, gains: np.ndarray) -> np.ndarray:
+def channel_of(setting: TrueRoom, sources: np.ndarray, gains: np.ndarray) -> np.ndarray:
     """(K, M, U), of spherical waves from sources [a, u, i, 3] with gains [a, u, i]."""
     geometry, wavelength = setting.geometry, setting.geometry.wavelengths
     G = np.zeros((len(wavelength), len(geometry.ap), gains.shape[1]), complex)

@@ -16,7 +16,7 @@ from scenarios.scenario import Scenario
 LEAST_DEPTH = 0.02  # metres from a wall: nobody believes a user to be outside the room
 
 
-def as_received(
+def with_hardware_errors(
     G: np.ndarray, geometry: Geometry, scenario: Scenario, seed: int, trial: int
 ) -> np.ndarray:
     """The channel (K, M, U) on the air, with the radios' clocks, phases and gains."""
@@ -42,7 +42,7 @@ def as_received(
     return G
 
 
-def as_told(known: Knowledge, scenario: Scenario, seed: int, trial: int) -> Knowledge:
+def with_geometry_errors(known: Knowledge, scenario: Scenario, seed: int, trial: int) -> Knowledge:
     """All that follows from a place is made anew, so that nothing holds the true one."""
     true = known.geometry
     errors = scenario.position_error_m, scenario.wall_error_m, scenario.reflectivity_error_db

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.room.boxes import clear
+from scenarios.room.boxes import misses_boxes
 from scenarios.room.geometry import distances
 from scenarios.room.images import image_indices, mirrored
 from scenarios.room.materials import Surface
 from scenarios.room.mirrors import SUBCARRIERS_AT_ONCE, band_waves
 from scenarios.room.paths import LIGHT_SPEED, amplitude, phasor32, scattering
-from scenarios.room.setting import Setting
 from scenarios.room.slabs import reflected_share
+from scenarios.room.true_room import TrueRoom
 
 SIDES = image_indices(1)
 MOST_PATCHES = 2000  # of the walls, and of the furniture; beyond, the patches grow
@@ -80,7 +80,7 @@ def _sizes(vectors: np.ndarray) -> np.ndarray:
 
 
 def follow(
-    setting: Setting, starts: np.ndarray, nodes: np.ndarray, side: np.ndarray
+    setting: TrueRoom, starts: np.ndarray, nodes: np.ndarray, side: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """From starts (n, 3) to nodes (n, 3): the amplitude that arrives, and the apparent start."""
     room, gains = setting.geometry.room, np.ones(len(side))
@@ -99,11 +99,11 @@ def follow(
         for own, surface in ((axis < 2, setting.boundary(0)), (axis == 2, setting.boundary(2))):
             share = reflected_share(surface, setting.carrier, rays[own], axis[own])
             gains[bent[own]] = surface.specular * np.sqrt(share)
-        gains[bent] *= clear(starts.take(bent, 0), spots, setting.boxes)
-    return gains * clear(turns, nodes, setting.boxes), apparent
+        gains[bent] *= misses_boxes(starts.take(bent, 0), spots, setting.boxes)
+    return gains * misses_boxes(turns, nodes, setting.boxes), apparent
 
 
-def legs(setting: Setting, points: Scatterers, bent: bool) -> tuple[list[Legs], list[Legs]]:
+def legs(setting: TrueRoom, points: Scatterers, bent: bool) -> tuple[list[Legs], list[Legs]]:
     """Of each user and of each AP; if `bent`, also by way of each wall."""
     geometry, U = setting.geometry, len(setting.geometry.user_positions)
     nodes = np.vstack([geometry.user_positions, geometry.ap_positions])
@@ -139,7 +139,7 @@ def legs(setting: Setting, points: Scatterers, bent: bool) -> tuple[list[Legs], 
     return each[:U], each[U:]
 
 
-def _leaving(setting: Setting, places: np.ndarray, rays: np.ndarray) -> np.ndarray:
+def _leaving(setting: TrueRoom, places: np.ndarray, rays: np.ndarray) -> np.ndarray:
     """Where each ray leaves its scatterer's voxel, which does not block it."""
     cell = setting.geometry.cell
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -148,7 +148,7 @@ def _leaving(setting: Setting, places: np.ndarray, rays: np.ndarray) -> np.ndarr
 
 
 def scattered(
-    setting: Setting, points: Scatterers, users: Sequence[Legs], aps: Sequence[Legs]
+    setting: TrueRoom, points: Scatterers, users: Sequence[Legs], aps: Sequence[Legs]
 ) -> np.ndarray:
     """(2, K, M, U): the paths whose legs are both straight, and those of which one is reflected.
 
@@ -183,7 +183,7 @@ def scattered(
     return np.asarray(G * geometry.wavelengths[:, None, None])
 
 
-def _steering(setting: Setting, ap: int, leg: Legs) -> np.ndarray:
+def _steering(setting: TrueRoom, ap: int, leg: Legs) -> np.ndarray:
     """[antenna, leg]."""
     antennas = setting.geometry.antenna_positions[setting.geometry.ap == ap]
     beyond = distances(antennas, leg.apparent) - leg.lengths

@@ -59,7 +59,7 @@ def _major(path: str) -> int | None:
 
 
 @cache
-def lacking() -> str | None:
+def missing_requirement() -> str | None:
     """What keeps this machine from tracing, and the fix. This imports nothing."""
     needs, found, majors = [], sionna_version(), set(llvm_libraries().values())
     if not f"{found}.".startswith(f"{SIONNA}."):
@@ -78,7 +78,7 @@ def lacking() -> str | None:
 
 @cache
 def _imported() -> tuple[Any, Any, Any]:
-    if reason := lacking():
+    if reason := missing_requirement():
         raise TracerMissing(reason)
     earlier = "drjit" in sys.modules
     library = next(path for path, major in llvm_libraries().items() if major >= LLVM)

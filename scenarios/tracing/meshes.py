@@ -6,13 +6,13 @@ import numpy as np
 
 from scenarios.room.materials import Surface, permittivity
 from scenarios.room.scatter import Face, faces_of
-from scenarios.room.setting import Setting
+from scenarios.room.true_room import TrueRoom
 from scenarios.tracing.own_scene import material_of, scene_object
 
 WALLS, FLOORS, FURNITURE = (f"isac-sweep-{name}" for name in ("walls", "floors", "furniture"))
 
 
-def scene_of(rt: Any, setting: Setting, own_scene: Any = None) -> Any:
+def scene_of(rt: Any, setting: TrueRoom, own_scene: Any = None) -> Any:
     """`own_scene` takes the place of the boxes, and of the walls if it has its own."""
     scene = own_scene.load(rt, setting) if own_scene else rt.load_scene()
     scene.frequency = setting.carrier

@@ -11,7 +11,7 @@ import numpy as np
 from scenarios.room.materials import Surface
 
 if TYPE_CHECKING:
-    from scenarios.room.setting import Setting
+    from scenarios.room.true_room import TrueRoom
 
 # By 2·axis + end.
 SIDES = ("wall at x = 0", "far wall in x", "wall at y = 0", "far wall in y", "floor", "ceiling")
@@ -46,7 +46,7 @@ class OwnScene:
             whole.update(hashlib.sha256(part.triangles.tobytes()).digest())
         return whole.hexdigest()
 
-    def load(self, rt: Any, setting: "Setting") -> Any:
+    def load(self, rt: Any, setting: "TrueRoom") -> Any:
         """A scene of `rt`, which is the module sionna.rt."""
         furniture = material_of(setting.furniture)
         parts = [(part.triangles, part.material or furniture) for part in self.parts]

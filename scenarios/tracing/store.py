@@ -11,7 +11,7 @@ import numpy as np
 from filelock import FileLock
 
 from scenarios.cache import cache_folder
-from scenarios.room.setting import Setting
+from scenarios.room.true_room import TrueRoom
 from scenarios.tracing.loading import sionna_version
 from scenarios.tracing.tracer import RAYS, trace
 
@@ -26,15 +26,15 @@ _unstored: dict[str, np.ndarray] = {}
 _stored = 0
 
 
-def traced_once(setting: Setting, own_scene: Any = None) -> np.ndarray:
+def traced_once(setting: TrueRoom, own_scene: Any = None) -> np.ndarray:
     """What `trace` returns."""
     geometry, key = setting.geometry, room_key(setting, own_scene)
     G = _unstored[key] if key in _unstored else _fetch(key, lambda: trace(setting, own_scene))
     return G.reshape(len(geometry.frequencies), len(geometry.ap), -1).copy()
 
 
-def room_key(setting: Setting, own_scene: Any = None) -> str:
-    """Of all that decides the trace. A field that `Setting` gains enters by itself."""
+def room_key(setting: TrueRoom, own_scene: Any = None) -> str:
+    """Of all that decides the trace. A field that `TrueRoom` gains enters by itself."""
     geometry = setting.geometry
     parts = [TRACE_REVISION, RAYS, sionna_version(), own_scene and own_scene.digest]
     parts += [geometry.frequencies, geometry.antenna_positions, geometry.ap]

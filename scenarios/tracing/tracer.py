@@ -10,7 +10,7 @@ import numpy as np
 from scenarios.room.geometry import distances
 from scenarios.room.mirrors import SUBCARRIERS_AT_ONCE, band_waves
 from scenarios.room.paths import LIGHT_SPEED
-from scenarios.room.setting import Setting
+from scenarios.room.true_room import TrueRoom
 from scenarios.tracing.loading import sionna
 from scenarios.tracing.meshes import FLOORS, WALLS, scene_of
 
@@ -32,7 +32,7 @@ class TracedLink(NamedTuple):
     kinds: np.ndarray  # (n,) indices into `KINDS`
 
 
-def trace(setting: Setting, own_scene: Any = None) -> np.ndarray:
+def trace(setting: TrueRoom, own_scene: Any = None) -> np.ndarray:
     """G (K, M, U), with absolute delays and at the physical scale of `scenarios.room.paths`."""
     G = _blank(setting)
     for link in traced_links(setting, own_scene):
@@ -40,7 +40,7 @@ def trace(setting: Setting, own_scene: Any = None) -> np.ndarray:
     return G
 
 
-def trace_by_kind(setting: Setting, own_scene: Any = None) -> dict[str, np.ndarray]:
+def trace_by_kind(setting: TrueRoom, own_scene: Any = None) -> dict[str, np.ndarray]:
     """The parts of G, by `KINDS`. All objects of `own_scene` count as furniture."""
     parts = {kind: _blank(setting) for kind in KINDS}
     for link in traced_links(setting, own_scene):
@@ -50,7 +50,7 @@ def trace_by_kind(setting: Setting, own_scene: Any = None) -> dict[str, np.ndarr
     return parts
 
 
-def traced_links(setting: Setting, own_scene: Any = None) -> Iterator[TracedLink]:
+def traced_links(setting: TrueRoom, own_scene: Any = None) -> Iterator[TracedLink]:
     geometry, depth = setting.geometry, max(setting.bounces, 1)
     with sionna() as rt:
         scene, solver = scene_of(rt, setting, own_scene), rt.PathSolver()
@@ -82,7 +82,7 @@ def traced_links(setting: Setting, own_scene: Any = None) -> Iterator[TracedLink
                 yield from _links(rt, paths, setting, aps, user, walls)
 
 
-def _element_gains(rt: Any, setting: Setting, ap: int, towards: np.ndarray) -> np.ndarray:
+def _element_gains(rt: Any, setting: TrueRoom, ap: int, towards: np.ndarray) -> np.ndarray:
     """Sionna's pattern, for waves from `towards` (3, n).
 
     Turning its receiver instead would tilt the polarisation of an array on the ceiling.
@@ -98,7 +98,7 @@ def _element_gains(rt: Any, setting: Setting, ap: int, towards: np.ndarray) -> n
 
 
 def _links(
-    rt: Any, paths: Any, setting: Setting, aps: range, user: int, walls: list[int]
+    rt: Any, paths: Any, setting: TrueRoom, aps: range, user: int, walls: list[int]
 ) -> Iterator[TracedLink]:
     if not paths.tau.shape[-1]:
         return
@@ -148,13 +148,13 @@ def _kinds(met: np.ndarray, rough: np.ndarray, wall: np.ndarray) -> np.ndarray:
     return np.select([conditions[kind] for kind in KINDS[:-1]], range(6), KINDS.index("others"))
 
 
-def _blank(setting: Setting) -> np.ndarray:
+def _blank(setting: TrueRoom) -> np.ndarray:
     geometry = setting.geometry
     shape = len(geometry.frequencies), len(geometry.ap), len(geometry.user_positions)
     return np.zeros(shape, complex)
 
 
-def _summed(setting: Setting, link: TracedLink, chosen: np.ndarray | slice) -> np.ndarray:
+def _summed(setting: TrueRoom, link: TracedLink, chosen: np.ndarray | slice) -> np.ndarray:
     """(K, antennas), of spherical waves. Sionna's own arrays would take them to be plane."""
     geometry, frequencies = setting.geometry, setting.geometry.frequencies
     antennas, centre = geometry.antenna_positions[geometry.ap == link.ap], geometry.ap_positions

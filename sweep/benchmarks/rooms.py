@@ -11,8 +11,8 @@ import numpy as np
 from scenarios.channels.room import propagate
 from scenarios.frame import Frame
 from scenarios.inputs import Inputs
-from scenarios.room.setting import stage
-from scenarios.tracing.loading import lacking
+from scenarios.room.true_room import draw_room
+from scenarios.tracing.loading import missing_requirement
 from scenarios.tracing.tracer import trace
 from solvers.focus.autofocus import autofocus
 from solvers.focus.imager import ITERATIONS, learn_image
@@ -70,13 +70,13 @@ def _measurement(frame: Frame) -> Measurement:
 
 
 def _tracing(offices: list[Frame]) -> Iterator[Row]:
-    if reason := lacking():
+    if reason := missing_requirement():
         notify(f"Note: the built-in room is not compared with the ray tracer. {reason}")
         return
     notify("Timing Sionna RT")
     rooms = [(frame.scenario, frame.seed, frame.trial, Inputs()) for frame in offices]
-    trace(stage(*rooms[0]))  # which compiles its kernels
-    traced = fmean(_seconds(partial(trace, stage(*room))) for room in rooms)
+    trace(draw_room(*rooms[0]))  # which compiles its kernels
+    traced = fmean(_seconds(partial(trace, draw_room(*room))) for room in rooms)
     drawn = fmean(
         _seconds(partial(propagate, *room, np.asarray(frame.v)))
         for room, frame in zip(rooms, offices, strict=True)

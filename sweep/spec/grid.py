@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scenarios.channels.traced import room_of
+from scenarios.channels.traced import trace_group
 from scenarios.errors import InputError
-from scenarios.room.layout import misleading, refuse_impossible
+from scenarios.room.layout import refuse_impossible, room_notes
 from scenarios.scenario import Scenario
-from scenarios.tracing.loading import lacking
+from scenarios.tracing.loading import missing_requirement
 from scenarios.worlds import DRAWN_ROOM, world_of
 from solvers.registry import DEFAULT_SOLVERS, SOLVERS, find_revision
 from solvers.settings import Settings
@@ -244,11 +244,11 @@ def _check_frame(spec: Spec, scenario: Scenario, notes: dict[str, None]) -> None
     if DRAWN_ROOM.holds(scenario.channels):
         layout = spec.library.inputs.layouts.get(scenario.layout or "")
         refuse_impossible(scenario, layout)
-        notes |= dict.fromkeys(misleading(scenario, layout))
+        notes |= dict.fromkeys(room_notes(scenario, layout))
 
 
 def _check_tracer(elsewhere: bool, notes: dict[str, None]) -> None:
-    if reason := lacking():
+    if reason := missing_requirement():
         if not elsewhere:
             raise InputError(f"{reason}.")
         notes[f"Note: every worker needs Sionna RT, and this machine lacks it. {reason}."] = None
@@ -271,7 +271,7 @@ def _count_sizes(
                 raise InputError(f"{name} does not support {reason}. {advice}")
         counts[sizes := Sizes.of(scenario, settings)] += repeats
         if sizes.depth:
-            rooms[room_of(scenario)] = sizes.tracing_seconds
+            rooms[trace_group(scenario)] = sizes.tracing_seconds
     return counts, rooms
 
 

@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import chain, count
 
-from scenarios.channels.traced import to_trace
-from scenarios.room.setting import stage
+from scenarios.channels.traced import trace_arguments
+from scenarios.room.true_room import draw_room
 from scenarios.tracing.tracer import trace
 from solvers.solver import Sizes
 from sweep import entry
@@ -62,7 +62,9 @@ def _time_tracing(context: Context, job: Job) -> tuple[float, float]:
     for trial in range(2):
         began = time.monotonic()
         with repeatable():
-            trace(*to_trace(scenario, stage(scenario, context.seed, trial, inputs), inputs))
+            trace(
+                *trace_arguments(scenario, draw_room(scenario, context.seed, trial, inputs), inputs)
+            )
     return time.monotonic() - began, Sizes.of(*job.parts()).tracing_seconds
 
 

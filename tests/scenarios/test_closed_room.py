@@ -14,12 +14,12 @@ import sweep
 from scenarios.frame import make_frame
 from scenarios.inputs import Inputs, Layout
 from scenarios.room import boxes
-from scenarios.room.closed import paths_by_kind
 from scenarios.room.images import image_indices
 from scenarios.room.materials import Surface
 from scenarios.room.mirrors import mirror_paths
-from scenarios.room.setting import stage
+from scenarios.room.multipath import paths_by_kind
 from scenarios.room.slabs import reflection
+from scenarios.room.true_room import draw_room
 from scenarios.scenario import Scenario
 
 C = 299_792_458.0
@@ -33,7 +33,7 @@ TOLD = {"position_error_m": 0.1, "wall_error_m": 0.03, "reflectivity_error_db": 
 def one_link(ap, user, solids=(), **changes):
     scenario = replace(ROOM, aps=1, antennas=1, users=1, layout="x", **changes)
     inputs = Inputs(layouts={"x": Layout(np.array([ap], float), np.array([user], float))})
-    return replace(stage(scenario, 0, 0, inputs), boxes=np.reshape(solids, (-1, 2, 3)))
+    return replace(draw_room(scenario, 0, 0, inputs), boxes=np.reshape(solids, (-1, 2, 3)))
 
 
 def kinds(setting, seed=0):
@@ -121,10 +121,13 @@ def test_a_point_has_ghosts_at_the_delays_of_its_images():
 def test_lines_and_boxes_against_sampling(seed):
     rng = np.random.default_rng(seed)
     occupied, (starts, ends) = rng.random((4, 3, 3)) < 0.15, rng.random((2, 40, 3)) * (4, 3, 3)
-    merged = boxes.merged(occupied, np.ones(3))
+    merged = boxes.boxes_of_voxels(occupied, np.ones(3))
     assert np.diff(merged, axis=1).prod(2).sum() == occupied.sum()
     points = starts + np.linspace(0, 1, 400)[:, None, None] * (ends - starts)
-    hit, free = occupied[tuple(points.astype(int).T)].any(1), boxes.clear(starts, ends, merged)
+    hit, free = (
+        occupied[tuple(points.astype(int).T)].any(1),
+        boxes.misses_boxes(starts, ends, merged),
+    )
     assert not (hit & free).any() and np.count_nonzero(hit == free) <= 3  # sampling misses corners
 
 

@@ -11,7 +11,7 @@ from scenarios.errors import InputError
 from scenarios.frame import make_frame
 from scenarios.inputs import Inputs, Layout
 from scenarios.room.geometry import Geometry
-from scenarios.room.layout import furnish, misleading, refuse_impossible
+from scenarios.room.layout import draw_geometry, refuse_impossible, room_notes
 from scenarios.room.occlusion import Shadows
 from scenarios.room.paths import LIGHT_SPEED
 from scenarios.scenario import Scenario
@@ -160,7 +160,7 @@ def test_occlusion_against_brute_force(seed):
 
 def test_a_wall_does_not_hide_itself_but_all_behind_it():
     layout = Layout(np.array([[0, 0.3, 3.0]]), np.array([[0.2, 3.9, 0.1]]))
-    geometry = furnish(replace(ROOM, aps=1, users=1), layout, None)
+    geometry = draw_geometry(replace(ROOM, aps=1, users=1), layout, None)
     wall = np.indices((8, 8, 8))[0].ravel()
     seen = Shadows(geometry, wall == 2).scattered(np.arange(512)).ravel()
     assert np.array_equal(seen, wall <= 2)
@@ -175,7 +175,7 @@ def test_furniture_has_the_asked_count(grid, occupancy, trial):
 @given(st.integers(1, 9), st.sampled_from([1, 6, 16]), st.sampled_from(["4", "9x2x1", "1x3x3"]))
 def test_arrays_lie_on_the_walls_and_users_near_them(aps, antennas, room):
     scenario = replace(ROOM, aps=aps, antennas=antennas, room_m=room, users=20)
-    places = furnish(scenario, None, np.random.default_rng(aps))
+    places = draw_geometry(scenario, None, np.random.default_rng(aps))
 
     def from_wall(points):
         return np.minimum(points, places.room - points)[:, :2].min(1)
@@ -205,6 +205,6 @@ def test_nodes_outside_the_room_are_refused(changes, layout, cause):
 
 
 def test_aliasing_gets_a_note_whose_advice_ends_it():
-    (note,) = misleading(replace(ROOM, bandwidth_hz=4e8), None)
+    (note,) = room_notes(replace(ROOM, bandwidth_hz=4e8), None)
     assert "alias every 3 m" in note and "subcarriers=15 " in note
-    assert not list(misleading(replace(ROOM, bandwidth_hz=4e8, subcarriers=15), None))
+    assert not list(room_notes(replace(ROOM, bandwidth_hz=4e8, subcarriers=15), None))

@@ -8,9 +8,9 @@ import pytest
 from focus_rooms import EXACT, OPEN, SEED, echo, focused, noise_like, office
 
 from scenarios.inputs import Inputs
-from scenarios.room.closed import empty_room_paths
+from scenarios.room.multipath import empty_room_paths
 from scenarios.room.paths import LIGHT_SPEED, phasor
-from scenarios.room.setting import stage
+from scenarios.room.true_room import draw_room
 from solvers.focus import learning
 from solvers.focus.cells import FACES
 from solvers.focus.imager import learn_image
@@ -28,7 +28,7 @@ def empty_room(closed=True, scattering=0.2):
     frame = office(**PLAIN | ({"wall_scattering": scattering} if closed else OPEN))
     G = frame.geometry.direct()
     if closed:
-        setting = stage(frame.scenario, SEED, 0, Inputs())
+        setting = draw_room(frame.scenario, SEED, 0, Inputs())
         bare = replace(setting, boxes=setting.boxes[:0])
         G = sum(empty_room_paths(bare, np.random.default_rng(0)).values())
     return frame.geometry, G + 3e-3 * G.std() * noise_like(G)

@@ -7,10 +7,10 @@ from helpers import ROOT
 
 from scenarios.inputs import Inputs, Layout
 from scenarios.randomness import stream
-from scenarios.room.closed import paths_by_kind
 from scenarios.room.mirrors import mirror_paths
+from scenarios.room.multipath import paths_by_kind
 from scenarios.room.paths import LIGHT_SPEED, amplitude
-from scenarios.room.setting import stage
+from scenarios.room.true_room import draw_room
 from scenarios.scenario import Scenario
 
 VALUES = ROOT / "tests/scenarios/traced/values.npz"
@@ -41,11 +41,11 @@ def empty_room(case):
         OFFICE, walls=walls, floors=floors, carrier_hz=gigahertz * 1e9, antenna_pattern=pattern,
         bounces=bounces, wall_scattering=S, occupancy=0, users=2, layout="aps",
     )  # fmt: skip
-    return stage(scenario, 0, case, Inputs(layouts={"aps": APS}))
+    return draw_room(scenario, 0, case, Inputs(layouts={"aps": APS}))
 
 
 def office(trial):
-    return stage(OFFICE, 0, trial, Inputs())
+    return draw_room(OFFICE, 0, trial, Inputs())
 
 
 def fingerprint(setting):

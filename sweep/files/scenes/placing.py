@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from scenarios.errors import InputError
-from scenarios.room.boxes import merged
+from scenarios.room.boxes import boxes_of_voxels
 from scenarios.scenario import SceneKey, grid_shape
 from scenarios.scenes import CROWDED
 from scenarios.tracing.own_scene import OwnScene, ScenePart, box_sides
@@ -73,7 +73,7 @@ def _place(content: Content, key: SceneKey) -> PlacedScene:
 def for_tracer(content: Content, key: SceneKey, placed: PlacedScene) -> OwnScene:
     """Voxels and points have no faces, so their cells are traced, as boxes."""
     if placed.triangles is None:
-        boxes = merged(placed.voxels, np.array(key.room) / placed.voxels.shape)
+        boxes = boxes_of_voxels(placed.voxels, np.array(key.room) / placed.voxels.shape)
         triangles = np.array([box_sides(box) for box in boxes], np.float32).reshape(-1, 3, 3)
         return OwnScene((ScenePart(triangles),) if len(boxes) else ())
     triangles = placed.triangles.astype(np.float32)

@@ -14,8 +14,8 @@ from helpers import finish, results, with_environment
 
 import sweep
 from scenarios.errors import InputError
-from scenarios.room.closed import empty_room_paths
 from scenarios.room.geometry import distances
+from scenarios.room.multipath import empty_room_paths
 from scenarios.room.paths import path_gain
 from scenarios.tracing import loading, store, tracer
 from sweep.messages import RunError
@@ -32,7 +32,7 @@ def _own_cache(monkeypatch, tmp_path):
     monkeypatch.setattr(store, "cache_folder", lambda name: tmp_path)
     monkeypatch.setattr(store, "_unstored", {})
     yield
-    loading.lacking.cache_clear()
+    loading.missing_requirement.cache_clear()
 
 
 @pytest.fixture
@@ -46,7 +46,7 @@ def traces(monkeypatch):
         return setting.geometry.direct()
 
     monkeypatch.setattr(store, "trace", trace)
-    monkeypatch.setattr(grid, "lacking", lambda: None)
+    monkeypatch.setattr(grid, "missing_requirement", lambda: None)
     return done
 
 
@@ -61,14 +61,18 @@ def machine(monkeypatch, tmp_path):
         monkeypatch.setattr(loading, "_imported", loading._imported.__wrapped__)
         monkeypatch.delenv("LD_LIBRARY_PATH", raising=False)
         monkeypatch.setenv(loading.LLVM_VARIABLE, "")
-        loading.lacking.cache_clear()
+        loading.missing_requirement.cache_clear()
 
     return having
 
 
 def test_llvm_19_is_preferred(machine):
     machine("2.2.0", "libLLVM-15.so.1", "libLLVM.so.19.1", "libLLVM.so.20.1", "libLLVM.so")
-    assert [*loading.llvm_libraries().values()] == [19, 20, 15] and not loading.lacking()
+    assert [*loading.llvm_libraries().values()] == [
+        19,
+        20,
+        15,
+    ] and not loading.missing_requirement()
 
 
 @pytest.mark.parametrize(
@@ -96,7 +100,7 @@ def test_what_to_install_is_said_before_the_run(machine, has, words):
 
 def test_a_worker_that_cannot_trace_stops_the_launch(machine, monkeypatch):
     machine(None)
-    monkeypatch.setattr(grid, "lacking", lambda: None)
+    monkeypatch.setattr(grid, "missing_requirement", lambda: None)
     with pytest.raises(RunError, match=r"pip install.*not stored as a failed trial"):
         sweep.launch(SMALL, solver="omp", trials=1, out="run", **QUIET)
     assert not results("run")
@@ -174,7 +178,7 @@ def test_paths_are_summed_as_spherical_waves(spaced):
 
 @pytest.fixture
 def sionna():
-    if reason := loading.lacking():
+    if reason := loading.missing_requirement():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 

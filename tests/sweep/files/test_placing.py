@@ -12,9 +12,9 @@ from meshes import boxes, obj
 import sweep
 from scenarios.errors import InputError
 from scenarios.room.boxes import surface_voxels
-from scenarios.room.setting import stage
+from scenarios.room.true_room import draw_room
 from scenarios.scenario import Scenario, SceneKey
-from scenarios.tracing.loading import lacking, sionna
+from scenarios.tracing.loading import missing_requirement, sionna
 from scenarios.tracing.tracer import trace
 from sweep.files.library import Library, key_text
 from sweep.files.scenes.radio_materials import ITU_RANGES
@@ -26,7 +26,9 @@ DESK, SHELF = ((0.5, 0.5, 0), (1.5, 1.25, 0.75)), ((3.5, 1, 0), (4, 3, 2))
 POINT = {"channels": "sionna", "room_m": "4x4x3", "grid": "16x16x12", "scene_scale": "metres"}
 ROUGH = """<bsdf type="itu-radio-material" id="m"><string name="type" value="{}"/>
 <float name="scattering_coefficient" value="0.4"/></bsdf>"""
-needs_sionna = pytest.mark.skipif(bool(lacking()) and "CI" not in os.environ, reason="no Sionna")
+needs_sionna = pytest.mark.skipif(
+    bool(missing_requirement()) and "CI" not in os.environ, reason="no Sionna"
+)
 
 
 def written(folder, *corners, name="scene.obj"):
@@ -234,7 +236,7 @@ def test_the_materials_are_those_that_sionna_loads(tmp_path, bsdf):
         path = site(tmp_path, bsdf, DESK) if bsdf else Path(rt.scene.box_two_screens)
         values = {} if bsdf else {"room_m": "10x10x5", "scene_scale": "fit"}
         scenario, inputs = traced(path, **values)
-        setting, theirs = stage(scenario, 0, 0, inputs), rt.load_scene(str(path))
+        setting, theirs = draw_room(scenario, 0, 0, inputs), rt.load_scene(str(path))
         theirs.frequency = setting.carrier
         ours = inputs.meshes[scenario.scene_key].load(rt, setting)
         assert areas(ours) == pytest.approx(areas(theirs), rel=0.01)
@@ -248,7 +250,7 @@ def test_a_scenes_own_floor_is_completed_to_the_same_room(tmp_path):
     channels = []
     for floor in ([], [((0, 0, -0.2), (4, 4, 0))]):
         scenario, inputs = traced(written(tmp_path, DESK, *floor), **values)
-        channels.append(trace(stage(scenario, 0, 0, inputs), inputs.meshes[scenario.scene_key]))
+        channels.append(trace(draw_room(scenario, 0, 0, inputs), inputs.meshes[scenario.scene_key]))
     assert np.linalg.norm(channels[0] - channels[1]) < 0.02 * np.linalg.norm(channels[0])
 
 

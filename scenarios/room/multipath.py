@@ -15,14 +15,14 @@ from scenarios.room.scatter import (
     patches,
     scattered,
 )
-from scenarios.room.setting import Setting
 from scenarios.room.slabs import reflected_share
+from scenarios.room.true_room import TrueRoom
 
 WALL_PATCH, FURNITURE_PATCH = 0.25, 0.125  # metres
 
 
 def paths_by_kind(
-    setting: Setting, rng: np.random.Generator
+    setting: TrueRoom, rng: np.random.Generator
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Each kind's channel (K, M, U), and the points of the furniture that some link sees."""
     points = furniture_patches(setting, rng)
@@ -33,7 +33,7 @@ def paths_by_kind(
     return empty_room_paths(setting, rng) | kinds, seen_points(points, users, aps)
 
 
-def furniture_patches(setting: Setting, rng: np.random.Generator) -> Scatterers:
+def furniture_patches(setting: TrueRoom, rng: np.random.Generator) -> Scatterers:
     side = min(FURNITURE_PATCH, setting.geometry.side / 2)
     return patches(_furniture_faces(setting), setting.furniture, side, rng)
 
@@ -45,7 +45,7 @@ def seen_points(points: Scatterers, users: list[Legs], aps: list[Legs]) -> np.nd
     return np.asarray((points.places - 1e-6 * points.normals)[np.intersect1d(lit, heard)])
 
 
-def empty_room_paths(setting: Setting, rng: np.random.Generator) -> dict[str, np.ndarray]:
+def empty_room_paths(setting: TrueRoom, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """The kinds that meet no furniture, though it blocks them."""
     paths = mirror_paths(setting)
     gains = paths.gains * paths.clear
@@ -64,11 +64,11 @@ def empty_room_paths(setting: Setting, rng: np.random.Generator) -> dict[str, np
     return {"direct": direct, "mirror": mirror, "diffuse": diffuse}
 
 
-def _furniture_faces(setting: Setting) -> list[Face]:
+def _furniture_faces(setting: TrueRoom) -> list[Face]:
     return [f for f in faces_of(setting.boxes) if f.axis < 2 or f.corners[0, 2] > 0]
 
 
-def _glints(setting: Setting) -> tuple[np.ndarray, np.ndarray]:
+def _glints(setting: TrueRoom) -> tuple[np.ndarray, np.ndarray]:
     """The specular paths of the furniture's faces: alone, and with one wall before or after."""
     geometry, faces = setting.geometry, _furniture_faces(setting)
     users, aps, room = geometry.user_positions, geometry.ap_positions, geometry.room

@@ -6,9 +6,9 @@ import numpy as np
 
 from scenarios.inputs import Inputs
 from scenarios.randomness import stream
-from scenarios.room.boxes import merged, off_the_grid, office_boxes, without_nodes
+from scenarios.room.boxes import boxes_of_voxels, off_the_grid, office_boxes, without_nodes
 from scenarios.room.geometry import Geometry
-from scenarios.room.layout import facing, furnish
+from scenarios.room.layout import draw_geometry, facing
 from scenarios.room.materials import Surface
 from scenarios.scenario import Scenario
 from scenarios.scenes import GENERATORS
@@ -18,7 +18,7 @@ BEAMWIDTH_DEG, PEAK_GAIN_DB, BACK_DB = 65.0, 8.0, 30.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Setting:
+class TrueRoom:
     geometry: Geometry
     facing: np.ndarray  # (APs, 3) each array's boresight
     pattern: str  # of the APs' antennas; users' are isotropic, and all are vertically polarised
@@ -49,13 +49,13 @@ class Setting:
         return np.asarray(10 ** ((PEAK_GAIN_DB - np.minimum(12 * (off**2).sum(0), BACK_DB)) / 20))
 
 
-def stage(scenario: Scenario, seed: int, trial: int, inputs: Inputs) -> Setting:
+def draw_room(scenario: Scenario, seed: int, trial: int, inputs: Inputs) -> TrueRoom:
     """With point scatterers, it has no boxes."""
     layout = inputs.layouts[scenario.layout] if scenario.layout else None
-    geometry = furnish(scenario, layout, stream(seed, trial, "users"))
+    geometry = draw_geometry(scenario, layout, stream(seed, trial, "users"))
     boxes = _boxes(scenario, geometry, seed, trial, inputs)
     walls, floors, furniture = scenario.materials
-    return Setting(
+    return TrueRoom(
         geometry=geometry,
         facing=facing(geometry.ap_positions, geometry.room),
         pattern=scenario.antenna_pattern,
@@ -73,9 +73,9 @@ def _boxes(
     if not scenario.surfaces:
         return np.zeros((0, 2, 3))
     if scenario.scene not in GENERATORS:
-        return merged(inputs.scenes[scenario.scene_key], geometry.cell)
+        return boxes_of_voxels(inputs.scenes[scenario.scene_key], geometry.cell)
     rng = stream(seed, trial, "scene")
     if scenario.scene == "office":
         return office_boxes(rng, geometry.room, scenario.occupancy)
     voxels = GENERATORS[scenario.scene](rng, scenario)
-    return off_the_grid(merged(voxels, geometry.cell), geometry.cell, rng)
+    return off_the_grid(boxes_of_voxels(voxels, geometry.cell), geometry.cell, rng)
