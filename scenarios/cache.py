@@ -5,11 +5,11 @@ from pathlib import Path
 
 
 def cache_folder(name: str) -> Path | None:
-    """None where it cannot be written."""
+    """Create and return a subfolder of the cache, or return None if it cannot be written."""
     try:
         root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         folder = (root / "isac-sweep" / name).absolute()
         folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
+    except (OSError, RuntimeError):  # the second, if there is no home folder
         return None
     return folder if os.access(folder, os.W_OK) else None

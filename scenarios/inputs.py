@@ -7,7 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scenarios.frame_set import FrameSet
-from scenarios.scenario import SceneKey
+from scenarios.revisions import MODEL_REVISION
+from scenarios.scenario import SceneKey, Shape
+
+SOLID_CELL_M = 0.025  # of the grid that holds a scene's true shapes
+MAX_SOLID_CELLS = 50_000_000  # which is a room of 780 m³; a larger one gets coarser cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +28,13 @@ class ChannelSet:
     @cached_property
     def variances(self) -> tuple[float, float, float]:
         """The mean power of an entry of H, A and B, over the whole set."""
-        stacks = (self.H, self.A, self.B)
-        h, a, b = (float(np.square(abs(x), dtype=float).mean()) if x.size else 0.0 for x in stacks)
-        return h, a, b
+        return _mean_power(self.H), _mean_power(self.A), _mean_power(self.B)
+
+
+def _mean_power(entries: np.ndarray) -> float:
+    if not entries.size:
+        return 0.0
+    return float(np.square(abs(entries), dtype=float).mean())
 
 
 class Layout(NamedTuple):
@@ -36,12 +44,32 @@ class Layout(NamedTuple):
     users: np.ndarray | None = None  # (U, 3)
 
 
+@dataclass(frozen=True, eq=False)
+class SolidCells:
+    """Where a scene file has matter, on a grid much finer than the voxels."""
+
+    # Boolean [x, y, z], of `solid_shape(room)`: true inside solids and where a surface passes.
+    # The room's own boundary does not count.
+    cells: np.ndarray
+    room: tuple[float, float, float]  # the grid spans 0 to this, in metres
+
+
+def solid_shape(room: tuple[float, float, float]) -> Shape:
+    """The shape of a fine grid over the room: cells of `SOLID_CELL_M`, unless that is too many."""
+    sides = np.array(room)
+    cell = max(SOLID_CELL_M, float(np.cbrt(sides.prod() / MAX_SOLID_CELLS)))
+    x, y, z = (max(round(side / cell), 1) for side in room)
+    return x, y, z
+
+
 @dataclass
 class Inputs:
-    """Under the values that a `Scenario` holds for them."""
+    """All that a frame needs beside its `Scenario`. Files are found by the values that it holds."""
 
-    scenes: dict[SceneKey, np.ndarray] = field(default_factory=dict)
+    scenes: dict[SceneKey, np.ndarray] = field(default_factory=dict)  # boolean voxels, [x, y, z]
     channels: dict[str, ChannelSet] = field(default_factory=dict)
     layouts: dict[str, Layout] = field(default_factory=dict)
     sets: dict[str, FrameSet] = field(default_factory=dict)
-    meshes: dict[SceneKey, Any] = field(default_factory=dict)  # users' scenes, for the ray tracer
+    meshes: dict[SceneKey, Any] = field(default_factory=dict)  # an `OwnScene` for the ray tracer
+    solids: dict[SceneKey, SolidCells] = field(default_factory=dict)  # of scenes with surfaces
+    model_revision: int = MODEL_REVISION  # of the run folder; see `scenarios.revisions`

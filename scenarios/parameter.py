@@ -9,15 +9,19 @@ KINDS = {kind.__name__: kind for kind in (bool, int, float, str)}
 
 
 class Condition(NamedTuple):
-    """Under which a parameter has an effect or a metric a value. Elsewhere its column is null."""
+    """When a parameter has an effect, or a metric has a value. Elsewhere its column is null."""
 
-    parameter: str
+    parameter: str  # the one that decides
     holds: Callable[[Any], bool]  # for a value of that parameter
     text: str  # such as "with channels=room"
 
 
 def applies(only: Condition | None, row: Mapping[str, Any]) -> bool:
-    return only is None or (row[only.parameter] is not None and only.holds(row[only.parameter]))
+    """Whether the parameter values in `row` meet a condition. None is always met."""
+    if only is None:
+        return True
+    value = row[only.parameter]
+    return value is not None and only.holds(value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +38,7 @@ class Parameter:
     aliases: tuple[str, ...] = ()
     unit: str = ""  # such as "dB" or "Hz"; or "%" for a fraction that may be typed as one
     only: Condition | None = None  # None: it always applies
-    since: int = 2  # the run format that added its column; later ones come last in tables
+    since: int = 2  # the run format that added its column
 
 
 def declare(default: Any, help: str, *, kind: type | None = None, **rules: Any) -> Any:
@@ -43,5 +47,9 @@ def declare(default: Any, help: str, *, kind: type | None = None, **rules: Any) 
 
 
 def parameters_of(cls: type) -> dict[str, Parameter]:
-    """The parameters that a dataclass declares, in order."""
-    return {f.name: Parameter(name=f.name, default=f.default, **f.metadata) for f in fields(cls)}
+    """The parameters that a dataclass declares, in order. Its plain fields are left out."""
+    return {
+        one.name: Parameter(name=one.name, default=one.default, **one.metadata)
+        for one in fields(cls)
+        if one.metadata
+    }

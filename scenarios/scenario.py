@@ -8,21 +8,36 @@ from typing import Any, NamedTuple
 from scenarios.errors import InputError
 from scenarios.parameter import Condition, declare
 from scenarios.room.materials import MATERIALS, Surface
-from scenarios.worlds import DRAWN, DRAWN_ROOM, WITH_GEOMETRY, WITHOUT_GEOMETRY, World, world_of
+from scenarios.worlds import (
+    DRAWN,
+    DRAWN_ROOM,
+    TRACED,
+    WITH_GEOMETRY,
+    WITHOUT_GEOMETRY,
+    World,
+    world_of,
+)
 
 MAX_VOXELS = 64**3
-ROOM_SIDES = (0.01, 1000.0)  # metres
-WALL_THICKNESS, FLOOR_THICKNESS, FURNITURE_THICKNESS = 0.1, 0.2, 0.1  # metres
+MAX_GRID_DIGITS = 9  # of one side; Python is slow to convert a very long number
+ROOM_SIDES = (0.01, 1000.0)  # the shortest and the longest, in metres
+MAX_ORIGIN_M = 1e8  # beyond any map's coordinates
+WALL_THICKNESS_M = 0.1
+FLOOR_THICKNESS_M = 0.2  # of the ceiling too
+
 _WALLED = Condition("walls", lambda name: name != "none", "in a room with walls")
 _BY_BUDGET = Condition("snr_reference", lambda name: name == "budget", "with snr_reference=budget")
 _BY_SNR = Condition("snr_reference", lambda name: name != "budget", "without snr_reference=budget")
+_CODED = Condition("code", lambda name: name != "none", "with code=ldpc")
 
 Shape = tuple[int, int, int]
 
 
 def occupied_count(occupancy: float, voxels: int) -> int:
-    """At least one, unless the occupancy is 0."""
-    return max(int(occupancy * voxels + 0.5), int(occupancy > 0))
+    """The number of occupied voxels. It is at least one, unless the occupancy is 0."""
+    if occupancy == 0:
+        return 0
+    return max(int(occupancy * voxels + 0.5), 1)
 
 
 def array_shape(antennas: int) -> tuple[int, int]:
@@ -31,31 +46,55 @@ def array_shape(antennas: int) -> tuple[int, int]:
     return antennas // rows, rows
 
 
+def _split_by_axis(text: str) -> list[str]:
+    """The parts of `5x4x3`. A single part, as in `4`, stands for all three axes."""
+    parts = [part.strip() for part in text.lower().replace("×", "x").split("x")]
+    return 3 * parts if len(parts) == 1 else parts
+
+
 @cache
 def room_size(room: str) -> tuple[float, float, float]:
     """The three sides, in metres, of a room written `4` or `5x4x3`."""
-    parts = [part.strip().removesuffix("m") for part in room.lower().replace("×", "x").split("x")]
     try:
-        x, y, z = (float(part) for part in parts * (3 if len(parts) == 1 else 1))
+        x, y, z = (float(part.removesuffix("m")) for part in _split_by_axis(room))
     except ValueError:
         raise InputError(
             f"room_m={room} is not a room. Write one side in metres, as 4, or three, as 5x4x3."
         ) from None
-    if not all(ROOM_SIDES[0] <= side <= ROOM_SIDES[1] for side in (x, y, z)):
+    shortest, longest = ROOM_SIDES
+    if not all(shortest <= side <= longest for side in (x, y, z)):
         raise InputError(
-            f"room_m={room} is out of range. Give sides from {ROOM_SIDES[0]:g} to "
-            f"{ROOM_SIDES[1]:g}, in metres."
+            f"room_m={room} is out of range. Give sides from {shortest:g} to {longest:g}, "
+            "in metres."
         )
+    return x, y, z
+
+
+@cache
+def scene_corner(origin: str) -> tuple[float, float, float]:
+    """The three coordinates, in metres, of a point written `-2x-1.75x0`."""
+    error = InputError(
+        f"scene_origin={origin} is not a point. Write its three coordinates in metres, "
+        "as -2x-1.75x0."
+    )
+    parts = _split_by_axis(origin.replace("−", "-"))
+    try:
+        x, y, z = (float(part.removesuffix("m")) + 0.0 for part in parts)  # the sum turns -0 to 0
+    except ValueError:
+        raise error from None
+    if not all(abs(coordinate) <= MAX_ORIGIN_M for coordinate in (x, y, z)):
+        raise error
     return x, y, z
 
 
 @cache
 def grid_shape(grid: str) -> Shape:
     """The three sides of a grid written `8` or `8x8x4`."""
-    parts = [part.strip() for part in grid.lower().replace("×", "x").split("x")]
-    if len(parts) not in (1, 3) or not all(p.isdecimal() and len(p) < 10 and int(p) for p in parts):
+    parts = _split_by_axis(grid)
+    whole_numbers = all(part.isdecimal() and len(part) <= MAX_GRID_DIGITS for part in parts)
+    if len(parts) != 3 or not whole_numbers or 0 in map(int, parts):
         raise InputError(f"grid={grid} is not a grid. Write one side, as 8, or three, as 8x8x4.")
-    x, y, z = (int(part) for part in parts * (3 // len(parts)))
+    x, y, z = map(int, parts)
     if x * y * z > MAX_VOXELS:
         raise InputError(
             f"grid={grid} has {x * y * z:,} voxels; the limit is {MAX_VOXELS:,}. "
@@ -65,7 +104,7 @@ def grid_shape(grid: str) -> Shape:
 
 
 class SceneKey(NamedTuple):
-    """All that decides which voxels a scene file gives."""
+    """All that decides how a scene file is placed in the room, and so which voxels it gives."""
 
     scene: str
     grid: str
@@ -74,15 +113,29 @@ class SceneKey(NamedTuple):
     room: tuple[float, float, float] | None  # None outside a room, where voxels are cubes
     scale: str = "fit"
     surfaces: bool = False  # whether only its surfaces count, without the room's walls
+    origin: tuple[float, float, float] = (0.0, 0.0, 0.0)  # its point at the room's corner
+    materials: str = "file"
 
 
-def _error(help: str, high: float, unit: str, low: float = 0) -> Any:
+class RoomMaterials(NamedTuple):
+    """What a room is made of. An open room has no walls, floor or ceiling."""
+
+    walls: Surface | None
+    floors: Surface | None  # the floor and the ceiling
+    furniture: Surface
+
+
+def _error(help: str, *, low: float = 0, high: float, unit: str) -> Any:
+    """Declare the size of an error in a room's radios or geometry. By default there is none."""
     return declare(0.0, help, low=low, high=high, unit=unit, only=WITH_GEOMETRY, since=3)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """Everything that shapes a frame, apart from the seed and the trial."""
+    """Everything that shapes a frame, apart from the seed and the trial.
+
+    Each field is a parameter that can be swept, and `isac-sweep parameters` lists them.
+    """
 
     users: int = declare(4, "Number of single-antenna users", low=1, high=64, aliases=("N_U",))
     aps: int = declare(2, "Number of access points (APs)", low=1, high=256, aliases=("N_A",))
@@ -286,17 +339,99 @@ class Scenario:
     phase_sync: bool = declare(
         True, "Whether all users and APs share a carrier phase", only=WITH_GEOMETRY, since=3
     )
-    clock_error_ns: float = _error("Clock offset between a user and an AP, rms", 1e4, "ns")
-    antenna_phase_error_deg: float = _error("Phase error of each AP antenna, rms", 180, "deg")
-    antenna_gain_error_db: float = _error("Gain error of each AP antenna, rms", 20, "dB")
+    clock_error_ns: float = _error(
+        "Clock offset between a user and an AP, rms", high=1e4, unit="ns"
+    )
+    antenna_phase_error_deg: float = _error(
+        "Phase error of each AP antenna, rms", high=180, unit="deg"
+    )
+    antenna_gain_error_db: float = _error("Gain error of each AP antenna, rms", high=20, unit="dB")
     position_error_m: float = _error(
-        "Error in the user positions that solvers are told, rms on each axis", 100, "m"
+        "Error in the user positions that solvers are told, rms on each axis", high=100, unit="m"
     )
     wall_error_m: float = _error(
-        "Error in each side of the room that solvers are told, rms", 100, "m"
+        "Error in each side of the room that solvers are told, rms", high=100, unit="m"
     )
     reflectivity_error_db: float = _error(
-        "Radar cross-section that solvers assume, relative to the true one", 60, "dB", -60
+        "Radar cross-section that solvers assume, relative to the true one",
+        low=-60,
+        high=60,
+        unit="dB",
+    )
+    code: str = declare(
+        "none",
+        "Channel code of the data: none, or the LDPC code of 5G NR",
+        choices=("none", "ldpc"),
+        since=4,
+    )
+    code_rate: float = declare(
+        0.5, "Information bits per coded bit", low=0, high=1, only=_CODED, since=4
+    )
+    decoder_iterations: int = declare(
+        20, "Maximum iterations of the LDPC decoder", low=1, high=1000, only=_CODED, since=4
+    )
+    impairment: str | None = declare(
+        None, "Your function that alters the received signal, as FILE.py:NAME", kind=str, since=4
+    )
+    snapshots: int = declare(
+        1,
+        "Frames in a trial, between which the users walk",
+        low=1,
+        high=10_000,
+        only=WITH_GEOMETRY,
+        since=4,
+    )
+    step_m: float = declare(
+        0.3,
+        "Distance that a user walks between two snapshots",
+        low=0,
+        high=100,
+        unit="m",
+        only=DRAWN_ROOM,
+        since=4,
+    )
+    bodies: bool = declare(
+        False, "Whether a person's body stands behind each user's antenna", only=DRAWN_ROOM, since=4
+    )
+    user_pattern: str = declare(
+        "isotropic",
+        "Radiation pattern of the users' antennas; dipole is a half-wave dipole",
+        choices=("isotropic", "dipole"),
+        only=DRAWN_ROOM,
+        since=4,
+    )
+    user_tilt_deg: float = declare(
+        0.0,
+        "Tilt of a user's antenna from the vertical, rms",
+        low=0,
+        high=90,
+        unit="deg",
+        only=DRAWN_ROOM,
+        since=4,
+    )
+    furniture_thickness_m: float = declare(
+        0.1,
+        "Thickness of the boards that the furniture's faces are made of",
+        low=0.0001,
+        high=10,
+        unit="m",
+        only=DRAWN_ROOM,
+        since=4,
+    )
+    refraction: bool = declare(False, "Whether waves pass through boards", only=TRACED, since=4)
+    diffraction: bool = declare(False, "Whether waves bend round edges", only=TRACED, since=4)
+    scene_origin: str = declare(
+        "0x0x0",
+        "The point of a scene file that becomes the room's corner, such as -2x-1.75x0",
+        only=DRAWN_ROOM,
+        since=4,
+    )
+    scene_materials: str = declare(
+        "file",
+        "Whether a traced scene file keeps its materials, or takes walls, floors and furniture",
+        choices=("file", "replace"),
+        only=TRACED,
+        since=4,
     )
 
     def __post_init__(self) -> None:
@@ -317,6 +452,7 @@ class Scenario:
             self._check_matrices()
 
     def _check_room(self) -> None:
+        scene_corner(self.scene_origin)
         if self.surfaces and (self.occlusion, self.critical_angle_deg) != ("hidden", 180):
             raise InputError(
                 "With surfaces, the furniture's geometry alone decides blockage. Leave occlusion "
@@ -356,45 +492,49 @@ class Scenario:
 
     @property
     def room(self) -> tuple[float, float, float]:
+        """The room's sides in metres."""
         return room_size(self.room_m)
 
     @property
     def scene_key(self) -> SceneKey:
         room = self.room if self.world.geometry else None
         return SceneKey(
-            self.scene,
-            self.grid,
-            self.scene_up,
-            self.scene_fill,
-            room,
-            self.scene_scale,
-            self.surfaces,
+            scene=self.scene,
+            grid=self.grid,
+            up=self.scene_up,
+            fill=self.scene_fill,
+            room=room,
+            scale=self.scene_scale,
+            surfaces=self.surfaces,
+            origin=scene_corner(self.scene_origin),
+            materials=self.scene_materials,
         )
 
     @property
     def closed(self) -> bool:
+        """Whether the room has walls, a floor and a ceiling."""
         return self.walls != "none"
 
     @property
     def surfaces(self) -> bool:
-        """Whether the furniture is solid, with rough faces, and no set of points."""
+        """Whether the furniture is solid with rough faces, and not a set of point scatterers."""
         return self.world.traced or self.scatterers == "surfaces"
 
     @property
-    def materials(self) -> tuple[Surface | None, Surface | None, Surface]:
-        """Of the walls, of the floor and the ceiling, and of the furniture."""
-        furniture = Surface(self.furniture, FURNITURE_THICKNESS, self.furniture_scattering)
+    def materials(self) -> RoomMaterials:
+        furniture = Surface(self.furniture, self.furniture_thickness_m, self.furniture_scattering)
         if not self.closed:
-            return None, None, furniture
-        floors, S = self.walls if self.floors == "walls" else self.floors, self.wall_scattering
-        return (
-            Surface(self.walls, WALL_THICKNESS, S),
-            Surface(floors, FLOOR_THICKNESS, S),
-            furniture,
+            return RoomMaterials(walls=None, floors=None, furniture=furniture)
+        floors = self.walls if self.floors == "walls" else self.floors
+        return RoomMaterials(
+            walls=Surface(self.walls, WALL_THICKNESS_M, self.wall_scattering),
+            floors=Surface(floors, FLOOR_THICKNESS_M, self.wall_scattering),
+            furniture=furniture,
         )
 
     @property
     def shape(self) -> Shape:
+        """The voxels along x, y and z."""
         return grid_shape(self.grid)
 
     @property
@@ -403,6 +543,7 @@ class Scenario:
 
     @property
     def occupied(self) -> int:
+        """The number of occupied voxels."""
         return occupied_count(self.occupancy, self.voxels)
 
     @property

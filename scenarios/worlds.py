@@ -1,4 +1,4 @@
-"""The kinds of channel, and what each has. Other code asks for that, and never for the kind."""
+"""The channel models and their properties. Other code asks for a property, never for a model."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,34 +7,43 @@ from scenarios.parameter import Condition
 
 
 class World(NamedTuple):
+    """A channel model: what a value of the parameter `channels` stands for."""
+
     module: str  # in `scenarios.channels`; its function `propagate` draws a trial's channel
-    geometry: bool = False  # antennas, users and voxels have places, in metres
+    geometry: bool = False  # antennas, users and voxels have positions, in metres
     truth: bool = True  # it has a true scene, against which an image is scored
-    stored: bool = False  # scenes and places come with the channels, and are not drawn
+    stored: bool = False  # scenes and positions come with the channels, and are not drawn
     traced: bool = False  # a ray tracer makes the channel
     altered: bool = False  # a user's function makes the true channel from the drawn one
 
 
-GAUSSIAN, MATRICES, ROOM = World("gaussian"), World("file"), World("room", geometry=True)
+GAUSSIAN = World("gaussian")
+MATRICES = World("file")  # a file of H, A and B
+ROOM = World("room", geometry=True)
+OWN_WORLD = World("room", geometry=True, altered=True)
 BUILT_IN_CHANNELS = {
     "gaussian": GAUSSIAN,
     "room": ROOM,
     "sionna": World("traced", geometry=True, traced=True),
 }
-# By how a content id begins: of a file, and of a folder with and without true scenes.
-FILE_ID, FRAMES_ID, CHANNELS_ID = "sha256", "frames-sha256", "channels-sha256"
-_BY_ID = {
+
+# A user's file or folder is named by a content id: one of these prefixes, a colon and a hash.
+FILE_ID = "sha256"
+FRAMES_ID = "frames-sha256"  # a folder of channels with their true scenes
+CHANNELS_ID = "channels-sha256"  # one without
+_WORLD_BY_PREFIX = {
     FILE_ID: MATRICES,
     FRAMES_ID: World("stored", geometry=True, stored=True),
     CHANNELS_ID: World("stored", geometry=True, stored=True, truth=False),
 }
-_OWN = ROOM._replace(altered=True)
 
 
 def world_of(channels: str) -> World:
-    """From a value of the parameter `channels`: a name, a content id, or FILE.py:NAME."""
-    start, colon, _ = channels.partition(":")
-    return _BY_ID.get(start, _OWN) if colon else BUILT_IN_CHANNELS.get(channels, MATRICES)
+    """The model for a value of `channels`: a built-in name, a content id, or FILE.py:NAME."""
+    prefix, colon, _ = channels.partition(":")
+    if colon:
+        return _WORLD_BY_PREFIX.get(prefix, OWN_WORLD)
+    return BUILT_IN_CHANNELS.get(channels, MATRICES)
 
 
 def _where(holds: Callable[[World], bool], text: str) -> Condition:
@@ -45,3 +54,4 @@ WITH_GEOMETRY = _where(lambda world: world.geometry, "with channels=room")
 WITHOUT_GEOMETRY = _where(lambda world: not world.geometry, "outside a room")
 DRAWN = _where(lambda world: not world.stored, "without a set of stored channels")
 DRAWN_ROOM = _where(lambda world: world.geometry and not world.stored, "with channels=room")
+TRACED = _where(lambda world: world.traced, "with channels=sionna")

@@ -25,7 +25,7 @@ def draw_geometry(scenario: Scenario, layout: Layout | None, rng: np.random.Gene
     room, K, layout = np.array(scenario.room), scenario.subcarriers, layout or Layout()
     return Geometry(
         frequencies=scenario.carrier_hz + (np.arange(K) - (K - 1) / 2) * scenario.bandwidth_hz / K,
-        antenna_positions=_antennas(scenario, layout).reshape(-1, 3),
+        antenna_positions=antenna_positions(scenario, layout).reshape(-1, 3),
         ap=np.repeat(np.arange(scenario.aps), scenario.antennas),
         user_positions=_users(room, scenario.users, rng) if layout.users is None else layout.users,
         voxel_centres=cell_centres(room, scenario.shape),
@@ -67,7 +67,7 @@ def _users(room: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray
     return np.column_stack([_by_wall(room, (4 * wall).astype(int), along, depth), height])
 
 
-def _antennas(scenario: Scenario, layout: Layout) -> np.ndarray:
+def antenna_positions(scenario: Scenario, layout: Layout) -> np.ndarray:
     """(APs, antennas, 3). An array is as square as its count allows, flat to the nearest wall."""
     room, centres = np.array(scenario.room), layout.aps
     if centres is None:
@@ -86,7 +86,7 @@ def _antennas(scenario: Scenario, layout: Layout) -> np.ndarray:
 
 def refuse_impossible(scenario: Scenario, layout: Layout | None) -> None:
     room, layout = np.array(scenario.room), layout or Layout()
-    antennas = _antennas(scenario, layout)
+    antennas = antenna_positions(scenario, layout)
 
     walls, floors, furniture = scenario.materials
     for surface in filter(None, (walls, floors, furniture if scenario.surfaces else None)):
@@ -121,7 +121,7 @@ def refuse_impossible(scenario: Scenario, layout: Layout | None) -> None:
 
 def room_notes(scenario: Scenario, layout: Layout | None) -> Iterator[str]:
     """A note for each thing that works, but not as a user may think."""
-    room, aps = np.array(scenario.room), _antennas(scenario, layout or Layout()).mean(1)
+    room, aps = np.array(scenario.room), antenna_positions(scenario, layout or Layout()).mean(1)
     # A scattered path exceeds the direct one by at most twice the voxel's distance from the AP.
     spread = 2 * distances(aps, np.indices((2, 2, 2)).reshape(3, -1).T * room).max()
     K, bandwidth = scenario.subcarriers, scenario.bandwidth_hz

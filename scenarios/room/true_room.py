@@ -6,6 +6,7 @@ import numpy as np
 
 from scenarios.inputs import Inputs
 from scenarios.randomness import stream
+from scenarios.revisions import MODEL_REVISION
 from scenarios.room.boxes import boxes_of_voxels, off_the_grid, office_boxes, without_nodes
 from scenarios.room.geometry import Geometry
 from scenarios.room.layout import draw_geometry, facing
@@ -27,6 +28,7 @@ class TrueRoom:
     floors: Surface | None  # the floor and the ceiling
     furniture: Surface
     boxes: np.ndarray  # the furniture, as `scenarios.room.boxes` has it
+    model_revision: int = MODEL_REVISION
 
     @property
     def carrier(self) -> float:
@@ -64,6 +66,7 @@ def draw_room(scenario: Scenario, seed: int, trial: int, inputs: Inputs) -> True
         floors=floors,
         furniture=furniture,
         boxes=without_nodes(boxes, np.vstack([geometry.ap_positions, geometry.user_positions])),
+        model_revision=inputs.model_revision,
     )
 
 

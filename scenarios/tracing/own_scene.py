@@ -20,7 +20,8 @@ SIDES = ("wall at x = 0", "far wall in x", "wall at y = 0", "far wall in y", "fl
 class ScenePart(NamedTuple):
     triangles: np.ndarray  # (n, 3 corners, 3) float32
     # The arguments of Sionna's RadioMaterial, or with `itu_type` of its ITURadioMaterial.
-    material: dict[str, Any] | None = None  # None: the furniture's
+    material: dict[str, Any] | None = None  # None: that of `surface`
+    surface: str = "furniture"  # or "walls" or "floors": the parameter that names its material
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +37,11 @@ class OwnScene:
     @property
     def description(self) -> str:
         """All but the triangles, as JSON."""
-        materials = [part.material for part in self.parts]
-        return json.dumps({"materials": materials, "sides": self.sides}, sort_keys=True)
+        described = {"materials": [part.material for part in self.parts], "sides": self.sides}
+        surfaces = [part.surface for part in self.parts]
+        if set(surfaces) - {"furniture"}:  # older run folders have no such entry
+            described["surfaces"] = surfaces
+        return json.dumps(described, sort_keys=True)
 
     @cached_property
     def digest(self) -> str:
@@ -48,8 +52,10 @@ class OwnScene:
 
     def load(self, rt: Any, setting: "TrueRoom") -> Any:
         """A scene of `rt`, which is the module sionna.rt."""
-        furniture = material_of(setting.furniture)
-        parts = [(part.triangles, part.material or furniture) for part in self.parts]
+        parts = []
+        for part in self.parts:
+            surface = getattr(setting, part.surface) or setting.furniture
+            parts.append((part.triangles, part.material or material_of(surface)))
         if self.has_walls and setting.walls:
             box = box_sides(np.array([np.zeros(3), setting.geometry.room]))
             lacking = (side for side in range(len(SIDES)) if side not in self.sides)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scenarios.revisions import FIRST_MODEL_REVISION
 from scenarios.room.geometry import distances
 from scenarios.room.mirrors import SUBCARRIERS_AT_ONCE, band_waves
 from scenarios.room.paths import LIGHT_SPEED
@@ -129,8 +130,23 @@ def _links(
         towards = np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)
         sources = centre + radii[:, None] * np.column_stack(towards)
         gains *= _element_gains(rt, setting, ap, np.array(towards))
+        if setting.model_revision > FIRST_MODEL_REVISION:
+            position = setting.geometry.user_positions[user]
+            gains *= _diffuse_phases(rough.any(0), position, ap)
         kinds = _kinds(met, rough, met & np.isin(objects[:, row, own], walls))
         yield TracedLink(ap, user, gains, lengths, sources, kinds)
+
+
+def _diffuse_phases(diffuse: np.ndarray, user_position: np.ndarray, ap: int) -> np.ndarray:
+    """A random phase factor for each diffuse path, and 1 for the others.
+
+    Sionna gives a diffuse path only the phase of its length. Rays that land within a wavelength of
+    each other would then add coherently, and the scattered power would grow with their number.
+    The phases are seeded by the link, so that a room always gives the same channel.
+    """
+    words = np.ascontiguousarray(user_position, "<f8").view("<u4").tolist()
+    cycles = np.random.default_rng([ap, *words]).random(len(diffuse))
+    return np.where(diffuse, np.exp(2j * np.pi * cycles), 1)
 
 
 def _kinds(met: np.ndarray, rough: np.ndarray, wall: np.ndarray) -> np.ndarray:
