@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from sweep.storage.columns import MEASURES, TRACES
+from sweep.storage.columns import MEASURES, SERIES
 from sweep.storage.folder import Folder
 from sweep.storage.parts import FULL_ROWS
 from sweep.storage.rows import nullable
@@ -51,7 +51,7 @@ class Recorder:
             columns["error"] = pa.array(map(errors.get, range(size)), pa.string())
         for name, values in zip(self._measures, measures, strict=True):
             columns[name] = nullable(values, MEASURES.get(name, pa.float64()))
-        for at, (name, kind) in enumerate(TRACES.items() if traces else ()):
+        for at, (name, kind) in enumerate(SERIES.items() if traces else ()):
             columns[name] = pa.array(
                 (traces.get(row, (None, None))[at] for row in range(size)), kind
             )

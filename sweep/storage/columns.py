@@ -1,11 +1,12 @@
-"""The columns of the trial and summary tables.
+"""The columns of the trial and summary tables, and their types. `order.py` has their order.
 
-`options` maps the options of users' solvers to keys of TYPES. An option keeps its name, so a
-parameter, measure or metric of the same name has no column in that run.
+Throughout, `options` maps the options of users' functions to keys of `TYPES`, and `own` lists
+users' metrics. Both keep their names, so a built-in column of the same name, which a later release
+may have added, is left out of that run.
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,154 +15,189 @@ from scenarios.parameter import Parameter, applies
 from scenarios.worlds import World, world_of
 from solvers.metrics import SCORED
 from sweep.parameters.declared import PARAMETERS
-from sweep.stats.metrics import METRICS, SCORE_ENDS, Metric, OwnMetrics, metrics_with
+from sweep.stats.metrics import METRICS, Metric, OwnMetrics, metrics_with
+from sweep.storage import order
 
 if TYPE_CHECKING:
     from sweep.spec.grid import Job
 
 TYPES = {"bool": pa.bool_(), "int": pa.int64(), "float": pa.float64(), "str": pa.string()}
-_INT, _FLOAT, _TEXT = TYPES["int"], TYPES["float"], TYPES["str"]
+
+# The numbers that a trial gives.
 MEASURES = {name: TYPES[kind.__name__] for name, kind in SCORED.items()}
-MEASURES |= {"iterations_run": _INT, "seconds": _FLOAT}
-TRACES = dict.fromkeys(("trace_mse", "trace_ser"), pa.list_(_FLOAT))
-TRIAL_COLUMNS = {"trial": _INT, "status": _TEXT, "error": _TEXT} | MEASURES | TRACES
+MEASURES |= {"iterations_run": pa.int64(), "seconds": pa.float64()}
+# The lists of numbers that a trial gives if it is asked to.
+SERIES = {"trace_mse": pa.list_(pa.float64()), "trace_ser": pa.list_(pa.float64())}
+TRIAL_COLUMNS = {"trial": pa.int64(), "status": pa.string(), "error": pa.string()}
+TRIAL_COLUMNS |= MEASURES | SERIES
+
+# The measures that the summary adds up.
 TOTALS = ("bit_errors", "false_positives", "false_negatives", "unseen_voxels")
 SUMMARY_COLUMNS = (
-    {"trials": _INT, "failed": _INT, "stop_reason": _TEXT}
-    | {name: _FLOAT for metric in METRICS.values() for name in metric.columns}
-    | dict.fromkeys(TOTALS, _INT)
-    | {"seconds": _FLOAT}
+    {"trials": pa.int64(), "failed": pa.int64(), "stop_reason": pa.string()}
+    | {name: pa.float64() for metric in METRICS.values() for name in metric.columns}
+    | dict.fromkeys(TOTALS, pa.int64())
+    | {"seconds": pa.float64()}
 )
-_OPTION, _SCORE = {b"option": b""}, {b"score": b""}  # mark the fields of users' options and metrics
-_SINCE = {name: parameter.since for name, parameter in PARAMETERS.items()}
-_SINCE |= {name: metric.since for metric in METRICS.values() for name in metric.columns}
-_SINCE |= {name: 4 for name in SUMMARY_COLUMNS if name.endswith(SCORE_ENDS)}  # after all others
-Columns = TypeVar("Columns", pa.Schema, pa.Table)
 
 
-def in_release_order(columns: Columns) -> Columns:
-    """With those that later run formats added last, so that the others keep their places."""
-
-    def since(field: pa.Field) -> int:
-        return (
-            2 if is_option(field) else 3 if field.metadata == _SCORE else _SINCE.get(field.name, 2)
-        )
-
-    if isinstance(columns, pa.Schema):
-        return pa.schema(sorted(columns, key=since))
-    return columns.select(in_release_order(columns.schema).names)
+def in_release_order(table: pa.Table) -> pa.Table:
+    is_comparison = "versus" in table.column_names
+    return order.in_order(table, order.COMPARISON if is_comparison else order.THRESHOLD)
 
 
-def without_taken_names(columns: Mapping[str, Any], options: Collection[str]) -> dict[str, Any]:
-    """Letter case does not count, since it does not in SQL."""
-    taken = {name.lower() for name in options}
-    return {name: value for name, value in columns.items() if name not in taken}
-
-
-def measure_columns(options: Collection[str]) -> dict[str, pa.DataType]:
-    return without_taken_names(MEASURES, options)
+def without_taken_names(columns: Mapping[str, Any], taken: Collection[str]) -> dict[str, Any]:
+    """Return the columns whose names are not `taken`. As in SQL, letter case does not count."""
+    lowered = {name.lower() for name in taken}
+    return {name: value for name, value in columns.items() if name not in lowered}
 
 
 def parameter_columns(options: Collection[str]) -> dict[str, Parameter]:
+    """Return the built-in parameters that have a column in a run with these options."""
     return without_taken_names(PARAMETERS, options)
 
 
 def metrics_beside(options: Collection[str], own: OwnMetrics = ()) -> dict[str, Metric]:
+    """Return users' metrics, and the built-in ones that have lost no column to an option."""
     free = without_taken_names(SUMMARY_COLUMNS, options).keys()
-    metrics = metrics_with(own).items()
-    return {n: metric for n, metric in metrics if n not in METRICS or free >= set(metric.columns)}
+    users_names = dict(own).keys()
+    return {
+        name: metric
+        for name, metric in metrics_with(own).items()
+        if name in users_names or free >= set(metric.columns)
+    }
 
 
 def job_schema(options: Mapping[str, str]) -> pa.Schema:
-    """The columns that say which job a row belongs to."""
-    given = [(name, TYPES[p.kind.__name__]) for name, p in parameter_columns(options).items()]
-    own = [pa.field(name, TYPES[kind], metadata=_OPTION) for name, kind in options.items()]
-    return pa.schema([("solver", _TEXT), *given, *own, ("seed", _INT), ("point", _TEXT)])
+    """Return the columns that say which job a row belongs to."""
+    fields = [pa.field("solver", pa.string())]
+    for name, parameter in parameter_columns(options).items():
+        fields.append(pa.field(name, TYPES[parameter.kind.__name__]))
+    for name, kind in options.items():
+        fields.append(pa.field(name, TYPES[kind], metadata=order.OPTION_MARK))
+    return pa.schema([*fields, ("seed", pa.int64()), ("point", pa.string())])
 
 
 def trial_schema(options: Mapping[str, str], own: OwnMetrics = ()) -> pa.Schema:
-    return _schema(options, TRIAL_COLUMNS, [name for name, _ in own])
+    """Return the columns of the files in `trials/`."""
+    users_names = [name for name, _ in own]
+    built_in = without_taken_names(TRIAL_COLUMNS, [*options, *users_names])
+    return order.ordered_schema(_fields(options, built_in, users_names), order.TRIALS)
 
 
 def summary_schema(options: Mapping[str, str], own: OwnMetrics = ()) -> pa.Schema:
-    scores = [column for name, _ in own for column in metrics_with(own)[name].columns]
-    return _schema(options, SUMMARY_COLUMNS, scores)
+    """Return the columns of `summary.parquet`."""
+    users_columns: list[str] = []
+    taken = list(options)
+    for name, _ in own:
+        users_columns += metrics_with(own)[name].columns
+        if name.lower() in METRICS:
+            taken += METRICS[name.lower()].columns
+    built_in = without_taken_names(SUMMARY_COLUMNS, taken)
+    return order.ordered_schema(_fields(options, built_in, users_columns), order.SUMMARY)
 
 
-def _schema(options: Mapping[str, str], results: Mapping[str, Any], scores: list[str]) -> pa.Schema:
-    own = (pa.field(name, _FLOAT, metadata=_SCORE) for name in scores)
-    fields = [*job_schema(options), *pa.schema(without_taken_names(results, options)), *own]
-    return in_release_order(pa.schema(fields))
+def _fields(
+    options: Mapping[str, str], built_in: Mapping[str, pa.DataType], users_columns: list[str]
+) -> list[pa.Field]:
+    users = [pa.field(name, pa.float64(), metadata=order.METRIC_MARK) for name in users_columns]
+    return [*job_schema(options), *pa.schema(built_in), *users]
 
 
 def job_table(jobs: Sequence["Job"], options: Mapping[str, str], seed: int) -> pa.Table:
-    schema, given = job_schema(options), {name for job in jobs for name in job.values}
-    columns: dict[str, list[Any]] = {"solver": [job.solver for job in jobs]}
-    columns["point"] = [job.point for job in jobs]
-    for field in (field for field in schema if field.name in given):
-        default = parameter.default if (parameter := _parameter(field)) else None
-        columns[field.name] = [job.values.get(field.name, default) for job in jobs]
-    arrays = {name: pa.array(values, schema.field(name).type) for name, values in columns.items()}
-    table = pa.table(arrays | {"seed": pa.repeat(seed, len(jobs))})
-    applying = {name: _where_it_applies(table, schema.field(name), table[name]) for name in arrays}
-    return conform(pa.table(applying | {"seed": table["seed"]}), schema)
+    """Return a row for each job, with the columns of `job_schema`."""
+    schema = job_schema(options)
+    given_names = {name for job in jobs for name in job.values}
+    columns = {
+        "solver": pa.array([job.solver for job in jobs], pa.string()),
+        "point": pa.array([job.point for job in jobs], pa.string()),
+        "seed": pa.repeat(seed, len(jobs)),
+    }
+    for field in schema:
+        if field.name in given_names:
+            parameter = _parameter(field)
+            default = parameter.default if parameter else None
+            values = [job.values.get(field.name, default) for job in jobs]
+            columns[field.name] = pa.array(values, field.type)
+    table = pa.table(columns)
+    applying = {name: _null_where_idle(table, schema.field(name), table[name]) for name in columns}
+    return conform(pa.table(applying), schema)
 
 
 def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
-    """With exactly the columns of `schema`. A parameter that is absent had its default."""
-    held = dict(zip(table.column_names, table.columns, strict=True))
+    """Return `table` with exactly the columns of `schema`.
 
-    def column(field: pa.Field) -> Any:
-        if (values := held.get(field.name)) is not None:
-            return values if values.type == field.type else values.cast(field.type)
-        if (parameter := _parameter(field)) is None:
-            return pa.nulls(len(table), field.type)
-        defaults = pa.repeat(pa.scalar(parameter.default, field.type), len(table))
-        return _where_it_applies(table, field, defaults)
-
-    return pa.table([column(field) for field in schema], schema=schema)
+    A parameter that the table lacks had its default, and any other column was not measured.
+    """
+    present = dict(zip(table.column_names, table.columns, strict=True))
+    columns = []
+    for field in schema:
+        parameter = _parameter(field)
+        if field.name in present:
+            values = present[field.name]
+            columns.append(values if values.type == field.type else values.cast(field.type))
+        elif parameter is None:
+            columns.append(pa.nulls(len(table), field.type))
+        else:
+            defaults = pa.repeat(pa.scalar(parameter.default, field.type), len(table))
+            columns.append(_null_where_idle(table, field, defaults))
+    return pa.table(columns, schema=schema)
 
 
 def job_keys(table: pa.Table) -> list[tuple[str, str]]:
+    """Return each row's point and solver."""
     return list(zip(table["point"].to_pylist(), table["solver"].to_pylist(), strict=True))
 
 
 def worlds_of(table: pa.Table) -> set[World]:
-    return {world_of(name) for name in _held(table, "channels")}
+    return {world_of(name) for name in _distinct_values(table, "channels")}
 
 
 def rows_with(table: pa.Table, parameter: Parameter) -> bool | pa.ChunkedArray:
-    """Whether it applies to each row; one answer if that is the same for all."""
-    if (only := parameter.only) is None:
+    """Return whether the parameter applies to each row, or one answer if all rows agree."""
+    condition = parameter.only
+    if condition is None:
         return True
-    held = _held(table, only.parameter)
-    fitting = [value for value in held if applies(only, {only.parameter: value})]
-    if len(fitting) in (0, len(held)):
-        return len(fitting) == len(held)
-    return pc.is_in(table[only.parameter], pa.array(fitting))
+    values = _distinct_values(table, condition.parameter)
+    fitting = [value for value in values if applies(condition, {condition.parameter: value})]
+    if len(fitting) == len(values):
+        return True
+    if not fitting:
+        return False
+    return pc.is_in(table[condition.parameter], pa.array(fitting))
 
 
 def applicable(table: pa.Table) -> pa.Table:
-    """Without the parameters that apply to none of its rows."""
-    parameters = filter(None, map(_parameter, table.schema))
-    return table.drop_columns([p.name for p in parameters if rows_with(table, p) is False])
+    """Return `table` without the parameters that apply to none of its rows."""
+    idle = []
+    for field in table.schema:
+        parameter = _parameter(field)
+        if parameter and rows_with(table, parameter) is False:
+            idle.append(field.name)
+    return table.drop_columns(idle)
 
 
-def _held(table: pa.Table, name: str) -> list[Any]:
+def is_option(field: pa.Field) -> bool:
+    """Return whether the column is an option of a user's function."""
+    return bool(field.metadata == order.OPTION_MARK)
+
+
+def _distinct_values(table: pa.Table, name: str) -> list[Any]:
+    """Return the values of a built-in parameter. If it has no column, it has its default."""
     if name not in table.column_names or is_option(table.field(name)):
         return [PARAMETERS[name].default]
     return list(pc.unique(table[name]).to_pylist())
 
 
-def _where_it_applies(table: pa.Table, field: pa.Field, values: Any) -> Any:
-    """With null in the rows to which the parameter does not apply."""
-    if (parameter := _parameter(field)) is None or (rows := rows_with(table, parameter)) is True:
+def _null_where_idle(table: pa.Table, field: pa.Field, values: Any) -> Any:
+    """Return `values` with null in the rows of `table` to which that parameter does not apply."""
+    parameter = _parameter(field)
+    rows = True if parameter is None else rows_with(table, parameter)
+    if rows is True:
         return values
-    return pa.nulls(len(table), field.type) if rows is False else pc.if_else(rows, values, None)
-
-
-def is_option(field: pa.Field) -> bool:
-    return bool(field.metadata == _OPTION)
+    if rows is False:
+        return pa.nulls(len(table), field.type)
+    return pc.if_else(rows, values, None)
 
 
 def _parameter(field: pa.Field) -> Parameter | None:

@@ -10,7 +10,14 @@ import pyarrow.compute as pc
 
 from sweep.stats.metrics import SECONDS, OwnMetrics, metrics_with
 from sweep.stats.tally import Tally
-from sweep.storage.columns import MEASURES, TOTALS, conform, job_keys, job_schema, measure_columns
+from sweep.storage.columns import (
+    MEASURES,
+    TOTALS,
+    conform,
+    job_keys,
+    job_schema,
+    without_taken_names,
+)
 
 BLOCK = 2**18  # rows that are unpacked at once
 MOST_LEVELS = 2**16
@@ -166,7 +173,7 @@ def gather(
         if len(table) > BLOCK // 8:
             _release()
         roll.add(table)
-        held = (measure_columns(options).keys() | scores) & set(table.column_names)
+        held = (without_taken_names(MEASURES, options).keys() | scores) & set(table.column_names)
         absent = np.full(len(table), np.nan)
         measures = {
             name: floats(table[name]) if name in held else absent for name in (*MEASURES, *scores)

@@ -15,7 +15,7 @@ import psutil
 
 from scenarios.scenario import Scenario
 from solvers.estimate import checked
-from solvers.metrics import score, score_history
+from solvers.metrics import SCORED, score, score_history
 from solvers.settings import Settings
 from solvers.solver import Sizes
 from sweep.spec.grid import Job
@@ -199,7 +199,10 @@ class Work:
             if settings.trace and estimate.history:
                 trace = score_history(frame.observation, estimate, frame.v, frame.X)
             iterations = np.nan if estimate.iterations is None else estimate.iterations
-            measures, part = (*score(frame, estimate), iterations, seconds), "metric"
+            scores: Any = score(frame, estimate)
+            if isinstance(scores, dict):
+                scores = [scores.get(name, np.nan) for name in SCORED]
+            measures, part = (*scores, iterations, seconds), "metric"
             if context.metrics:
                 measures += tuple(
                     watched(partial(score_by_users_metrics, context, job, frame, estimate))[0]
