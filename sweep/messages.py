@@ -13,7 +13,19 @@ if TYPE_CHECKING:
 
 
 class RunError(RuntimeError):
-    """A run could not go on. What had finished is saved, and the same command continues it."""
+    """A run could not go on. What had finished is saved, and the same command continues it.
+
+    The message names the cause, such as a full disk or a trial that failed under `fail_fast`.
+
+    Example:
+        >>> import pathlib, sweep
+        >>> _ = pathlib.Path("faulty.py").write_text("def solve(obs): return 1 / 0")
+        >>> try:
+        ...     sweep.launch(solver="faulty.py:solve", trials=1, fail_fast=True, serial=True)
+        ... except sweep.RunError as error:
+        ...     print(error)
+        faulty.py:solve failed in trial 0: ZeroDivisionError...
+    """
 
 
 @cache
@@ -21,11 +33,11 @@ def console() -> "Console":
     """The one console, so that messages appear above a live display."""
     from rich.console import Console
 
-    class Patient(Console):
+    class PipeTolerantConsole(Console):
         def on_broken_pipe(self) -> None:
             self.quiet = True  # and not, as Rich would, the end of the program
 
-    return Patient(stderr=True, highlight=False, markup=False, emoji=False)
+    return PipeTolerantConsole(stderr=True, highlight=False, markup=False, emoji=False)
 
 
 def printable(text: str) -> str:
@@ -42,36 +54,59 @@ def one_line(error: BaseException) -> str:
 
 
 def notify(text: str, style: str | None = None) -> None:
+    """Print a message on stderr. `style` is one of Rich's, such as "yellow"."""
     with suppress(OSError):  # a full disk or a closed terminal must not end a launch
         console().print(_wrapped(printable(text)), style=style, soft_wrap=True)
 
 
 def _wrapped(text: str) -> str:
-    """Broken between words, but not in a log, nor within a path or a `command` to be copied."""
-    given = os.environ.get("COLUMNS", "")
-    try:
-        width = int(given) if given.isdecimal() else os.get_terminal_size(sys.stderr.fileno())[0]
-    except (OSError, ValueError, AttributeError):
+    """Break lines between words, but never within a path or a `command` to be copied."""
+    width = _stderr_width()
+    if not width:
         return text
-    lines = textwrap.TextWrapper(
-        width or sys.maxsize, break_long_words=False, break_on_hyphens=False
-    )
-    joined = re.sub(r"`[^`\n]*`", lambda quoted: quoted[0].replace(" ", "\0"), text)
-    return "\n".join(map(lines.fill, joined.split("\n"))).replace("\0", " ")
+    wrapper = textwrap.TextWrapper(width, break_long_words=False, break_on_hyphens=False)
+    # While wrapping, a NUL stands for each space of a quoted command, which makes it one word.
+    protected = re.sub(r"`[^`\n]*`", lambda quoted: quoted[0].replace(" ", "\0"), text)
+    lines = [wrapper.fill(line) for line in protected.split("\n")]
+    return "\n".join(lines).replace("\0", " ")
+
+
+def _stderr_width() -> int:
+    """COLUMNS, or else the terminal's width. 0 for a log, whose lines have no limit."""
+    columns = os.environ.get("COLUMNS", "")
+    if columns.isdecimal():
+        return int(columns)
+    try:
+        return os.get_terminal_size(sys.stderr.fileno()).columns
+    except (OSError, ValueError, AttributeError):
+        return 0
+
+
+def counted(count: float, noun: str) -> str:
+    """Such as "1 trial" or "2,000 trials", for a noun whose plural adds an s."""
+    if count == 1:
+        return f"1 {noun}"
+    return f"{count:,.10g} {noun}s"
 
 
 def duration(seconds: float) -> str:
-    for limit, size, unit in ((100, 1, "s"), (6000, 60, "min"), (172_800, 3600, "h")):
-        if seconds < limit:
-            return f"{seconds / size:.{0 if unit == 's' else 1}f} {unit}"
+    """Such as "42 s" or "2.5 h"."""
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    if seconds < 100 * 60:
+        return f"{seconds / 60:.1f} min"
+    if seconds < 48 * 3600:
+        return f"{seconds / 3600:.1f} h"
     return f"{seconds / 86_400:,.1f} days"
 
 
 def size_text(size: float) -> str:
+    """A number of bytes, in MB or GB."""
     return f"{size / 1e6:,.0f} MB" if size < 1e9 else f"{size / 1e9:,.1f} GB"
 
 
 def value_text(value: object) -> str:
+    """A parameter's value, as it would be typed on the command line."""
     if isinstance(value, bool) or value is None:
         return str(value).lower()
     return f"{value:.12g}" if isinstance(value, float) else str(value)

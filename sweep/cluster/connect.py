@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, chdir, contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 import psutil
@@ -33,8 +33,8 @@ SETTINGS: dict[str, str | None] = {
 # Otherwise Ray replaces a loopback address with the one that leads to a public DNS server.
 NO_LOOKUP = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 logging.getLogger("ray.widgets.util").setLevel(logging.WARNING)  # it asks notebooks for ipywidgets
-PATIENCE = 5.0  # seconds
-ATTEMPTS = 3  # the server behind ray:// sometimes dies as it starts
+CONNECT_TIMEOUT_SECONDS = 5.0
+JOIN_ATTEMPTS = 3  # the server behind ray:// sometimes dies as it starts
 # Ray speaks gRPC, whose servers answer HTTP/2's greeting with a settings frame.
 _GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4\0\0\0\0\0"
 _HELP = (
@@ -45,6 +45,8 @@ _HELP = (
 
 @contextmanager
 def environment(values: Mapping[str, str | None]) -> Iterator[None]:
+    """Set environment variables for the duration of the block. None removes one."""
+
     def apply(values: Mapping[str, str | None]) -> None:
         for name, value in values.items():
             os.environ.pop(name, None)
@@ -61,6 +63,7 @@ def environment(values: Mapping[str, str | None]) -> Iterator[None]:
 
 @contextmanager
 def initialised(address: str, **arguments: Any) -> Iterator[None]:
+    """Be connected to the Ray at `address` for the duration of the block."""
     import ray
 
     with (
@@ -82,15 +85,17 @@ def initialised(address: str, **arguments: Any) -> Iterator[None]:
 
 def find_cluster() -> str:
     """What `auto` stands for, by the rules of `ray.init`, which hangs if that cluster has gone."""
-    if given := os.environ.get("RAY_ADDRESS", "").removeprefix("auto"):
+    given = os.environ.get("RAY_ADDRESS", "").removeprefix("auto")
+    if given:
         return given
-    running, public = set(), []  # the heads of this machine's nodes
+    running = set()  # the addresses of the heads of this machine's nodes
+    public = []  # those that no other launch started for itself, each with its time of start
     for process in psutil.process_iter(["name", "cmdline", "create_time"]):
         line = " ".join(process.info["cmdline"] or ())
         head = re.search(r"--gcs-address=(\S+)", line)
         if head and (process.info["name"] or "").startswith("raylet"):
             running.add(head[1])
-            if not re.search(rf"--temp_dir=\S*{PREFIX}\w{{8}} ", line):  # another launch's own
+            if not re.search(rf"--temp_dir=\S*{PREFIX}\w{{8}} ", line):
                 public.append((process.info["create_time"], head[1]))
     with suppress(OSError):
         root = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
@@ -120,48 +125,60 @@ def reachable(address: str) -> tuple[str, bool]:
             f"--address {address} is not an address. Write auto, slurm, HOST:PORT or "
             "ray://HOST:PORT."
         )
-    outcome: list[str | bool] = [f"no answer within {PATIENCE:g} s"]
+    greetings = [_Greeting(fault=f"no answer within {CONNECT_TIMEOUT_SECONDS:g} s")]
     # In a thread, because looking up a name has no timeout.
-    thread = threading.Thread(target=lambda: outcome.append(_greet(host, port)), daemon=True)
+    thread = threading.Thread(target=lambda: greetings.append(_greet(host, port)), daemon=True)
     thread.start()
-    thread.join(PATIENCE)
-    if isinstance(answer := outcome[-1], str):
-        raise InputError(f"Cannot reach Ray at {address}: {answer}. {_HELP}")
-    return address, answer
+    thread.join(CONNECT_TIMEOUT_SECONDS)
+    greeting = greetings[-1]
+    if greeting.fault:
+        raise InputError(f"Cannot reach Ray at {address}: {greeting.fault}. {_HELP}")
+    return address, greeting.loopback
 
 
-def _greet(host: str, port: int) -> str | bool:
+class _Greeting(NamedTuple):
+    fault: str | None = None  # None if Ray answered
+    loopback: bool = False
+
+
+def _greet(host: str, port: int) -> _Greeting:
+    """Open a connection, and see whether a gRPC server answers."""
     try:
-        with socket.create_connection((host, port), 2 * PATIENCE) as connection:
+        with socket.create_connection((host, port), 2 * CONNECT_TIMEOUT_SECONDS) as connection:
             loopback = ipaddress.ip_address(connection.getpeername()[0]).is_loopback
             connection.sendall(_GREETING)
             reply = connection.recv(9)
     except (OSError, UnicodeError) as error:
-        return str(getattr(error, "strerror", None) or error)
+        return _Greeting(fault=str(getattr(error, "strerror", None) or error))
+    is_settings_frame = reply[3:4] == b"\4"  # the fourth byte is a frame's type
     # A server with TLS hangs up or sends an alert; Ray's own client must judge that one.
     tls = reply[:1] in (b"", b"\x15") and os.environ.get("RAY_USE_TLS") == "1"
-    return loopback if reply[3:4] == b"\4" or tls else "what answers there is not Ray"
+    if is_settings_frame or tls:
+        return _Greeting(loopback=loopback)
+    return _Greeting(fault="what answers there is not Ray")
 
 
 @contextmanager
 def cluster(address: str) -> Iterator[None]:
+    """Join a user's running cluster for the duration of the block."""
     address, loopback = reachable(address)
     with ExitStack() as stack:
         stack.enter_context(environment(SETTINGS | (NO_LOOKUP if loopback else {})))
         target = address
         if "ray" in sys.modules:  # too late for NO_LOOKUP, but Ray leaves this spelling alone
             target = re.sub(r"^(127\.0\.0\.1|localhost):", "[::ffff:127.0.0.1]:", address)
-        for left in reversed(range(ATTEMPTS)):
+        for attempts_left in reversed(range(JOIN_ATTEMPTS)):
             try:
                 stack.enter_context(initialised(target))
                 break
             except Exception as error:  # Ray raises many types here
-                if not (left and "Starting Ray client server failed" in str(error)):
+                if not (attempts_left and "Starting Ray client server failed" in str(error)):
                     raise InputError(f"Cannot join Ray at {address}. {_advice(error)}") from None
         yield
 
 
 def _advice(error: Exception) -> str:
+    """What to do about an error of `ray.init`."""
     text = one_line(error)
     if "Traceback" in text:  # of the server behind ray://
         text = str(error).strip().splitlines()[-1]

@@ -1,6 +1,6 @@
 """A Ray of our own: on this machine's loopback, or across a Slurm job. It contacts nothing else.
 
-Its nodes start in other processes (see node.py), so the driver is free until it joins them.
+Its nodes start in other processes (node_process.py), so the driver is free until it joins them.
 Only this file and that one use private parts of Ray.
 """
 
@@ -24,17 +24,20 @@ from sweep.messages import RunError, one_line
 from sweep.trials.machine import ONE_THREAD
 
 NODE = entry.command("sweep.cluster.node_process")
-PATIENCE = 20.0  # seconds, for nodes to end
+NODE_EXIT_TIMEOUT_SECONDS = 20.0
 
 
 def has_tokens() -> bool:
-    return tuple(map(int, version("ray").split(".")[:2])) >= (2, 52)
+    """Whether the installed Ray can demand a token of those who connect to it."""
+    major, minor = version("ray").split(".")[:2]
+    return (int(major), int(minor)) >= (2, 52)
 
 
 def private_settings() -> dict[str, str | None]:
+    """The environment of a Ray that only this launch can use. None removes a variable."""
     token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
-    theirs = dict.fromkeys(("RAY_REDIS_ADDRESS", "RAY_GCS_SERVER_PORT"))
-    return SETTINGS | NO_LOOKUP | token | theirs
+    of_another_cluster = {"RAY_REDIS_ADDRESS": None, "RAY_GCS_SERVER_PORT": None}
+    return SETTINGS | NO_LOOKUP | token | of_another_cluster
 
 
 class Keeper:
@@ -56,10 +59,12 @@ class Keeper:
         self._ready = False
 
     def order(self, order: Order) -> None:
+        """Tell the process which node to start."""
         with suppress(OSError):  # if it has ended, it has said why
             print(json.dumps(order), file=self.process.stdin, flush=True)
 
     def ready(self) -> Ready:
+        """Wait until the node runs. If it ends first, raise its last line of output."""
         line = "Its process ended without a message."
         for line in self.process.stdout or ():
             if line.startswith('["'):
@@ -68,13 +73,14 @@ class Keeper:
         raise ConnectionError(line)
 
     def close(self) -> None:
+        """End the node."""
         if self.process.stdout and not self._ready:  # a node that is starting reads no input
             self.process.terminate()
         # A line as well as the end of input, since a fork of this process would hold the pipe open.
         with suppress(OSError), self.process.stdin or nullcontext() as pipe:
             print(file=pipe)
         try:
-            self.process.wait(PATIENCE)
+            self.process.wait(NODE_EXIT_TIMEOUT_SECONDS)
         except subprocess.TimeoutExpired:
             self.process.kill()
         if self.process.stdout:
@@ -82,10 +88,12 @@ class Keeper:
 
 
 class OwnRay:
-    """It starts on construction, and ends with `stack`."""
+    """The nodes of a Ray for one launch. They start on construction, and end with `stack`."""
 
     def __init__(self, stack: ExitStack, cpus: int | None, job: Allocation | None = None) -> None:
-        self._stack, self._settings, self._srun = stack, private_settings(), None
+        self._stack = stack
+        self._settings = private_settings()
+        self._srun: Keeper | None = None
         self.others = len(job.others) if job else 0  # nodes beside the head
         if self.others and not has_tokens():
             raise InputError(
@@ -103,6 +111,7 @@ class OwnRay:
             self._head.order(Order(cpus=cpus))
 
     def join(self) -> None:
+        """Wait for the head, start the other nodes, and connect this process as the driver."""
         try:
             head = self._head.ready()
             if self._srun:
@@ -124,7 +133,7 @@ class OwnRay:
 
 @contextmanager
 def as_member(settings: Mapping[str, str | None]) -> Iterator[None]:
-    """Ray keeps what it has read of these, and this process may have imported it already."""
+    """Apply `settings` to this process, also if it has imported Ray, which keeps what it read."""
     with ExitStack() as stack:
         stack.callback(_forget_token)
         stack.enter_context(environment(settings))

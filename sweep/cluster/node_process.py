@@ -25,6 +25,8 @@ from sweep.trials.machine import usable_cpus, usable_memory
 PREFIX = "isac-"  # of a node's temporary folder
 # Ray adds 64 bytes for its sockets, whose paths hold 103 on macOS and 107 on Linux.
 _LONGEST_TEMP_PATH = 39
+_MIN_OBJECT_STORE_BYTES = 80 * 2**20  # Ray refuses a much smaller one
+_MAX_OBJECT_STORE_BYTES = 2**31 - 1  # and on macOS a larger one
 
 
 class Order(NamedTuple):
@@ -45,7 +47,9 @@ class Ready(NamedTuple):
 
 
 def keep() -> None:
-    answer, complaint = os.fdopen(os.dup(1), "w"), os.fdopen(os.dup(2), "w")
+    """Start a node as the first line of input says, and end it when the driver has gone."""
+    own_stdout = os.fdopen(os.dup(1), "w")
+    own_stderr = os.fdopen(os.dup(2), "w")
     for stream in (1, 2):  # Ray's own chatter
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
@@ -53,29 +57,32 @@ def keep() -> None:
     for name in ("SIGINT", "SIGUSR1", "SIGUSR2", "SIGXCPU"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
-    folder, family = tempfile.mkdtemp(prefix=PREFIX, dir=temp_root()), []
+    folder = tempfile.mkdtemp(prefix=PREFIX, dir=temp_root())
+    descendants = []
     try:
         os.chdir(folder)
         import ray  # noqa: F401 (while the head is starting)
 
-        if line := sys.stdin.readline().strip():
+        line = sys.stdin.readline().strip()
+        if line:
             node = _start(Order(*json.loads(line)), folder)
-            family = psutil.Process().children(recursive=True)  # some may be orphans by the end
+            descendants = psutil.Process().children(recursive=True)  # some may be orphans by the end
             with suppress(OSError):  # the driver has gone
                 ready = Ready(node.gcs_address, node.node_ip_address, folder)
-                print(json.dumps(ready), file=answer, flush=True)
+                print(json.dumps(ready), file=own_stdout, flush=True)
             sys.stdin.readline()
     except Exception as error:  # Ray raises many types here
-        print(f"{socket.gethostname()}: {one_line(error)}", file=complaint, flush=True)
+        print(f"{socket.gethostname()}: {one_line(error)}", file=own_stderr, flush=True)
         sys.exit(1)
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        _end({*family, *psutil.Process().children(recursive=True)})
+        _end({*descendants, *psutil.Process().children(recursive=True)})
         os.chdir(os.path.dirname(folder))
         shutil.rmtree(folder, ignore_errors=True)
 
 
 def temp_root() -> str:
+    """The usual temporary folder, unless its path is too long for Ray's sockets."""
     usual = tempfile.gettempdir()
     fits = len(os.fsencode(f"{usual}/{PREFIX}12345678")) <= _LONGEST_TEMP_PATH
     return usual if fits or sys.platform == "win32" else "/tmp"  # on Windows, Ray uses TCP
@@ -92,7 +99,7 @@ def _start(order: Order, folder: str) -> Any:
         temp_dir=folder,
         num_cpus=usable_cpus() if order.cpus is None else order.cpus,
         memory=memory,
-        object_store_memory=min(max(memory // 8, 80 * 2**20), 2**31 - 1),
+        object_store_memory=min(max(memory // 8, _MIN_OBJECT_STORE_BYTES), _MAX_OBJECT_STORE_BYTES),
         num_gpus=0,
         resources={"TPU": 0},  # Ray asks a metadata address about any device that may be one
         include_dashboard=False,
@@ -108,7 +115,7 @@ def _start(order: Order, folder: str) -> Any:
 
 
 def _address_towards(host: str) -> str:
-    """From the routing table: a host's own name often stands for its loopback address."""
+    """This machine's address on the route to `host`. Its own name often stands for loopback."""
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         try:
             probe.connect((host, 1))  # sends nothing

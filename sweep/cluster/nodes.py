@@ -8,6 +8,8 @@ from sweep.messages import notify, size_text
 
 
 class Nodes:
+    """The cluster's living nodes. Each that is too small, or has other versions, gets one note."""
+
     def __init__(self) -> None:
         self.ids: list[str] = []  # of living nodes
         self.ever = 0  # nodes that have joined, with those that have left
@@ -33,10 +35,11 @@ class Nodes:
                 )
 
     def compare(self, host: str, theirs: Versions) -> None:
-        if theirs != (ours := versions()) and (host, theirs) not in self._told:
-            there, here = zip(
-                *((a, b) for a, b in zip(theirs, ours, strict=True) if a != b), strict=True
-            )
+        """Warn if a node's packages differ from the driver's."""
+        ours = versions()
+        if theirs != ours:
+            there = [package for package in theirs if package not in ours]
+            here = [package for package in ours if package not in theirs]
             self._tell(
                 (host, theirs),
                 f"Node {host} has {', '.join(there)}, and the driver {', '.join(here)}. Its rows "

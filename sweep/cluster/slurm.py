@@ -12,7 +12,8 @@ from sweep.messages import RunError
 from sweep.trials.slurm_share import MEMORY_VARIABLES, host_names, run_slurm_command
 
 # A twentieth of the time that is left is kept for saving, within these seconds.
-LEAST_MARGIN, MOST_MARGIN = 25.0, 300.0
+MIN_SAVING_SECONDS = 25.0
+MAX_SAVING_SECONDS = 300.0
 # These say how to reach Slurm and the job, or are for the site's plugins.
 _FOR_ANY_STEP = re.compile(
     r"SLURM_(CONF.*|JWT|SACK_.*|.*CLUSTER.*|SPANK_.*|CONTAINER.*|NETWORK|NODE_ALIASES"
@@ -25,13 +26,13 @@ def asked_for(address: str | None) -> bool:
 
 
 def node_count() -> int:
-    """0 outside a job."""
+    """The number of the job's nodes; 0 outside a job."""
     count = os.environ.get("SLURM_JOB_NUM_NODES", "")
     return int(count) if count.isdecimal() and "SLURM_JOB_ID" in os.environ else 0
 
 
 def is_heterogeneous() -> bool:
-    """Then Slurm's other variables describe the job's first component."""
+    """Whether the job has several components. Slurm's variables then describe the first."""
     return os.environ.get("SLURM_JOB_ID_HET_GROUP_0", "") == os.environ.get("SLURM_JOB_ID")
 
 
@@ -54,7 +55,8 @@ def require_job() -> None:
 
 def deadline() -> float | None:
     """When to begin saving, on `time.monotonic`'s clock."""
-    if not (job := os.environ.get("SLURM_JOB_ID")):
+    job = os.environ.get("SLURM_JOB_ID")
+    if not job:
         return None
     left: float | None = None
     try:
@@ -69,11 +71,12 @@ def deadline() -> float | None:
             left = int(os.environ["SLURM_JOB_END_TIME"]) - time.time()
     if left is None or left <= 0:  # no limit, or the variables of a job that has ended
         return None
-    return time.monotonic() + left - min(max(left / 20, LEAST_MARGIN), MOST_MARGIN)
+    saving_seconds = min(max(left / 20, MIN_SAVING_SECONDS), MAX_SAVING_SECONDS)
+    return time.monotonic() + left - saving_seconds
 
 
 def _seconds(text: str) -> int | None:
-    """Of [days-][hours:]minutes:seconds; None for UNLIMITED and the like."""
+    """Parse [days-][hours:]minutes:seconds; None for UNLIMITED and the like."""
     if not re.fullmatch(r"(\d+-)?(\d+:)?\d+:\d+", text):
         return None
     parts = reversed(re.split("[-:]", text))
@@ -82,12 +85,15 @@ def _seconds(text: str) -> int | None:
 
 @dataclass(frozen=True)
 class Allocation:
+    """The names of a job's nodes: the one that runs this process, and the others."""
+
     here: str | None  # None on a login node, as under salloc
     others: Sequence[str]
 
     @classmethod
     def find(cls) -> "Allocation":
-        listed, here = os.environ["SLURM_JOB_NODELIST"], os.environ.get("SLURMD_NODENAME")
+        listed = os.environ["SLURM_JOB_NODELIST"]
+        here = os.environ.get("SLURMD_NODENAME")
         names = [listed] if listed == here else host_names(listed)
         return cls(here if here in names else None, [name for name in names if name != here])
 
@@ -115,13 +121,13 @@ class Allocation:
             "--mpi=none",
             "--export=ALL",
             "--input=all",
-            "--mem=0",
-            "--gres=none",  # all of the job's memory, and none of its GPUs
+            "--mem=0",  # all of the job's memory
+            "--gres=none",  # and none of its GPUs
             # The end of one node must not end the others.
             "--no-kill",
             "--kill-on-bad-exit=0",
             "--wait=0",
             "env",
-            *memory,
-            *command,  # as the job has them, for `allocated_memory`
+            *memory,  # as the job has them, for `allocated_memory`
+            *command,
         ]

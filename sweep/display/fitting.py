@@ -9,7 +9,7 @@ from rich.cells import cell_len, chop_cells
 
 from sweep.messages import printable
 
-GAP = 2
+GAP = 2  # spaces between two columns
 LONGEST_WORD = 24  # a longer one, such as a path, may be broken; every number is shorter
 
 Column = list[str]  # the heading first
@@ -21,74 +21,108 @@ def terminal_width() -> int:
 
 
 def paragraphs(text: str, width: int) -> str:
+    """`text` with each of its lines wrapped to `width`."""
     return "\n".join(part for line in printable(text).split("\n") for part in _lines(line, width))
 
 
 def fitted(cells: list[list[str]], width: int, keys: int | None = None) -> str:
-    """Without `keys`, a table that is too wide has its text wrapped.
+    """Lay out the rows `cells`, of which the first holds the headings, within `width`.
 
-    With them, it is split into several, which all repeat the first `keys` columns.
+    Without `keys`, a table that is too wide has its text wrapped. With them, it is split into
+    several tables, which all repeat the first `keys` columns.
     """
-    columns = [list(map(printable, column)) for column in zip(*cells, strict=True)]
+    columns = [[printable(cell) for cell in column] for column in zip(*cells, strict=True)]
     if keys is None or keys >= len(columns):
-        return _wrapped(columns, width) or _records(columns, width)
-    named, rest = columns[:keys], columns[keys:]
-    sizes = [_size(column) + GAP for column in rest]
-    free = min(width + GAP - sum(_size(column) + GAP for column in named), sum(sizes))
-    free = max(free, *sizes)  # if one column is too wide beside the keys, they are wrapped
-    while free > max(sizes) and len(_groups(sizes, free - 1)) == len(_groups(sizes, free)):
-        free -= 1  # so that the parts are about equally wide
-    parts = [_wrapped(named + [rest[n] for n in group], width) for group in _groups(sizes, free)]
-    return "\n".join(parts) if all(parts) else _records(columns, width)
+        return _wrapped_table(columns, width) or _records(columns, width)
+    key_columns = columns[:keys]
+    others = columns[keys:]
+    free = width + GAP - sum(_width(column) + GAP for column in key_columns)
+    tables = []
+    for group in _even_groups([_width(column) + GAP for column in others], free):
+        tables.append(_wrapped_table(key_columns + [others[number] for number in group], width))
+    if all(tables):
+        return "\n".join(tables)
+    return _records(columns, width)
 
 
-def _size(column: Column) -> int:
-    return max(map(cell_len, column))
+def _width(column: Column) -> int:
+    return max(cell_len(cell) for cell in column)
 
 
-def _groups(sizes: list[int], free: int) -> list[list[int]]:
+def _even_groups(widths: list[int], free: int) -> list[list[int]]:
+    """The numbers of the columns, in as few groups as fit into `free`, all about equally wide."""
+    # A column that does not fit beside the keys gets its width, and the keys are wrapped.
+    free = max(min(free, sum(widths)), *widths)
+    count = len(_groups(widths, free))
+    while free > max(widths) and len(_groups(widths, free - 1)) == count:
+        free -= 1
+    return _groups(widths, free)
+
+
+def _groups(widths: list[int], free: int) -> list[list[int]]:
+    """The numbers of the columns, filled into groups from the left."""
     groups: list[list[int]] = [[]]
-    for number, size in enumerate(sizes):
-        if sum(sizes[n] for n in groups[-1]) + size > free:
+    used = 0
+    for number, width in enumerate(widths):
+        if used + width > free:
             groups.append([])
+            used = 0
         groups[-1].append(number)
+        used += width
     return groups
 
 
-def _wrapped(columns: list[Column], width: int) -> str:
-    """Empty if even single words do not fit side by side.
+def _wrapped_table(columns: list[Column], width: int) -> str:
+    """The table with its cells wrapped. Empty if even single words do not fit side by side."""
+    widths = _column_widths(columns, width)
+    if widths is None:
+        return ""
+    text = ""
+    for row in zip(*columns, strict=True):
+        wrapped_cells = [_lines(cell, size) for cell, size in zip(row, widths, strict=True)]
+        for parts in zip_longest(*wrapped_cells, fillvalue=""):
+            padded = [
+                part + " " * (size + GAP - cell_len(part))
+                for part, size in zip(parts, widths, strict=True)
+            ]
+            text += "".join(padded).rstrip() + "\n"
+    return text
 
-    A column's lines are about its text over its width, so widths as the root of the text save most.
+
+def _column_widths(columns: list[Column], width: int) -> list[int] | None:
+    """Widths that add up to `width` at most, or None if that would break words.
+
+    A column's lines are about its text over its width. The table is therefore shortest when each
+    width is proportional to the square root of the column's text.
     """
-    sizes = list(map(_size, columns))
-    if (excess := sum(sizes) + GAP * (len(sizes) - 1) - width) > 0:
-        words = (_size(["", *" ".join(column).split()]) for column in columns)
-        least = [min(size, LONGEST_WORD) for size in words]
-        if excess > sum(sizes) - sum(least):
-            return ""
-        texts = [sum(map(cell_len, column)) for column in columns]
-        for _ in range(excess):
-            loose = (n for n, size in enumerate(sizes) if size > least[n])
-            sizes[max(loose, key=lambda n: sizes[n] ** 2 / texts[n])] -= 1
-    lines = (
-        "".join(
-            text + " " * (size + GAP - cell_len(text))
-            for text, size in zip(line, sizes, strict=True)
-        )
-        for row in zip(*columns, strict=True)
-        for line in zip_longest(*map(_lines, row, sizes), fillvalue="")
-    )
-    return "".join(line.rstrip() + "\n" for line in lines)
+    widths = [_width(column) for column in columns]
+    excess = sum(widths) + GAP * (len(widths) - 1) - width
+    if excess <= 0:
+        return widths
+    longest_words = [_width(["", *" ".join(column).split()]) for column in columns]
+    least = [min(size, LONGEST_WORD) for size in longest_words]
+    if excess > sum(widths) - sum(least):
+        return None
+    characters = [sum(cell_len(cell) for cell in column) for column in columns]
+    for _ in range(excess):
+        shrinkable = [number for number, size in enumerate(widths) if size > least[number]]
+        roomiest = max(shrinkable, key=lambda number: widths[number] ** 2 / characters[number])
+        widths[roomiest] -= 1
+    return widths
 
 
 def _records(columns: list[Column], width: int) -> str:
     """The last resort: a paragraph for each row, and a line for each of its cells."""
-    names, *rows = zip(*columns, strict=True)
-    texts = ("\n".join(map(": ".join, zip(names, row, strict=True))) for row in rows)
-    return paragraphs("\n\n".join(texts) or ", ".join(names), width) + "\n"
+    headings, *rows = zip(*columns, strict=True)
+    records = []
+    for row in rows:
+        lines = [f"{heading}: {cell}" for heading, cell in zip(headings, row, strict=True)]
+        records.append("\n".join(lines))
+    return paragraphs("\n\n".join(records) or ", ".join(headings), width) + "\n"
 
 
 def _lines(text: str, width: int) -> list[str]:
+    """Break `text` between words, and within those that are longer than `width`."""
     if cell_len(text) <= width:
         return [text]
     lines = textwrap.wrap(text, width, break_on_hyphens=False, break_long_words=False)

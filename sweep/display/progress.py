@@ -2,89 +2,135 @@
 
 import time
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 from sweep.messages import duration
 from sweep.stats.stopping import expected_trials
 from sweep.trials.schedule import Schedule
 
-WINDOW = 30.0  # seconds over which the rate is taken
-MOST_EXAMINED = 2000  # jobs; beyond, an even sample stands for all
+RATE_WINDOW_SECONDS = 30.0  # over which trials per second are averaged
+MAX_JOBS_IN_FORECAST = 2000  # beyond, an even sample stands for all
+
+
+class _Sample(NamedTuple):
+    """The launch's totals at one moment."""
+
+    time: float
+    computed: int
+    busy_seconds: float
 
 
 class Progress:
+    """Counts a launch's trials, and forecasts the rest."""
+
     def __init__(self, schedule: Schedule, deadline: float) -> None:
-        self._schedule, self.deadline = schedule, deadline
+        self.deadline = deadline
         self.started = time.monotonic()
-        self.done = self.failed = 0  # trials of this launch's jobs, with those found in the folder
+        self.done = 0  # trials of this launch's jobs, with those found in the folder
+        self.failed = 0  # of those
         self.waiting_for: str | None = None
         self.seconds_left = 0.0  # of CPU time, as last reported
-        self._released = 0.0  # the part of those that waits for no checkpoint
-        self._computed = 0
-        self._busy = self._available = self._cpus = 0.0  # CPU seconds; CPUs
-        self._marks: deque[tuple[float, int, float]] = deque()  # time, computed, busy
+        self._schedule = schedule
+        self._seconds_to_checkpoints = 0.0  # the part of those that waits for no stopping rule
+        self._computed = 0  # trials that this launch ran
+        self._cpus = 0.0
+        self._busy_seconds = 0.0  # that CPUs have spent in trials
+        self._available_seconds = 0.0  # that they could have spent
+        self._samples: deque[_Sample] = deque()  # of the last RATE_WINDOW_SECONDS
 
     def add(self, trials: int, failed: int, seconds: float) -> None:
-        self.done, self._computed = self.done + trials, self._computed + trials
-        self.failed, self._busy = self.failed + failed, self._busy + seconds
+        """Count trials that have just ended."""
+        self.done += trials
+        self.failed += failed
+        self._computed += trials
+        self._busy_seconds += seconds
 
     def tick(self, cpus: float) -> None:
-        now, self._cpus = time.monotonic(), cpus
-        self._available += cpus * (now - self._marks[-1][0]) if self._marks else 0
-        self._marks.append((now, self._computed, self._busy))
-        while now - self._marks[0][0] > WINDOW and len(self._marks) > 2:
-            self._marks.popleft()
+        """Note the time, and how many CPUs the launch has now."""
+        now = time.monotonic()
+        self._cpus = cpus
+        if self._samples:
+            self._available_seconds += cpus * (now - self._samples[-1].time)
+        self._samples.append(_Sample(now, self._computed, self._busy_seconds))
+        while now - self._samples[0].time > RATE_WINDOW_SECONDS and len(self._samples) > 2:
+            self._samples.popleft()
 
     def pace(self) -> tuple[float, float]:
         """The cores at work, and the longest batch that leaves none idle and ends in time."""
-        (then, _, busy), now = self._marks[0], time.monotonic()
-        cores = max(self._cpus, (self._busy - busy) / max(now - then, 1e-3))
-        return cores, min(self._released / max(2 * self._cpus, 1), (self.deadline - now) / 4)
+        now = time.monotonic()
+        oldest = self._samples[0]
+        busy_cores = (self._busy_seconds - oldest.busy_seconds) / max(now - oldest.time, 1e-3)
+        two_batches_each = self._seconds_to_checkpoints / max(2 * self._cpus, 1)
+        return max(self._cpus, busy_cores), min(two_batches_each, (self.deadline - now) / 4)
 
     def _forecast(self) -> int:
-        """Trials that are left. With a stopping rule, they and their seconds are forecasts."""
-        courses = list(self._schedule.scheduled_jobs.values())
-        sample = courses[:: 1 + len(courses) // MOST_EXAMINED]
-        trials = seconds = released = 0.0
-        for course in (course for course in sample if not course.reason):
-            tally, cost = course.tally, self._schedule.cost(course) or course.modelled
-            goal = max(expected_trials(course.controls, tally), course.checkpoint)
-            trials += (left := goal - tally.done_below(goal))
+        """The trials that are left. With a stopping rule, they and their seconds are forecasts."""
+        jobs = list(self._schedule.scheduled_jobs.values())
+        sample = jobs[:: 1 + len(jobs) // MAX_JOBS_IN_FORECAST]
+        trials = 0.0
+        seconds = 0.0
+        seconds_to_checkpoints = 0.0
+        for job in sample:
+            if job.reason:  # it has stopped
+                continue
+            cost = self._schedule.cost(job) or job.modelled
+            goal = max(expected_trials(job.controls, job.tally), job.checkpoint)
+            left = goal - job.tally.done_below(goal)
+            trials += left
             seconds += left * cost
-            released += max(course.checkpoint - tally.count, 0) * cost
-        scale = len(courses) / max(len(sample), 1)
-        self.seconds_left, self._released = scale * seconds, scale * released
+            seconds_to_checkpoints += max(job.checkpoint - job.tally.count, 0) * cost
+        scale = len(jobs) / max(len(sample), 1)
+        self.seconds_left = scale * seconds
+        self._seconds_to_checkpoints = scale * seconds_to_checkpoints
         return max(round(scale * trials), self._schedule.open)
 
     def report(self) -> dict[str, Any]:
-        """As status.json holds it."""
-        trials, now = self._forecast(), time.monotonic()
-        then, before, _ = self._marks[0] if self._marks else (now, self._computed, 0)
-        known = self._cpus and self._computed and not self.waiting_for
-        eta = min(self.seconds_left / self._cpus, max(self.deadline - now, 0)) if known else None
+        """The progress, as status.json holds it."""
+        trials_left = self._forecast()
+        now = time.monotonic()
+        rate = None
+        if self._samples and now > self._samples[0].time:
+            oldest = self._samples[0]
+            rate = (self._computed - oldest.computed) / (now - oldest.time)
+        eta = None
+        if self._cpus and self._computed and not self.waiting_for:
+            eta = min(self.seconds_left / self._cpus, max(self.deadline - now, 0))
+        busy_share = None
+        if self._available_seconds:
+            busy_share = min(self._busy_seconds / self._available_seconds, 1)
         return {
             "done": self.done,
-            "expected": self.done + trials,
+            "expected": self.done + trials_left,
             "failed": self.failed,
             "cpus": self._cpus,
-            "trials_per_second": (self._computed - before) / (now - then) if now > then else None,
+            "trials_per_second": rate,
             "elapsed_seconds": now - self.started,
             "eta_seconds": eta,
-            "busy_share": min(self._busy / self._available, 1) if self._available else None,
+            "busy_share": busy_share,
             "waiting_for": self.waiting_for,
         }
 
 
 def progress_text(report: dict[str, Any]) -> str:
-    done, expected = report["done"], report["expected"]
+    """One line, from what `Progress.report` gives."""
+    done = report["done"]
+    expected = report["expected"]
     parts = [f"{done:,}/{expected:,} trials ({int(100 * done / max(expected, 1))}%)"]
     if report["failed"]:
         parts.append(f"{report['failed']:,} failed")
-    if rate := report["trials_per_second"]:
-        parts.append(f"{rate:,.{0 if rate >= 100 else 1 if rate >= 1 else 3}f} trials/s")
+    if report["trials_per_second"]:
+        parts.append(_rate_text(report["trials_per_second"]))
     parts.append(f"elapsed {duration(report['elapsed_seconds'])}")
     if done < expected and report["eta_seconds"] is not None:
         parts.append(f"ETA {duration(report['eta_seconds'])}")
-    if awaited := report.get("waiting_for"):
-        parts.append(f"waiting for {awaited}")
+    if report.get("waiting_for"):
+        parts.append(f"waiting for {report['waiting_for']}")
     return ", ".join(parts)
+
+
+def _rate_text(rate: float) -> str:
+    if rate >= 100:
+        return f"{rate:,.0f} trials/s"
+    if rate >= 1:
+        return f"{rate:.1f} trials/s"
+    return f"{rate:.3f} trials/s"

@@ -10,12 +10,14 @@ from sweep.spec.grid import Job
 from sweep.stats.sequential import Finding, Margin, Outcome
 
 Terms = list[tuple[float, Job]]  # claimed: the weighted sum of these jobs' values is below zero
-SIMILAR = 1.25  # the ratio within which two rates count as similar
+SIMILAR_RATIO = 1.25  # within which two rates count as similar
 RISK = 0.05  # of any false finding among a claim's points
-# Within these there is no difference. 2e-4 is one voxel of 512 in ten frames.
+# Two rates that differ by less than these count as equal.
 MARGINS = {
-    metric: Margin(0.1, absolute)
-    for metric, absolute in {"ber": 1e-3, "ser": 2e-3, "voer": 2e-4, "mse": 2e-4}.items()
+    "ber": Margin(relative=0.1, absolute=1e-3),
+    "ser": Margin(relative=0.1, absolute=2e-3),
+    "voer": Margin(relative=0.1, absolute=2e-4),  # one voxel of 512 in ten frames
+    "mse": Margin(relative=0.1, absolute=2e-4),
 }
 UNTESTABLE = "not testable"
 
@@ -30,14 +32,19 @@ class Verdict(NamedTuple):
 
     @classmethod
     def of_facts(cls, facts: Iterable[object]) -> "Verdict":
-        counts = Counter(map(bool, facts))
-        return cls(counts[True], counts[False], 0)
+        """From statements that are simply true or false, and need no trials."""
+        counts = Counter(bool(fact) for fact in facts)
+        return cls(supporting=counts[True], contradicting=counts[False], undecided=0)
 
     @classmethod
     def of_findings(cls, findings: Iterable[Finding]) -> "Verdict":
         counts = Counter(finding.outcome if finding.settled else None for finding in findings)
-        same = counts[Outcome.SAME]
-        return cls(counts[Outcome.BELOW], counts[Outcome.ABOVE], counts[None] + same, same)
+        return cls(
+            supporting=counts[Outcome.BELOW],
+            contradicting=counts[Outcome.ABOVE],
+            undecided=counts[None] + counts[Outcome.SAME],
+            no_difference=counts[Outcome.SAME],
+        )
 
     def text(self, everywhere: bool) -> str:
         """One reversed point refutes a claim only if the paper makes it `everywhere`."""
@@ -54,7 +61,17 @@ class Verdict(NamedTuple):
 
 
 def value_of(job: Job, name: str) -> Any:
+    """The job's value of a parameter, which is the default unless its sweep sets one."""
     return job.values.get(name, PARAMETERS[name].default)
+
+
+def _meets(job: Job, conditions: Mapping[str, Any]) -> bool:
+    for name, wanted in conditions.items():
+        value = value_of(job, name)
+        met = wanted(value) if callable(wanted) else value == wanted
+        if not met:
+            return False
+    return True
 
 
 class Jobs:
@@ -64,16 +81,8 @@ class Jobs:
         self._jobs = jobs
 
     def of(self, solver: str, **where: Any) -> list[Job]:
-        """In the order of the sweep. A condition is a value or a predicate."""
-        return [
-            job
-            for job in self._jobs
-            if job.solver == solver
-            if all(
-                wanted(value_of(job, name)) if callable(wanted) else value_of(job, name) == wanted
-                for name, wanted in where.items()
-            )
-        ]
+        """The solver's jobs, in the sweep's order. Each condition is a value or a predicate."""
+        return [job for job in self._jobs if job.solver == solver and _meets(job, where)]
 
     def values(self, name: str) -> list[Any]:
         return sorted({value_of(job, name) for job in self._jobs})
@@ -81,11 +90,13 @@ class Jobs:
 
 @dataclass(frozen=True)
 class Claim:
+    """A statement of the paper, and the inequalities between error rates that express it."""
+
     text: str
     metric: str
     inequalities: Callable[[Jobs], Sequence[Terms]]  # one for each point
     everywhere: bool = False  # the paper says "all", "entire" or "no", and not just "better"
-    similar: bool = False  # the two sides are claimed to be within `SIMILAR`, in either order
+    similar: bool = False  # the two sides are claimed to be within `SIMILAR_RATIO`
 
 
 def below(lower: Sequence[Job], higher: Sequence[Job], factor: float = 1.0) -> list[Terms]:
@@ -94,6 +105,7 @@ def below(lower: Sequence[Job], higher: Sequence[Job], factor: float = 1.0) -> l
 
 
 def beats(winner: str, loser: str, **where: Any) -> Callable[[Jobs], list[Terms]]:
+    """At each point that meets the conditions `where`, `winner` has the lower rate."""
     return lambda jobs: below(jobs.of(winner, **where), jobs.of(loser, **where))
 
 
@@ -103,7 +115,16 @@ def rises_less(
     """From the points `easy` to the points `hard`, the rate of `steady` rises by less."""
 
     def inequalities(jobs: Jobs) -> list[Terms]:
-        corners = (jobs.of(solver, **end) for solver in (steady, other) for end in (hard, easy))
-        return [list(zip((1, -1, -1, 1), four, strict=True)) for four in zip(*corners, strict=True)]
+        corners = zip(
+            jobs.of(steady, **hard),
+            jobs.of(steady, **easy),
+            jobs.of(other, **hard),
+            jobs.of(other, **easy),
+            strict=True,
+        )
+        return [
+            [(1, steady_hard), (-1, steady_easy), (-1, other_hard), (1, other_easy)]
+            for steady_hard, steady_easy, other_hard, other_easy in corners
+        ]
 
     return inequalities

@@ -13,39 +13,47 @@ from sweep.analysis.figures.panels import Panels, panel_grid
 from sweep.analysis.figures.plot import draw
 from sweep.analysis.figures.style import LABELS, PAGE, SolverStyle, look, new_figure, plain, styled
 from sweep.analysis.figures.traces import draw_trace
+from sweep.messages import counted
 from sweep.paper.claims import Jobs
 from sweep.paper.folders import Sweep
-from sweep.paper.readings import EQUAL, MATCHED, OWN_CONVENTION
-from sweep.paper.theory import SIDES, fit_gap, relative_complexity
+from sweep.paper.readings import EQUAL_ENERGY, EQUAL_RESOURCES, PRESET_ENERGY_LABEL
+from sweep.paper.theory import GRID_SIDES, fit_gap, relative_complexity
 
-_USERS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7")
-_MOVING = {"mse": (-15, 0), "ser": (-5, 15)}  # the SNRs over which the baseline study shows each
+_COLOURS_BY_USERS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7")
+# In the baseline study, each metric is drawn over the SNRs, in dB, at which it changes.
+_SNR_RANGES = {"mse": (-15, 0), "ser": (-5, 15)}
 
 
 def rate_figure(sweep: Sweep, x: str, y: str) -> Figure:
-    """Of the sweep's own points: its folder may hold others too."""
+    """Draw the metrics `y` against `x`, at the sweep's own points: its folder may hold others."""
     axes = {name: values for name, values in sweep.spec.axes.items() if name != "solver"}
     return draw(sweep.run, [axes], x=x, y=y)[0]
 
 
 def baseline_figure(sweep: Sweep) -> Figure:
     """A column for each energy convention, against the SNR that the baseline has."""
-    if EQUAL.name not in sweep.others:
+    if EQUAL_ENERGY.name not in sweep.others:
         return rate_figure(sweep, "snr_db", "mse,ser")
-    titles = {None: OWN_CONVENTION, EQUAL: EQUAL.label, MATCHED: MATCHED.label}
-    rows = [
-        Sweep.row(*sweep.place(job, reading)) | {"snr_db": job.values["snr_db"], "column": column}
-        for column, reading in enumerate(titles)
-        for job in sweep.jobs
-    ]
-    for row in rows:
-        row |= {
-            name: None for name, (low, high) in _MOVING.items() if not low <= row["snr_db"] <= high
-        }
+    titles = {
+        None: PRESET_ENERGY_LABEL,
+        EQUAL_ENERGY: EQUAL_ENERGY.label,
+        EQUAL_RESOURCES: EQUAL_RESOURCES.label,
+    }
+    rows = []
+    for column, reading in enumerate(titles):
+        for job in sweep.jobs:
+            holder, changed_job = sweep.place(job, reading)
+            row = holder.row(changed_job) | {"snr_db": job.values["snr_db"], "column": column}
+            for metric, (low, high) in _SNR_RANGES.items():
+                if not low <= row["snr_db"] <= high:
+                    row[metric] = None
+            rows.append(row)
     scored = [row for row in rows if row["trials"] > row["failed"]]
-    figure, _ = draw_curves(Panels(sweep.run, scored, [("snr_db",)], [("column",)]), list(_MOVING))
+    figure, _ = draw_curves(
+        Panels(sweep.run, scored, [("snr_db",)], [("column",)]), list(_SNR_RANGES)
+    )
     with styled():
-        panels = product(_MOVING.values(), titles.values())
+        panels = product(_SNR_RANGES.values(), titles.values())
         for axes, ((low, high), title) in zip(figure.axes, panels, strict=True):
             axes.set(title=title.capitalize(), xticks=range(low, high + 1, 5))
             axes.set_xlim(low - 0.1 * (high - low), high + 0.1 * (high - low))
@@ -53,11 +61,14 @@ def baseline_figure(sweep: Sweep) -> Figure:
 
 
 def angle_figure() -> Figure:
-    # No edge is a multiple of 15°, where a grid has many exact angles.
-    edges, degrees = np.arange(-2.5, 185, 5), np.linspace(0, 180, 181)
+    """The histogram of each grid's scattering angles, with the fitted mixture."""
+    edges = np.arange(-2.5, 185, 5)  # none is a multiple of 15°, where a grid has many exact angles
+    degrees = np.linspace(0, 180, 181)
     with styled():
         figure = new_figure(PAGE, 2.1)
-        for axes, side in zip(figure.subplots(1, len(SIDES), sharey=True), SIDES, strict=True):
+        for axes, side in zip(
+            figure.subplots(1, len(GRID_SIDES), sharey=True), GRID_SIDES, strict=True
+        ):
             shape = (side, side, side)
             axes.hist(grid_angles(shape), edges.tolist(), density=True, color="#bcd", label="grid")
             density = -np.diff(fit_mixture(shape).share_above(degrees))
@@ -70,21 +81,27 @@ def angle_figure() -> Figure:
 
 
 def complexity_figure(sweep: Sweep) -> Figure:
-    """Median times, which other work on the machine moves little."""
-    jobs, ratios = Jobs(sweep.jobs), np.linspace(0, 1, 101)
+    """AL-ISAC's cost over Bi-ISAC's, by the paper's formula and as measured."""
+    jobs = Jobs(sweep.jobs)
+    ratios = np.linspace(0, 1, 101)
+
+    def median_seconds(solver: str, users: int) -> np.ndarray:
+        """At each pilot ratio. Other work on the machine moves a median little."""
+        chosen = jobs.of(solver, users=users)
+        return np.array([np.median(sweep.values(job, "seconds")) for job in chosen])
+
     with styled():
         figure, (formula, measured) = panel_grid(2, 2, 0.2)
-        for users, color, marker in zip(jobs.values("users"), _USERS, "osD^", strict=False):
+        for users, color, marker in zip(
+            jobs.values("users"), _COLOURS_BY_USERS, "osD^", strict=False
+        ):
             style = SolverStyle(color, marker)._asdict()
-            label = f"{users} user{'s' * (users > 1)}"
+            label = counted(users, "user")
             formula.plot(
                 ratios, relative_complexity(ratios, users), label=label, markevery=20, **style
             )
-            al, bi = (
-                [np.median(sweep.values(job, "seconds")) for job in jobs.of(solver, users=users)]
-                for solver in ("al-isac", "bi-isac")
-            )
-            measured.plot(jobs.values("pilot_ratio"), np.divide(al, bi), **style)
+            time_ratio = median_seconds("al-isac", users) / median_seconds("bi-isac", users)
+            measured.plot(jobs.values("pilot_ratio"), time_ratio, **style)
         for axes, title in (
             (formula, "The paper's formula"),
             (measured, "Our measured times"),
@@ -98,9 +115,9 @@ def complexity_figure(sweep: Sweep) -> Figure:
 
 
 def convergence_figure(sweep: Sweep) -> Figure:
-    """Means over the same trials, since rare failures would raise a curve that had more.
+    """The MSE and SER against the iteration, for each pair of dampings.
 
-    A trial that has stopped keeps its last value.
+    All curves average the same trials, since rare failures would raise a curve that had more.
     """
     jobs = Jobs(sweep.jobs)
     shared = min(map(sweep.count, jobs.of("al-isac") + jobs.of("bi-isac")))
@@ -114,11 +131,11 @@ def convergence_figure(sweep: Sweep) -> Figure:
                 own = pc.field("solver") == solver
                 for name in ("damping_v", "damping_x"):
                     own &= pc.field(name) == row[name]
-                if not (traces := trials.filter(own)[f"trace_{metric}"].drop_null().to_pylist()):
+                traces = trials.filter(own)[f"trace_{metric}"].drop_null().to_pylist()
+                if not traces:
                     continue  # a user's solver that keeps no history
-                length = max(row["iterations"], *map(len, traces))
-                padded = np.array([t + t[-1:] * (length - len(t)) for t in traces], float)
-                draw_trace(axes, metric, padded.mean(0), look(solver, solvers), plain(solver))
+                mean = _mean_trace(traces, row["iterations"])
+                draw_trace(axes, metric, mean.tolist(), look(solver, solvers), plain(solver))
             axes.set_title(f"Damping: voxels {row['damping_v']:g}, symbols {row['damping_x']:g}")
             axes.set_xticks(np.arange(4) * row["iterations"])  # where AL-ISAC's modules begin
         for panels_of_metric in (grid[:3], grid[3:]):
@@ -127,9 +144,19 @@ def convergence_figure(sweep: Sweep) -> Figure:
     return figure
 
 
+def _mean_trace(traces: list[list[float | None]], iterations: int) -> np.ndarray:
+    """The mean at each iteration. A trial that has stopped keeps its last value."""
+    length = max(iterations, *(len(trace) for trace in traces))
+    padded = [np.pad(np.array(trace, float), (0, length - len(trace)), "edge") for trace in traces]
+    return np.mean(padded, axis=0)
+
+
 def _share_scale(panels: list[Axes]) -> None:
-    """Down to the lowest trace. With one at zero, each keeps the place that it has for zero."""
+    """Give the panels one logarithmic scale. If a trace reaches zero, each keeps its own."""
     values = np.concatenate([line.get_ydata() for axes in panels for line in axes.lines])
-    low, high = np.nanmin(values), np.nanmax(values)
-    for axes in panels if low > 0 else ():
+    low = np.nanmin(values)
+    high = np.nanmax(values)
+    if low <= 0:
+        return
+    for axes in panels:
         axes.set(yscale="log", ylim=(low / 2, high * 2))

@@ -10,7 +10,7 @@ import numpy as np
 
 from solvers.registry import SOLVERS
 from sweep.messages import RunError, notify
-from sweep.paper.readings import Convention
+from sweep.paper.readings import Reading
 from sweep.parameters.declared import Controls
 from sweep.session.session import open_session
 from sweep.spec.grid import Job, expand
@@ -35,16 +35,18 @@ class Sweep:
     def of_study(cls, path: Path, spec: Spec) -> "Sweep":
         return cls(path, spec, expand(spec))
 
-    def under(self, reading: Convention) -> "Sweep":
+    def under(self, reading: Reading) -> "Sweep":
+        """The sweep of the jobs that `reading` changes, in a folder beside this one."""
         changed = [job for job in self.jobs if reading.changes(job)]
-        jobs, axes = [reading.apply(job) for job in changed], dict(self.spec.axes)
+        jobs = [reading.apply(job) for job in changed]
+        axes = dict(self.spec.axes)
         for name in reading.changes(changed[0]):
             axes[name] = list(dict.fromkeys(job.values[name] for job in jobs))
         axes["solver"] = list(dict.fromkeys(job.solver for job in jobs))
         path = self.path.with_name(f"{self.path.name}-{reading.name}")
         return Sweep(path, replace(self.spec, axes=axes), jobs)
 
-    def place(self, job: Job, reading: Convention | None) -> tuple["Sweep", Job]:
+    def place(self, job: Job, reading: Reading | None) -> tuple["Sweep", Job]:
         """Where the trials of one of its jobs are, under `reading`."""
         if reading and reading.changes(job):
             return self.others[reading.name], reading.apply(job)
@@ -53,10 +55,11 @@ class Sweep:
     def row(self, job: Job) -> dict[str, Any]:
         """The job's row of the summary."""
         summary = self.run.summary
-        return dict(summary.slice(job_keys(summary).index(job.key), 1).to_pylist()[0])
+        position = job_keys(summary).index(job.key)
+        return dict(summary.slice(position, 1).to_pylist()[0])
 
     def values(self, job: Job, metric: str) -> np.ndarray:
-        """Of trials 0, 1, 2, ... up to the first that is missing, so that a later one waits."""
+        """The metric in trials 0, 1, 2, ..., up to the first trial that is missing."""
         trials, values = self.run.rows.values(job.key, metric)
         return values[trials == np.arange(len(trials))]
 
@@ -66,6 +69,8 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Runner:
+    """Runs trials into the folders, all on one executor."""
+
     executor: Executor
     progress: bool
     redo: Collection[str]  # solvers to recompute, in each folder when it is first opened
@@ -74,12 +79,12 @@ class Runner:
         """Bring each job to `trials`, however long that takes."""
         if self.progress:
             notify(f"Running into {sweep.path}")
-        self._run(sweep, sweep.jobs, trials, self.progress, None)
+        self._run(sweep, sweep.jobs, trials, progress=self.progress, deadline=None)
 
     def extend(self, sweep: Sweep, jobs: Iterable[Job], trials: int, deadline: float) -> None:
         """Bring some jobs to `trials`, until `deadline` by `time.monotonic`."""
         if time.monotonic() < deadline:
-            self._run(sweep, jobs, trials, False, deadline)
+            self._run(sweep, jobs, trials, progress=False, deadline=deadline)
 
     def _run(
         self,
@@ -89,9 +94,11 @@ class Runner:
         progress: bool,
         deadline: float | None,
     ) -> None:
-        earlier = not sweep.filled and (sweep.path / "run.json").exists()
-        retry = earlier and bool(_failed(Stored(sweep.path)))
-        redo = [name for name in self.redo if earlier and name in sweep.spec.axes["solver"]]
+        retry = False
+        redo: list[str] = []
+        if not sweep.filled and (sweep.path / "run.json").exists():  # an earlier command wrote it
+            retry = _failed_trials(Stored(sweep.path)) > 0
+            redo = [name for name in self.redo if name in sweep.spec.axes["solver"]]
         with open_session(
             sweep.path,
             sweep.spec,
@@ -105,14 +112,16 @@ class Runner:
                 session.want(job, Controls(trials=trials))
             for _ in session.stopping():
                 pass
-        sweep.run, sweep.filled = Stored(sweep.path), True
-        if failed := _failed(sweep.run):
+        sweep.run = Stored(sweep.path)
+        sweep.filled = True
+        failed = _failed_trials(sweep.run)
+        if failed:
             raise RunError(
                 f"{failed:,} trials failed in {sweep.path}, which would bias its verdicts. "
                 "Run the same command to retry them."
             )
 
 
-def _failed(run: Stored) -> int:
-    """Trials of built-in solvers. No claim is about a user's."""
+def _failed_trials(run: Stored) -> int:
+    """Count those of built-in solvers. No claim is about a user's solver."""
     return sum(row["failed"] for row in run.summary.to_pylist() if row["solver"] in SOLVERS)

@@ -10,30 +10,45 @@ from sweep.paper.claims import value_of
 from sweep.spec.grid import Job
 
 BASELINE = "scma-irs-mpa"
-CONVENTION = "energy convention"
-OWN_CONVENTION = "twice the energy"  # the baseline's, in the preset
+PRESET_ENERGY_LABEL = "twice the energy"  # what the baseline gets in the preset
 
 
-@dataclass(frozen=True)
-class Convention:
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """One way to settle something that the paper does not state."""
+
     name: str  # in the names of its folders and columns
-    label: str
-    choice: str  # what it is a reading of
-    concerns: Callable[[Job], bool]  # a claim about any such job is judged under it too
+    label: str  # in tables and figures
+    assumption: str  # what it settles; readings of one assumption are alternatives
+    concerns: Callable[[Job], bool]  # a claim about any such job is judged under this reading too
     # The parameters that it sets. With none, the job's trials are those of the study itself.
     changes: Callable[[Job], dict[str, Any]]
     first_trials: int  # at each point, however short the time budget
 
     def apply(self, job: Job) -> Job:
+        """The job that stands for `job` under this reading."""
         changes = self.changes(job)
-        return Job.at(job.solver, job.values | changes, job.options) if changes else job
+        if not changes:
+            return job
+        return Job.at(job.solver, job.values | changes, job.options)
+
+
+def _setting(
+    values: dict[str, Any], concerns: Callable[[Job], bool], **description: Any
+) -> Reading:
+    """A reading that gives the same `values` to each job that it concerns."""
+
+    def changes(job: Job) -> dict[str, Any]:
+        return values if concerns(job) else {}
+
+    return Reading(concerns=concerns, changes=changes, **description)
 
 
 def _is_baseline(job: Job) -> bool:
     return job.solver == BASELINE
 
 
-def _has_other_scene(job: Job) -> bool:
+def _has_other_occupancy(job: Job) -> bool:
     return bool(value_of(job, "occupancy") != FIXED_OCCUPANCY)
 
 
@@ -41,7 +56,7 @@ def _is_blocked(job: Job) -> bool:
     return bool(value_of(job, "critical_angle_deg") < 180)
 
 
-def _spread(job: Job) -> dict[str, Any]:
+def _with_the_baselines_resources(job: Job) -> dict[str, Any]:
     """The baseline's resources for another solver: 4 resources, an energy of 2, one AP's antennas.
 
     Each resource then fades as an AP of its own would, and gets an energy of 1/2.
@@ -51,42 +66,59 @@ def _spread(job: Job) -> dict[str, Any]:
     return {"aps": 4, "snr_db": round(value_of(job, "snr_db") - 10 * math.log10(2), 2)}
 
 
-EQUAL = Convention(
-    "equal",
-    "equal energy",
-    CONVENTION,
-    _is_baseline,
-    lambda job: {"baseline_energy": "equal"} if _is_baseline(job) else {},
-    100,
-)
-MATCHED = Convention("matched", "equal resources", CONVENTION, _is_baseline, _spread, 30)
-RECEIVED = Convention(
-    "received",
-    "received SNR",
-    "SNR reference",
-    _has_other_scene,
-    lambda job: {"snr_reference": "received"} if _has_other_scene(job) else {},
-    20,
-)
-SPLIT = Convention(
-    "12x1",
-    "12×1 antennas",
-    "antennas per AP",
-    _is_blocked,
-    lambda job: {"aps": 12, "antennas": 1} if _is_blocked(job) else {},
-    20,
-)
-READINGS = (EQUAL, MATCHED, RECEIVED, SPLIT)
-
-
-def transmit(shift_db: float) -> Convention:
+def transmit_snr(shift_db: float) -> Reading:
     """N0 = 1/SNR, with the SNRs moved by `shift_db`."""
 
     def changes(job: Job) -> dict[str, Any]:
-        moved = {"snr_db": value_of(job, "snr_db") + shift_db} if shift_db else {}
-        return {"snr_reference": "transmit"} | moved
+        values: dict[str, Any] = {"snr_reference": "transmit"}
+        if shift_db:
+            values["snr_db"] = value_of(job, "snr_db") + shift_db
+        return values
 
-    return Convention("transmit", "transmit SNR", "SNR reference", lambda job: True, changes, 10)
+    return Reading(
+        name="transmit",
+        label="transmit SNR",
+        assumption="SNR reference",
+        concerns=lambda job: True,
+        changes=changes,
+        first_trials=10,
+    )
 
 
-TRANSMIT = transmit(0)
+EQUAL_ENERGY = _setting(
+    {"baseline_energy": "equal"},
+    concerns=_is_baseline,
+    name="equal",
+    label="equal energy",
+    assumption="energy convention",
+    first_trials=100,
+)
+EQUAL_RESOURCES = Reading(
+    name="matched",
+    label="equal resources",
+    assumption="energy convention",
+    concerns=_is_baseline,
+    changes=_with_the_baselines_resources,
+    first_trials=30,
+)
+RECEIVED_SNR = _setting(
+    {"snr_reference": "received"},
+    concerns=_has_other_occupancy,
+    name="received",
+    label="received SNR",
+    assumption="SNR reference",
+    first_trials=20,
+)
+ONE_ANTENNA_PER_AP = _setting(
+    {"aps": 12, "antennas": 1},
+    concerns=_is_blocked,
+    name="12x1",
+    label="12×1 antennas",
+    assumption="antennas per AP",
+    first_trials=20,
+)
+TRANSMIT_SNR = transmit_snr(0)
+
+# Each claim that they concern is judged under these. The transmit SNR is only a second try.
+READINGS = (EQUAL_ENERGY, EQUAL_RESOURCES, RECEIVED_SNR, ONE_ANTENNA_PER_AP)
+ALL_READINGS = (*READINGS, TRANSMIT_SNR)

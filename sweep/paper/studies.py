@@ -8,11 +8,14 @@ from matplotlib.figure import Figure
 from sweep.paper.claims import Claim, Jobs, Terms, beats, below, rises_less
 from sweep.paper.figures import baseline_figure, complexity_figure, convergence_figure, rate_figure
 from sweep.paper.folders import Sweep
-from sweep.paper.readings import BASELINE, TRANSMIT, Convention, transmit
+from sweep.paper.readings import BASELINE, TRANSMIT_SNR, Reading, transmit_snr
 
-AL, BI = "al-isac", "bi-isac"
-TUNED, LOW_V = {"damping_v": 0.9, "damping_x": 0.5}, {"damping_v": 0.5}
-LOW_X = {"damping_x": 0.1}
+AL = "al-isac"
+BI = "bi-isac"
+# Conditions that select points of a study.
+PAPERS_DAMPING = {"damping_v": 0.9, "damping_x": 0.5}
+LOW_VOXEL_DAMPING = {"damping_v": 0.5}
+LOW_SYMBOL_DAMPING = {"damping_x": 0.1}
 SHORT_PILOTS = {"pilot_ratio": lambda ratio: ratio < 0.2}
 LONG_PILOTS = {"pilot_ratio": lambda ratio: ratio > 0.3}
 BLOCKED = {"critical_angle_deg": lambda degrees: degrees < 180}
@@ -20,11 +23,13 @@ BLOCKED = {"critical_angle_deg": lambda degrees: degrees < 180}
 
 @dataclass(frozen=True)
 class Study:
+    """A figure of the paper, and what the paper says of it."""
+
     figure: Callable[[Sweep], Figure]
     claims: Sequence[Claim]
     # The transmit SNR is about 15 dB below the received one. So an SNR axis moves down to where its
     # curves move, while SNRs that the paper names stay. None: no second try.
-    transmit: Convention | None = TRANSMIT
+    transmit: Reading | None = TRANSMIT_SNR
 
 
 def _curves(x: str, y: str) -> Callable[[Sweep], Figure]:
@@ -41,17 +46,22 @@ def _no_floor(jobs: Jobs) -> list[Terms]:
 
 
 def _damping_v_matters_more(jobs: Jobs) -> list[Terms]:
-    return [
-        t for solver in (AL, BI) for t in below(jobs.of(solver, **LOW_X), jobs.of(solver, **LOW_V))
-    ]
+    points = []
+    for solver in (AL, BI):
+        points += below(jobs.of(solver, **LOW_SYMBOL_DAMPING), jobs.of(solver, **LOW_VOXEL_DAMPING))
+    return points
 
 
 def _worse_than_usual(occupancy: float) -> Callable[[Jobs], list[Terms]]:
-    return lambda jobs: [
-        terms
-        for solver in (AL, BI)
-        for terms in below(jobs.of(solver, occupancy=0.015), jobs.of(solver, occupancy=occupancy))
-    ]
+    """Both solvers have a higher rate at `occupancy` than at the default one."""
+
+    def inequalities(jobs: Jobs) -> list[Terms]:
+        points = []
+        for solver in (AL, BI):
+            points += below(jobs.of(solver, occupancy=0.015), jobs.of(solver, occupancy=occupancy))
+        return points
+
+    return inequalities
 
 
 STUDIES = {
@@ -79,7 +89,7 @@ STUDIES = {
                 everywhere=True,
             ),
         ],
-        transmit=transmit(-15),
+        transmit=transmit_snr(-15),
     ),
     "convergence": Study(
         convergence_figure,
@@ -87,12 +97,12 @@ STUDIES = {
             Claim(
                 "Low voxel damping raises Bi-ISAC's MSE",
                 "mse",
-                lambda jobs: below(jobs.of(BI, **TUNED), jobs.of(BI, **LOW_V)),
+                lambda jobs: below(jobs.of(BI, **PAPERS_DAMPING), jobs.of(BI, **LOW_VOXEL_DAMPING)),
             ),
             Claim(
                 "Low voxel damping raises AL-ISAC's MSE by less",
                 "mse",
-                rises_less(AL, BI, TUNED, LOW_V),
+                rises_less(AL, BI, PAPERS_DAMPING, LOW_VOXEL_DAMPING),
             ),
             Claim(
                 "Low voxel damping harms SER more than low symbol damping",
@@ -160,7 +170,7 @@ STUDIES = {
                 _worse_than_usual(0.002),
             ),
         ],
-        transmit=transmit(-15),
+        transmit=transmit_snr(-15),
     ),
     "blockage": Study(
         _curves("critical_angle_deg", "voer,ber"),

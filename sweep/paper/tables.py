@@ -8,107 +8,181 @@ import pyarrow as pa
 
 from sweep.analysis.tables.text import Cells
 from sweep.messages import values_text
-from sweep.paper.cases import Case, Term, by_claim
-from sweep.paper.claims import MARGINS, SIMILAR, UNTESTABLE, Verdict
-from sweep.paper.readings import EQUAL, OWN_CONVENTION, READINGS, TRANSMIT
+from sweep.paper.cases import Case, Inequality, Term, by_claim
+from sweep.paper.claims import MARGINS, SIMILAR_RATIO, UNTESTABLE, Verdict
+from sweep.paper.readings import ALL_READINGS, EQUAL_ENERGY, PRESET_ENERGY_LABEL
 from sweep.stats.sequential import Outcome
 
 Row = dict[str, Any]
-_OTHERS = (*READINGS, TRANSMIT)
 _FINDINGS = {Outcome.BELOW: "for", Outcome.ABOVE: "against", Outcome.SAME: "same", None: "open"}
-# With the verdict and the counts, 80 columns.
-_CLAIM_LINES = textwrap.TextWrapper(39, subsequent_indent="  ", break_on_hyphens=False)
-_KINDS = {"verdict": pa.string()} | dict.fromkeys((*Verdict._fields, "trials_needed"), pa.int64())
-_SIGNS = tuple(_KINDS)[:4]
-_NAMES = [prefix + name for prefix in ("", "transmit_") for name in _SIGNS]  # these come first
-_ALL = {
-    p + name: kind for p in ("", *(f"{r.name}_" for r in _OTHERS)) for name, kind in _KINDS.items()
-}
+# With the verdict and the counts beside it, a claim fills 80 columns.
+_CLAIM_WRAPPER = textwrap.TextWrapper(39, subsequent_indent="  ", break_on_hyphens=False)
+
+
+def _verdict_fields(prefix: str) -> list[pa.Field]:
+    return [
+        pa.field(f"{prefix}verdict", pa.string()),
+        pa.field(f"{prefix}supporting", pa.int64()),
+        pa.field(f"{prefix}contradicting", pa.int64()),
+        pa.field(f"{prefix}undecided", pa.int64()),
+    ]
+
+
+def _forecast_fields(prefix: str) -> list[pa.Field]:
+    return [
+        pa.field(f"{prefix}no_difference", pa.int64()),
+        pa.field(f"{prefix}trials_needed", pa.int64()),
+    ]
+
+
+def _reading_fields(prefix: str) -> list[pa.Field]:
+    return _verdict_fields(prefix) + _forecast_fields(prefix)
+
+
+# Scripts rely on the order of both tables' columns, so new ones go at the end.
 CLAIMS = pa.schema(
-    dict.fromkeys(("study", "claim"), pa.string())
-    | {name: _ALL[name] for name in _NAMES}
-    | {"depends_on": pa.string()}
-    | _ALL
-    | {"everywhere": pa.bool_()}
+    [
+        pa.field("study", pa.string()),
+        pa.field("claim", pa.string()),
+        *_verdict_fields(""),
+        *_verdict_fields("transmit_"),
+        pa.field("depends_on", pa.string()),
+        *_forecast_fields(""),
+        *_reading_fields("equal_"),
+        *_reading_fields("matched_"),
+        *_reading_fields("received_"),
+        *_reading_fields("12x1_"),
+        *_forecast_fields("transmit_"),
+        pa.field("everywhere", pa.bool_()),
+    ]
 )
 EVIDENCE = pa.schema(
-    dict.fromkeys(("study", "claim", "reading", "metric", "lower", "higher"), pa.string())
-    | dict.fromkeys(("lower_mean", "higher_mean", "margin"), pa.float64())
-    | {"finding": pa.string(), "trials": pa.int64(), "trials_needed": pa.int64()}
-    | {"point": pa.string(), "trials_lower": pa.int64(), "trials_higher": pa.int64()}
+    {
+        "study": pa.string(),
+        "claim": pa.string(),
+        "reading": pa.string(),
+        "metric": pa.string(),
+        "lower": pa.string(),
+        "higher": pa.string(),
+        "lower_mean": pa.float64(),
+        "higher_mean": pa.float64(),
+        "margin": pa.float64(),
+        "finding": pa.string(),
+        "trials": pa.int64(),
+        "trials_needed": pa.int64(),
+        "point": pa.string(),
+        "trials_lower": pa.int64(),
+        "trials_higher": pa.int64(),
+    }
 )
 
 
 def verdict_columns(
-    verdict: Verdict, everywhere: bool = True, needed: int | None = None, prefix: str = ""
+    verdict: Verdict, everywhere: bool = True, trials_needed: int | None = None, prefix: str = ""
 ) -> Row:
-    values = verdict.text(everywhere), *verdict, needed
-    columns = {prefix + name: value for name, value in zip(_KINDS, values, strict=True)}
-    return columns | {"everywhere": everywhere}
+    """The columns of CLAIMS for one reading, whose name and an underscore are the `prefix`."""
+    columns = {
+        "verdict": verdict.text(everywhere),
+        **verdict._asdict(),
+        "trials_needed": trials_needed,
+    }
+    return {prefix + name: value for name, value in columns.items()} | {"everywhere": everywhere}
 
 
 def claim_rows(study: str, cases: Sequence[Case]) -> Iterator[Row]:
-    for own in by_claim(cases):
-        row: Row = {"study": study, "claim": own[0].claim.text}
-        for case in own:
+    """A row of CLAIMS for each claim, with its verdicts under all readings."""
+    for of_claim in by_claim(cases):
+        row: Row = {"study": study, "claim": of_claim[0].claim.text}
+        for case in of_claim:
             prefix = f"{case.reading.name}_" if case.reading else ""
             row |= verdict_columns(case.verdict, case.claim.everywhere, case.trials_needed, prefix)
-        yield row | {"depends_on": ", ".join(_changed_by(own)) or None}
+        row["depends_on"] = ", ".join(_deciding_assumptions(of_claim)) or None
+        yield row
 
 
-def _changed_by(cases: Sequence[Case]) -> Iterator[str]:
-    """The choices where one reading reproduces a point and another reverses it."""
-    for choice in dict.fromkeys(reading.choice for reading in _OTHERS):
-        rivals = [c.inequalities for c in cases if not c.reading or c.reading.choice == choice]
-        outcomes = ({one.outcome for one in point} for point in zip(*rivals, strict=True))
-        if any({Outcome.BELOW, Outcome.ABOVE} <= found for found in outcomes):
-            yield choice
+def _deciding_assumptions(cases: Sequence[Case]) -> Iterator[str]:
+    """The assumptions of which one reading reproduces a point and another reverses it."""
+    for assumption in dict.fromkeys(reading.assumption for reading in ALL_READINGS):
+        alternatives = [
+            case.inequalities
+            for case in cases
+            if case.reading is None or case.reading.assumption == assumption
+        ]
+        for same_point in zip(*alternatives, strict=True):
+            outcomes = {point.outcome for point in same_point}
+            if Outcome.BELOW in outcomes and Outcome.ABOVE in outcomes:
+                yield assumption
+                break
 
 
 def evidence_rows(study: str, cases: Iterable[Case]) -> Iterator[Row]:
-    """A row per point: the side that is claimed to be lower, and the other."""
+    """A row of EVIDENCE for each point: the side that is claimed to be lower, and the other."""
     for case in cases:
-        for one in case.inequalities:
-            margin, means = MARGINS[case.claim.metric], one.means
-            gap = margin.relative * sum(means) / 2 + margin.absolute
-            differences = one.weights @ one.values
-            values = (
-                *(study, case.claim.text, case.reading and case.reading.name, case.claim.metric),
-                *(_side([t for t in one.terms if t.weight * sign > 0]) for sign in (1, -1)),
-                *means,
-                (SIMILAR - 1) * min(means) if case.claim.similar else gap,
-                *(_FINDINGS[one.outcome], one.trials, one.needed, one.point),
-                *(int((differences < 0).sum()), int((differences > 0).sum())),
-            )
-            yield dict(zip(EVIDENCE.names, values, strict=True))
+        for point in case.inequalities:
+            lower_mean, higher_mean = point.means
+            differences = point.weights @ point.values
+            yield {
+                "study": study,
+                "claim": case.claim.text,
+                "reading": case.reading.name if case.reading else None,
+                "metric": case.claim.metric,
+                "lower": " + ".join(_term_text(term) for term in point.terms if term.weight > 0),
+                "higher": " + ".join(_term_text(term) for term in point.terms if term.weight < 0),
+                "lower_mean": lower_mean,
+                "higher_mean": higher_mean,
+                "margin": _margin(point),
+                "finding": _FINDINGS[point.outcome],
+                "trials": point.trials,
+                "trials_needed": point.trials_needed,
+                "point": point.point,
+                "trials_lower": int((differences < 0).sum()),
+                "trials_higher": int((differences > 0).sum()),
+            }
 
 
-def _side(terms: Iterable[Term]) -> str:
-    def text(term: Term) -> str:
-        axes = term.sweep.spec.axes
-        varied = {name: v for name, v in term.job.values.items() if len(axes.get(name, ())) > 1}
-        factor = f"{abs(term.weight):g} × " * (abs(term.weight) != 1)
-        return f"{factor}{term.job.solver} {values_text(varied)}".strip()
+def _margin(point: Inequality) -> float:
+    """The gap between the two sides below which they count as equal, or as similar."""
+    if point.claim.similar:
+        return (SIMILAR_RATIO - 1) * min(point.means)
+    margin = MARGINS[point.claim.metric]
+    return margin.relative * sum(point.means) / 2 + margin.absolute
 
-    return " + ".join(map(text, terms))
+
+def _term_text(term: Term) -> str:
+    """Such as `0.5 × bi-isac snr_db=5`."""
+    axes = term.sweep.spec.axes
+    varied = {name: value for name, value in term.job.values.items() if len(axes.get(name, ())) > 1}
+    text = f"{term.job.solver} {values_text(varied)}".strip()
+    if abs(term.weight) != 1:
+        return f"{abs(term.weight):g} × {text}"
+    return text
 
 
 def claim_cells(table: pa.Table, wrap: bool = True) -> Cells:
-    """Each claim's counts of points, with its other readings below it."""
+    """CLAIMS for reading: each claim's counts of points, with its other readings below it."""
     cells = [["claim", "verdict", "for/against/same/open"]]
     for row in table.to_pylist():
         text = f"{row['study']}: {row['claim']}"
-        lines = _CLAIM_LINES.wrap(text) if wrap else [text]
-        labels = {f"{r.name}_": r.label for r in _OTHERS if row[f"{r.name}_verdict"]}
-        if f"{EQUAL.name}_" in labels:  # no energy convention is the paper's more than another
-            labels, first = {"": OWN_CONVENTION} | labels, ("", "")
-        else:
-            first = _verdict_cells(row, "")
-        cells += [[lines[0], *first], *([line, "", ""] for line in lines[1:])]
-        cells += ([f"    with {label}", *_verdict_cells(row, p)] for p, label in labels.items())
+        first_line, *other_lines = _CLAIM_WRAPPER.wrap(text) if wrap else [text]
+        tried = [reading for reading in ALL_READINGS if row[f"{reading.name}_verdict"]]
+        # No energy convention is the paper's more than another, so the preset's is named too.
+        names_the_preset = EQUAL_ENERGY in tried
+        preset_cells = _verdict_cells(row, "")
+        cells.append([first_line, "", ""] if names_the_preset else [first_line, *preset_cells])
+        cells += [[line, "", ""] for line in other_lines]
+        if names_the_preset:
+            cells.append([f"    with {PRESET_ENERGY_LABEL}", *preset_cells])
+        for reading in tried:
+            cells.append([f"    with {reading.label}", *_verdict_cells(row, f"{reading.name}_")])
     return cells
 
 
 def _verdict_cells(row: Row, prefix: str) -> tuple[str, str]:
-    text, supporting, against, unsigned, same, _ = (row[prefix + name] for name in _KINDS)
-    return text, "" if text == UNTESTABLE else f"{supporting}/{against}/{same}/{unsigned - same}"
+    """The verdict, and the numbers of points that are for it, against it, the same and open."""
+    verdict = row[f"{prefix}verdict"]
+    if verdict == UNTESTABLE:
+        return verdict, ""
+    same = row[f"{prefix}no_difference"]
+    unresolved = row[f"{prefix}undecided"] - same
+    counts = (row[f"{prefix}supporting"], row[f"{prefix}contradicting"], same, unresolved)
+    return verdict, "/".join(str(count) for count in counts)

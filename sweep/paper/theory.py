@@ -5,8 +5,8 @@ import numpy as np
 from scenarios.angles import fit_mixture, grid_shares
 from sweep.paper.claims import Verdict
 
-SIDES = (4, 8, 16, 32)
-GOOD_FIT = 0.03  # the largest gap between two distribution functions
+GRID_SIDES = (4, 8, 16, 32)
+MAX_FIT_GAP = 0.03  # between two distribution functions, for a fit to count as good
 
 
 def relative_complexity(pilot_ratio: np.ndarray, users: int) -> np.ndarray:
@@ -20,21 +20,25 @@ def break_even(users: int) -> float:
 
 
 def fit_gap(side: int) -> float:
-    degrees, shares = grid_shares((side, side, side))
-    return float(abs(fit_mixture((side, side, side)).share_above(degrees) - shares).max())
+    """The largest gap between the distribution functions of a cube's angles and of their fit."""
+    shape = (side, side, side)
+    degrees, shares = grid_shares(shape)
+    fitted = fit_mixture(shape).share_above(degrees)
+    return float(abs(fitted - shares).max())
 
 
 def angle_claims() -> dict[str, Verdict]:
-    facts = (fit_gap(side) <= GOOD_FIT for side in SIDES if side >= 8)
+    facts = (fit_gap(side) <= MAX_FIT_GAP for side in GRID_SIDES if side >= 8)
     return {"From 8×8×8 up, two betas fit the scattering angles": Verdict.of_facts(facts)}
 
 
 def formula_claims() -> dict[str, Verdict]:
     ratios = np.linspace(0, 1, 101)
-    facts = [(relative_complexity(ratios, 1) > 1).all()]
+    facts = [bool(np.all(relative_complexity(ratios, 1) > 1))]
     for users in (2, 4, 8):
-        inner = ratios[:-1]
-        facts.append(((relative_complexity(inner, users) < 1) == (inner > break_even(users))).all())
+        below_one = ratios[:-1]
+        cheaper = relative_complexity(below_one, users) < 1
+        facts.append(np.array_equal(cheaper, below_one > break_even(users)))
     text = "By the formula, AL-ISAC is cheaper only with several users and long enough pilots"
     # Our solvers get the same sums in linear time, so their times say nothing about that order.
     order = "The cost of both algorithms is quadratic in the size of the system"

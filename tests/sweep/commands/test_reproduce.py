@@ -14,7 +14,7 @@ from scenarios.frame import make_frame
 from scenarios.scenario import Scenario
 from sweep.paper import claims, reproduce
 from sweep.paper.claims import Claim, Jobs, Verdict, beats, below
-from sweep.paper.readings import BASELINE, MATCHED
+from sweep.paper.readings import BASELINE, EQUAL_RESOURCES
 from sweep.spec.grid import Job, expand
 from sweep.spec.loading import load_spec
 from sweep.stats.sequential import Margin
@@ -201,7 +201,7 @@ def test_readings_share_the_trials_of_points_that_they_leave_alone(reading):
 
 def test_equal_resources_are_equal():
     given = {"users": 6, "antennas": 9, "snr_db": 5.0}
-    jobs = (MATCHED.apply(Job.at(solver, given)) for solver in (BASELINE, "genie"))
+    jobs = (EQUAL_RESOURCES.apply(Job.at(solver, given)) for solver in (BASELINE, "genie"))
     baseline, other = (job.parts()[0] for job in jobs)
     resources = make_codebook(baseline.users, baseline.aps).any(2)  # [resource, user]
     assert other.receivers == len(resources) * baseline.antennas
