@@ -30,6 +30,7 @@ _COUNTED = ("bit_errors", "symbol_errors", "false_positives", "false_negatives",
 
 
 def _pretend(digest: str, context: Context, batch: Batch) -> Results:
+    """Random results in place of a batch's. `trial_timeout` carries the pretended seconds."""
     size = sum(len(piece.trials) for piece in batch)
     rng = np.random.default_rng(batch[0].trials[0])
     columns: dict[str, Any] = dict.fromkeys(MEASURES, np.nan)
@@ -47,6 +48,7 @@ def _pretend(digest: str, context: Context, batch: Batch) -> Results:
 
 
 def _peak_bytes() -> int:
+    """The most memory that this process has held."""
     if sys.platform == "win32":
         return int(psutil.Process().memory_info().peak_wset)
     import resource
@@ -56,6 +58,7 @@ def _peak_bytes() -> int:
 
 
 def driver() -> Iterator[dict[str, Any]]:
+    """For each case, the results that one launch stores in a second, and what that costs."""
     with ExitStack() as stack, tempfile.TemporaryDirectory() as temp:
         executor = RayExecutor(stack, None, None, _pretend)
         executor.start()
@@ -65,7 +68,8 @@ def driver() -> Iterator[dict[str, Any]]:
         run_sweep(Path(temp, "start"), spec, executor, progress=False)
         for number, (name, (seconds, *sweep)) in enumerate(CASES.items()):
             spec = load_spec([*sweep, "solver=bi-isac", f"trial_timeout={seconds}"])
-            path, started = Path(temp, str(number)), time.perf_counter()
+            path = Path(temp, str(number))
+            started = time.perf_counter()
             run_sweep(path, spec, executor)
             elapsed = time.perf_counter() - started
             peak = _peak_bytes()

@@ -25,9 +25,11 @@ from sweep.imaging.steps import checked_image
 from sweep.messages import notify
 from sweep.trials.trial import repeatable
 
-TRIALS, TRACED, PRODUCT = 8, 3, 1024  # rooms to solve and to trace; the side of the matrices
+ROOMS_SOLVED = 8
+ROOMS_TRACED = 3
+MATRIX_SIDE = 1024  # of the product that stands for the machine's peak rate
 PILOTS: Row = {"pilots": "orthogonal", "pilot_ratio": 0.5}  # enough for ten times the users
-LARGER: dict[str, Row] = {
+TEN_TIMES: dict[str, Row] = {
     "voxels": {"grid": "43x34x26"},
     "antennas": {"antennas": 160},
     "subcarriers": {"subcarriers": 480},
@@ -37,7 +39,7 @@ LARGER: dict[str, Row] = {
 
 
 def _seconds(call: Callable[[], object]) -> float:
-    """Of all threads, since Sionna RT has its own."""
+    """The CPU time of all threads, since Sionna RT has its own."""
     with repeatable():
         started = time.process_time()
         call()
@@ -70,7 +72,9 @@ def _measurement(frame: Frame) -> Measurement:
 
 
 def _tracing(offices: list[Frame]) -> Iterator[Row]:
-    if reason := missing_requirement():
+    """The ray tracer's time for an office, over that of the built-in room."""
+    reason = missing_requirement()
+    if reason:
         notify(f"Note: the built-in room is not compared with the ray tracer. {reason}")
         return
     notify("Timing Sionna RT")
@@ -85,12 +89,16 @@ def _tracing(offices: list[Frame]) -> Iterator[Row]:
 
 
 def _arithmetic(frame: Frame) -> Row:
-    """Only the fits count as arithmetic, but all of the imager counts as time."""
+    """The imager's rate of arithmetic, over that of a matrix product.
+
+    Only the fits count as arithmetic, but all of the imager counts as time.
+    """
     geometry, _, G, measured, *_ = _measurement(frame)
     image = partial(learn_image, geometry, G, measured, autofocus(geometry, G, measured))
     operations = (ITERATIONS + 1) * sum(link.operations for link in image().model.links)
-    seconds, square = _seconds(image), np.ones((PRODUCT, PRODUCT), np.float32)
-    rate = 2 * PRODUCT**3 / min(_seconds(partial(np.matmul, square, square)) for _ in range(5))
+    seconds = _seconds(image)
+    square = np.ones((MATRIX_SIDE, MATRIX_SIDE), np.float32)
+    rate = 2 * MATRIX_SIDE**3 / min(_seconds(partial(np.matmul, square, square)) for _ in range(5))
     return _row(
         "the imager's arithmetic", seconds, operations / seconds / rate, "a matrix product's"
     )
@@ -107,24 +115,25 @@ def _calls(values: Row) -> dict[str, Callable[[], object]]:
 def _scaling() -> Iterator[Row]:
     """The usual size is timed before and after each larger one, since a machine's speed drifts."""
     usual = _calls({})
-    for size, values in LARGER.items():
+    for size, values in TEN_TIMES.items():
         notify(f"Timing ten times the {size}")
         for name, call in _calls(values).items():
             memory = _peak_bytes(call) / _peak_bytes(usual[name])  # which also fills the caches
-            times = [
-                _seconds(one) for one in (usual[name], usual[name], call, usual[name], usual[name])
-            ]
-            seconds = times.pop(2)
-            yield _row(f"{name}, 10x {size}", seconds, seconds / fmean(times), "the office", memory)
+            before = [_seconds(usual[name]) for _ in range(2)]
+            seconds = _seconds(call)
+            after = [_seconds(usual[name]) for _ in range(2)]
+            ratio = seconds / fmean(before + after)
+            yield _row(f"{name}, 10x {size}", seconds, ratio, "the office", memory)
 
 
 def rooms() -> Iterator[Row]:
+    """Whole trials, the imager's arithmetic, the ray tracer, and ten times each size."""
     notify("Timing whole trials")
     for preset in ("room", "office"):
         unit = numpy_seconds("bi-isac")
-        seconds = trial_seconds([preset, {"solver": "turbo-focus"}], TRIALS)
+        seconds = trial_seconds([preset, {"solver": "turbo-focus"}], ROOMS_SOLVED)
         yield _row(f"a trial in {preset}", seconds, seconds / unit, "a NumPy frame")
-    offices = _offices(TRACED, {})
+    offices = _offices(ROOMS_TRACED, {})
     yield _arithmetic(offices[0])
     yield from _tracing(offices)
     yield from _scaling()

@@ -49,8 +49,10 @@ def _timed(call: Callable[[], object], clock: Callable[[], float] = time.thread_
 
 
 def _times(solver: object, values: Row, frames: int) -> list[float]:
+    """The solver's seconds on each of some frames, with these `values` of the parameters."""
     spec = load_spec([{"solver": [solver]}, values])
-    context, (job,) = Context.of(spec), expand(spec)
+    context = Context.of(spec)
+    (job,) = expand(spec)
     scenario, settings = job.parts()
     calls = (
         prepare_solver(context, job, make_frame(scenario, 0, t), settings) for t in range(frames)
@@ -64,24 +66,24 @@ def _times(solver: object, values: Row, frames: int) -> list[float]:
         raise solver_failure(context, job, "on a benchmark's frame", error) from error
 
 
-def _edge_updates(solver: str, s: Scenario, iterations: int) -> int:
-    """Over voxel and symbol edges. AL-ISAC passes over the pilots' voxel edges twice."""
-    sensed = s.slots + s.pilot_slots * (solver == "al-isac")
-    return (iterations + 1) * s.receivers * (s.voxels * sensed + s.users * s.data_slots)
+def _edge_updates(solver: str, scenario: Scenario, iterations: int) -> int:
+    """Count the updates of voxel and symbol edges in one frame."""
+    sensed_slots = scenario.slots
+    if solver == "al-isac":  # it passes over the pilots' voxel edges twice
+        sensed_slots += scenario.pilot_slots
+    edges_per_antenna = scenario.voxels * sensed_slots + scenario.users * scenario.data_slots
+    return (iterations + 1) * scenario.receivers * edges_per_antenna
 
 
 def kernels() -> Iterator[Row]:
     """Each compiled case against its NumPy form."""
     for case in CASES:
-        name, scenario = values_text(case) or "default", Scenario(**case)
+        name = values_text(case) or "default"
+        scenario = Scenario(**case)
         notify(f"Timing {name}")
         for solver in ("al-isac", "bi-isac"):
-            seconds, short = median(_times(solver, case, 5)), Settings(iterations=NUMPY_ITERATIONS)
-            function: Any = SOLVERS[solver].load()
-            with repeatable():
-                slow = _timed(
-                    partial(function, make_frame(scenario, 0, 0).observation, short, Plain)
-                )
+            seconds = median(_times(solver, case, frames=5))
+            slow = numpy_seconds(solver, scenario, Settings(iterations=NUMPY_ITERATIONS))
             rate = _edge_updates(solver, scenario, Settings.iterations) / seconds
             numpy_rate = _edge_updates(solver, scenario, NUMPY_ITERATIONS) / slow
             yield {
@@ -92,18 +94,25 @@ def kernels() -> Iterator[Row]:
                 "numpy_edge_updates_per_s": numpy_rate,
                 "speedup": rate / numpy_rate,
             }
-        yield {"case": name, "solver": "turbo-ep", "seconds": fmean(_times("turbo-ep", case, 20))}
+        yield {
+            "case": name,
+            "solver": "turbo-ep",
+            "seconds": fmean(_times("turbo-ep", case, frames=20)),
+        }
 
 
 def trial_seconds(sweep: Sequence[Source], count: int, revision: int | None = None) -> float:
     """The mean CPU time of a whole trial as a worker runs it, with its frame and scoring."""
     (job,) = expand(load_spec(sweep))
-    context = Context(seed=0, revisions={(job.solver, False): revision} if revision else {})
+    has_geometry = False  # earlier revisions exist for the paper's model alone
+    revisions = {(job.solver, has_geometry): revision} if revision else {}
+    context = Context(seed=0, revisions=revisions)
 
     def run(batch: Batch) -> None:
         while batch:
             results = run_batch(context, batch)
-            if fault := results.obstacle or next(iter(results.errors.values()), None):
+            fault = results.obstacle or next(iter(results.errors.values()), None)
+            if fault:
                 raise RunError(f"{job.solver} fails on a benchmark's frame: {fault}")
             batch = split(batch, len(results.measures))[1]
 
@@ -111,12 +120,14 @@ def trial_seconds(sweep: Sequence[Source], count: int, revision: int | None = No
     return _timed(partial(run, [Piece(job, range(count))])) / count
 
 
-def numpy_seconds(solver: str) -> float:
-    """Of the default frame, in the solver's NumPy form."""
+def numpy_seconds(
+    solver: str, scenario: Scenario | None = None, settings: Settings | None = None
+) -> float:
+    """The CPU time of the solver's NumPy form on one frame, by default the default one."""
     function: Any = SOLVERS[solver].load()
-    obs = make_frame(Scenario(), 0, 0).observation
+    observation = make_frame(scenario or Scenario(), seed=0, trial=0).observation
     with repeatable():
-        return _timed(partial(function, obs, Settings(), Plain))
+        return _timed(partial(function, observation, settings or Settings(), Plain))
 
 
 def trials() -> Iterator[Row]:
@@ -143,11 +154,19 @@ def trials() -> Iterator[Row]:
 def solvers(*own: object) -> Iterator[Row]:
     """Mean time a frame over Bi-ISAC's, at the reference settings."""
     for job in expand(load_spec(["reference", "solver=bi-isac"])):
-        changed = {n: v for n, v in job.values.items() if v != getattr(Scenario, n)}
+        changed = {
+            name: value for name, value in job.values.items() if value != getattr(Scenario, name)
+        }
         row: Row = {"case": values_text(changed) or "default"}
         notify(f"Timing {row['case']}")
-        row["bi-isac seconds"] = unit = median(_times("bi-isac", job.values, 21))
-        others = [("al-isac", 20), ("scma-irs-mpa", 30), ("turbo-ep", 100), *((s, 7) for s in own)]
+        unit = median(_times("bi-isac", job.values, frames=21))
+        row["bi-isac seconds"] = unit
+        others: list[tuple[object, int]] = [
+            ("al-isac", 20),
+            ("scma-irs-mpa", 30),
+            ("turbo-ep", 100),
+        ]
+        others += [(solver, 7) for solver in own]
         for solver, frames in others:
             row[f"{_label(solver)} ratio"] = fmean(_times(solver, job.values, frames)) / unit
         yield row
@@ -161,10 +180,10 @@ def scaling(*own: object) -> Iterator[Row]:
     }
     for solver in (*DEFAULT_SOLVERS, *own):
         notify(f"Timing {_label(solver)}")
-        seconds = median(_times(solver, {}, 9))
+        seconds = median(_times(solver, {}, frames=9))
         row: Row = {"solver": _label(solver), "seconds": seconds}
         for name, values in larger.items():
-            row[name] = median(_times(solver, values, 5)) / seconds
+            row[name] = median(_times(solver, values, frames=5)) / seconds
         if solver in DEFAULT_SOLVERS and not SOLVERS[str(solver)].refusal(Scenario(subcarriers=10)):
-            row["10x subcarriers"] = median(_times(solver, {"subcarriers": 10}, 5)) / seconds
+            row["10x subcarriers"] = median(_times(solver, {"subcarriers": 10}, frames=5)) / seconds
         yield row

@@ -66,7 +66,8 @@ def keep() -> None:
         line = sys.stdin.readline().strip()
         if line:
             node = _start(Order(*json.loads(line)), folder)
-            descendants = psutil.Process().children(recursive=True)  # some may be orphans by the end
+            # Listed now, since some may be orphans by the end.
+            descendants = psutil.Process().children(recursive=True)
             with suppress(OSError):  # the driver has gone
                 ready = Ready(node.gcs_address, node.node_ip_address, folder)
                 print(json.dumps(ready), file=own_stdout, flush=True)

@@ -162,7 +162,7 @@ def test_a_client_server_that_dies_as_it_starts_is_tried_again(monkeypatch):
     ("kind", "message"), [("closed", "refused"), ("silent", "no answer within"), ("web", "not Ray")]
 )
 def test_an_address_without_ray_fails_with_its_cause(cli, monkeypatch, kind, message):
-    monkeypatch.setattr(connect, "PATIENCE", 1)
+    monkeypatch.setattr(connect, "CONNECT_TIMEOUT_SECONDS", 1)
     with socket.socket() as port:
         port.bind(("127.0.0.1", 0))
         if kind != "closed":

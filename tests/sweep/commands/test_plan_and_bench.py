@@ -70,7 +70,7 @@ def test_bench_rooms_derives_its_ratios_from_its_times(monkeypatch):
     small = {"grid": 4, "subcarriers": 32, "bounces": 1, "antennas": 4, "slots": 20}
     offices = rooms._offices
     monkeypatch.setattr(rooms, "_offices", lambda count, values: offices(1, small | values))
-    monkeypatch.setattr(rooms, "LARGER", {"voxels": {"grid": "40x32x24"}})
+    monkeypatch.setattr(rooms, "TEN_TIMES", {"voxels": {"grid": "40x32x24"}})
     monkeypatch.setattr(rooms, "missing_requirement", lambda: "It is missing.")
     monkeypatch.setattr(rooms, "numpy_seconds", lambda solver: 2.0)
     monkeypatch.setattr(rooms, "trial_seconds", lambda sweep, count: len(sweep[0]) / 10)
