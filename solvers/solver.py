@@ -1,7 +1,7 @@
 """How a built-in solver declares itself. A declaration imports no kernel, since that is slow."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from scenarios.frame import Frame
 from scenarios.observation import Observation
+from scenarios.parameter import parameters_of
 from scenarios.priors import DiscretePrior
 from scenarios.scenario import Scenario
 from solvers.estimate import Estimate
@@ -16,7 +17,7 @@ from solvers.settings import Settings
 
 TRACER_BYTES = 600 * 10**6  # Sionna, LLVM and the paths of one user
 COMPLEX_BYTES = 16  # of one complex128
-ALL_SETTINGS = tuple(field.name for field in fields(Settings))
+ALL_SETTINGS = tuple(parameters_of(Settings))
 
 
 class Sizes(NamedTuple):
