@@ -11,12 +11,11 @@ from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from sweep.trials.compiling import code_digest
-from sweep.trials.drawing import Drawn, draw_files
 from sweep.trials.machine import ONE_THREAD
 from sweep.trials.trial import Context
 from sweep.trials.worker import Batch, Results, run_batch
 
-Task = Callable[[str, Context, Batch], Any]
+Task = Callable[[str, Context, Batch], Results]  # the text is the driver's `code_digest`
 Versions = tuple[str, ...]
 
 
@@ -24,27 +23,19 @@ class Shared(NamedTuple):
     """What all tasks of a launch have in common."""
 
     task: Task
-    digest: str
+    digest: str  # of the driver's code
     context: Context
 
 
-def ready_worker(digest: str) -> None:
+def run_trials(digest: str, context: Context, batch: Batch) -> Results:
     if digest != code_digest():
         raise RuntimeError("its isac-sweep differs from the driver's")
     os.environ.update(ONE_THREAD)  # for libraries that a solver has yet to import
-
-
-def run_trials(digest: str, context: Context, batch: Batch) -> Results:
-    ready_worker(digest)
     return run_batch(context, batch, expendable=True)
 
 
-def draw_frames(format: str, digest: str, context: Context, batch: Batch) -> Drawn:
-    ready_worker(digest)
-    return draw_files(format, context, batch)
-
-
 def serve(shared: Any, batch: bytes) -> bytes:
+    """Run a pickled batch, and return its results with this node's name and versions."""
     # Ray turns SIGTERM, as from scancel, into SystemExit, which would be recorded as the solver's.
     before = signal.signal(signal.SIGTERM, signal.SIG_DFL)
     try:
@@ -56,8 +47,9 @@ def serve(shared: Any, batch: bytes) -> bytes:
 
 @cache
 def versions() -> Versions:
-    """Of the libraries whose random streams or rounding decide rows."""
-    return tuple(
-        f"{name} {getattr(sys.modules.get(name.lower()), '__version__', None) or version(name)}"
-        for name in ("NumPy", "SciPy", "Numba")
-    )
+    """Return the versions of the libraries whose random streams or rounding decide rows."""
+    found = []
+    for name in ("NumPy", "SciPy", "Numba"):
+        imported = getattr(sys.modules.get(name.lower()), "__version__", None)
+        found.append(f"{name} {imported or version(name)}")
+    return tuple(found)

@@ -37,10 +37,45 @@ def launch(
 ) -> Run:
     """Run a sweep, computing only the trials that `out` lacks, and return the run.
 
-    `sources` are files, preset names, "name=values" strings or mappings; `parameters` override
-    them. With no parameter at all, this is the quick-start sweep. Failed trials are rows of the
-    result; with `fail_fast`, the first raises `RunError`. `redo`
-    names solvers, worlds or metrics to recompute.
+    A parameter that has several values is an axis, and each solver runs at every combination of
+    the axes, on the same frames. The same call continues an interrupted run, and a larger sweep
+    extends a finished one. With no parameter at all, this is the quick-start sweep.
+
+    Args:
+        *sources: Preset names, YAML, TOML or JSON files, "name=values" strings, or mappings.
+            Later ones override earlier ones.
+        out: The run folder. By default, one in `runs/` that is named after the sweep.
+        cpus: The most CPUs to use. By default, all that this process may use.
+        address: A Ray cluster to join, or "slurm" for the nodes of the present Slurm job.
+        serial: Whether to run in this process, without Ray, so that a debugger works.
+        fail_fast: Whether the first failed trial raises `RunError`. Otherwise failed trials are
+            rows with `status` "failed", and the summary counts them.
+        retry_failed: Whether to run the folder's failed trials of these solvers again.
+        redo: Solvers, or your own worlds or metrics, whose rows are set aside and recomputed.
+        progress: Whether to show the progress on stderr.
+        plots: Whether to write the sweep's obvious plots into the folder's `plots/`.
+        **parameters: Parameters of the sweep, which override the sources; `isac-sweep parameters`
+            lists them. Each is a value, a list, or a text such as "0:5:20" or "4,16". The usual
+            ones are `solver` (built-in names, "FILE.py:NAME" or your own functions), `snr_db`,
+            `trials` and `seed`; `target_errors` stops each point once it has that many bad frames.
+
+    Returns:
+        The run. Its `summary` has a row for each point and solver, and its `trials` one for each
+        trial, both as PyArrow tables. Pass it to `plot`, `compare` or `report`.
+
+    Raises:
+        InputError: The sweep is invalid, or does not fit the folder. Nothing has been changed.
+        RunError: The launch could not go on. Finished trials are saved.
+
+    Example:
+        >>> import sweep
+        >>> run = sweep.launch(
+        ...     solver="bi-isac", snr_db=[0, 10], grid=4, trials=5,
+        ...     out="first", serial=True, progress=False, plots=False,
+        ... )
+        >>> run.summary.select(["solver", "snr_db", "trials"]).to_pylist()
+        [{'solver': 'bi-isac', 'snr_db': 0.0, 'trials': 5},
+         {'solver': 'bi-isac', 'snr_db': 10.0, 'trials': 5}]
     """
     placement = Placement(cpus=cpus, address=address, serial=serial)
     spec = load_sweep(*sources, parameters, earlier=earlier_run(out, "sweep"))
@@ -50,10 +85,18 @@ def launch(
             "error_floor=1e-4, and use max_trials in place of trials."
         )
     check(spec, placement.memory)
-    path, again = run_folder(out, spec, "sweep"), solvers_to_redo(spec, redo)
+    path = run_folder(out, spec, "sweep")
+    redone = solvers_to_redo(spec, redo)
     with placement.executor() as executor:
-        options = {"fail_fast": fail_fast, "retry_failed": retry_failed, "progress": progress}
-        run_sweep(path, spec, executor, redo=again, **options)
+        run_sweep(
+            path,
+            spec,
+            executor,
+            redo=redone,
+            fail_fast=fail_fast,
+            retry_failed=retry_failed,
+            progress=progress,
+        )
     run = Run(path)
     if plots:
         from sweep.analysis.figures.plot import write_obvious_plots
@@ -64,32 +107,37 @@ def launch(
     return run
 
 
-def run_sweep(path: Path, spec: Spec, executor: Executor, **options: Any) -> None:
-    """`options` are those of `open_session`."""
-    with open_session(path, spec, executor, **options) as session:
+def run_sweep(
+    path: Path, spec: Spec, executor: Executor, *, progress: bool = True, **options: Any
+) -> None:
+    """Run all jobs of `spec` into a folder. `options` are those of `open_session`."""
+    with open_session(path, spec, executor, progress=progress, **options) as session:
         session.want_only(_curves(spec), spec.controls)
-        if options.get("progress", True):
-            found = f", which has {session.progress.done:,} of the trials" * bool(
-                session.progress.done
-            )
+        if progress:
+            done = session.progress.done
+            found = f", which has {done:,} of the trials" if done else ""
             notify(f"Running into {path}{found}")
         for _ in session.stopping():
             pass
 
 
 def _curves(spec: Spec) -> Iterable[list[Job]]:
-    """Jobs that differ in their SNR alone, lowest first, if those beyond the floor are skipped."""
+    """Group the jobs that differ in their SNR alone, lowest first, for `skip_beyond_floor`.
+
+    Without that control, no job waits for another, so each is a curve of its own.
+    """
+    jobs = expand(spec)
     if not spec.controls.skip_beyond_floor:
-        return ([job] for job in expand(spec))
+        return ([job] for job in jobs)
     curves: dict[object, list[Job]] = {}
-    for job in sorted(expand(spec), key=lambda job: [job.values.get(name, 0) for name in POWERS]):
-        rest = frozenset(item for item in job.values.items() if item[0] not in POWERS)
-        curves.setdefault((job.solver, rest), []).append(job)
+    for job in sorted(jobs, key=lambda job: [job.values.get(name, 0) for name in POWERS]):
+        others = frozenset(item for item in job.values.items() if item[0] not in POWERS)
+        curves.setdefault((job.solver, others), []).append(job)
     return curves.values()
 
 
 def run_folder(out: str | os.PathLike[str] | None, spec: Spec, prefix: str) -> Path:
-    """By default the same for the same axes and seed, so that the same command continues."""
+    """Return `out`, or a folder named by the axes and seed, so that the same command continues."""
     if out is not None:
         return Path(out).expanduser()
     name = spec.name or prefix
@@ -100,13 +148,16 @@ def run_folder(out: str | os.PathLike[str] | None, spec: Spec, prefix: str) -> P
 
 
 def earlier_run(out: str | os.PathLike[str] | None, prefix: str) -> Earlier:
+    """Return what finds the inputs that the sweep's folder has kept, once the sweep is known."""
     return lambda spec: kept_inputs(run_folder(out, spec, prefix))
 
 
 def solvers_to_redo(spec: Spec, redo: str | Collection[str]) -> list[str]:
-    given = listed(redo) if redo else []
-    names = [one for x in given for one in (split_items(x) if isinstance(x, str) else [x])]
-    return [
-        find_solver(name, list(dict.fromkeys([*spec.axes["solver"], *spec.plugins])))
-        for name in names
-    ]
+    """Return the labels of the solvers and users' functions that --redo names."""
+    if not redo:
+        return []
+    names = []
+    for given in listed(redo):
+        names += split_items(given) if isinstance(given, str) else [given]
+    labels = list(dict.fromkeys([*spec.axes["solver"], *spec.plugins]))
+    return [find_solver(name, labels) for name in names]

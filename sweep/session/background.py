@@ -7,40 +7,44 @@ from contextlib import contextmanager
 
 from sweep.messages import notify
 
-AFTER = 2.5  # seconds; batches are shorter, so that it seldom disturbs a trial's timing
-PERIOD = 0.5
+DELAY_SECONDS = 2.5  # batches are shorter, so the thread seldom disturbs a trial's timing
+PERIOD_SECONDS = 0.5
 
 
 class Background:
     def __init__(self, duties: Callable[[], None]) -> None:
-        self._duties, self._lock, self._ended = duties, threading.Lock(), threading.Event()
+        self._duties = duties
+        self._lock = threading.Lock()  # held while the duties run
+        self._closed = threading.Event()
         self._thread = threading.Thread(target=self._serve, daemon=True)
-        self._called: float | None = None
+        self._on_call_since: float | None = None
         self._error: Exception | None = None
 
     @contextmanager
     def on_call(self, wanted: bool) -> Iterator[None]:
-        """The duties run only within this block, which raises what they raised."""
+        """Let the duties run once this block has lasted long. The block raises what they raised."""
         if wanted and self._thread.ident is None:
             self._thread.start()
-        self._called = time.monotonic()
+        self._on_call_since = time.monotonic()
         try:
             yield
         finally:
             with self._lock:
-                self._called = None
+                self._on_call_since = None
         if self._error:
             raise self._error
 
     def _serve(self) -> None:
-        while not self._ended.wait(PERIOD) and not self._error:
+        while not self._closed.wait(PERIOD_SECONDS) and not self._error:
             with self._lock:
+                since = self._on_call_since
+                if since is None or time.monotonic() - since < DELAY_SECONDS:
+                    continue
                 try:
-                    if self._called and time.monotonic() - self._called > AFTER:
-                        self._duties()
+                    self._duties()
                 except Exception as error:
                     self._error = error
                     notify("The launch cannot continue, and stops after the running trials.", "red")
 
     def close(self) -> None:
-        self._ended.set()
+        self._closed.set()

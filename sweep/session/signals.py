@@ -12,23 +12,27 @@ _IF_FATAL = ("SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU", "SIGBREAK")
 
 
 class Interrupted(KeyboardInterrupt):
+    """A signal has asked the launch to end."""
+
     def __init__(self, number: int) -> None:
         super().__init__()
         self.number = number
 
 
 class Signals:
+    """Within its block, a signal is only noted, and `check` raises it where that is safe."""
+
     def __init__(self) -> None:
         self._received: int | None = None
         self._at_once = False
-        self._before: dict[int, Any] = {}
+        self._before: dict[int, Any] = {}  # the handlers to restore, by signal
 
     def __enter__(self) -> "Signals":
         if threading.current_thread() is threading.main_thread():
-            others = (getattr(signal, name) for name in _IF_FATAL if hasattr(signal, name))
-            caught = (*_ALWAYS, *(n for n in others if signal.getsignal(n) is signal.SIG_DFL))
-            handlers = {number: signal.getsignal(number) for number in caught}
-            self._before = {n: signal.SIG_DFL if h is None else h for n, h in handlers.items()}
+            available = [getattr(signal, name) for name in _IF_FATAL if hasattr(signal, name)]
+            fatal = [number for number in available if signal.getsignal(number) is signal.SIG_DFL]
+            for number in (*_ALWAYS, *fatal):
+                self._before[number] = signal.getsignal(number) or signal.SIG_DFL
         self.install()
         return self
 
@@ -37,7 +41,7 @@ class Signals:
             signal.signal(number, handler)
 
     def install(self) -> None:
-        """Also after Ray has started, since it replaces the handler of SIGTERM."""
+        """Set the handlers. Do so again once Ray has started: it replaces that of SIGTERM."""
         for number in self._before:
             signal.signal(number, self._handle)
 
@@ -52,7 +56,7 @@ class Signals:
 
     @contextmanager
     def explaining(self, fault: type[Exception]) -> Iterator[None]:
-        """A signal to a whole job ends Ray too, which can be noticed first."""
+        """Raise a signal in place of `fault`: one sent to a whole job ends Ray too, at once."""
         try:
             yield
         except fault:
@@ -61,7 +65,7 @@ class Signals:
 
     @contextmanager
     def at_once(self, wanted: bool = True) -> Iterator[None]:
-        """For a long step that writes nothing."""
+        """Raise a signal as soon as it comes, during a long step that writes nothing."""
         self._at_once = wanted
         try:
             self.check()

@@ -1,7 +1,7 @@
 """One writer at a time, without file locks: on shared file systems those may hold on one node only.
 
 A launch puts a lock file in the folder, goes on only if it then sees no other live one, and
-rewrites it every second. A lock that stays unchanged for `LAPSE` seconds is removed by the next
+rewrites it every second. A lock that stays unchanged for `EXPIRY_SECONDS` is removed by the next
 launch. Its holder looks for it before each write, so one that was merely frozen writes no more.
 """
 
@@ -25,13 +25,17 @@ from sweep.messages import RunError, notify
 
 LOCK_FILE = ".claim-"
 RELEASED_LOCK = ".lock"  # that release 1.0.0 holds with flock
-BEAT = 1.0
-GLANCE = 3.0  # seconds that a lock is watched however old it looks, since clocks differ
-LAPSE = 20.0
+REWRITE_SECONDS = 1.0  # between two rewrites of a lock
+MIN_WATCH_SECONDS = 3.0  # that a lock is watched however old it looks, since clocks differ
+EXPIRY_SECONDS = 20.0  # without a change, after which a lock no longer holds
+START_TOLERANCE_SECONDS = 2.0  # of a process's start: the time of boot is known only to 1 s
+LONGEST_BACKOFF_MS = 200  # of two launches that came at once
 _GONE = (errno.ENOENT, errno.ESTALE)  # NFS gives the second for a file that another node removed
 
 
 class Holder(NamedTuple):
+    """The process that holds a lock."""
+
     host: str
     machine: str  # two processes that share it can see each other
     pid: int
@@ -48,7 +52,7 @@ class Holder(NamedTuple):
 
 
 def _started(pid: int) -> float:
-    """-1 if there is no such process."""
+    """Return when the process started, in seconds after boot, or -1 if there is none."""
     try:
         process = psutil.Process(pid)
         ended = process.status() == psutil.STATUS_ZOMBIE
@@ -58,7 +62,7 @@ def _started(pid: int) -> float:
 
 
 def _is_hidden(pid: int) -> bool:
-    """Whether the process exists but cannot be examined, as another user's under `hidepid`."""
+    """Return whether the process exists but cannot be examined, as under `hidepid`."""
     if os.name == "posix" and _started(pid) < 0:
         try:
             os.kill(pid, 0)  # sends nothing
@@ -68,12 +72,13 @@ def _is_hidden(pid: int) -> bool:
 
 
 class FolderLock:
+    """This launch's lock on a folder, which messages call `shown`."""
+
     def __init__(self, folder: Path, shown: Path) -> None:
-        self._folder, self._shown = folder, shown
-        self._path, self._holder = (
-            folder / f"{LOCK_FILE}{secrets.token_hex(8)}",
-            Holder.this(folder),
-        )
+        self._folder = folder
+        self._shown = shown
+        self._path = folder / f"{LOCK_FILE}{secrets.token_hex(8)}"
+        self._holder = Holder.this(folder)
 
     def check(self) -> None:
         """Raise unless this launch may still write to the folder."""
@@ -96,13 +101,13 @@ class FolderLock:
         while True:
             for other in _locks(self._folder) - lapsed:
                 if _is_live(other, self._holder, self._announce):
-                    raise self._refusal(_read(other)[0])
+                    raise self._refusal(_read(other).holder)
                 lapsed.add(other)
-            self._beat("xb")
+            self._write("xb")
             if _locks(self._folder) - lapsed == {self._path}:
                 break
             self._path.unlink()  # two came at once, and each steps back for a random time
-            time.sleep(secrets.randbelow(200) / 1000)
+            time.sleep(secrets.randbelow(LONGEST_BACKOFF_MS) / 1000)
         for other in lapsed:
             with _unless_gone():
                 other.unlink()
@@ -119,24 +124,26 @@ class FolderLock:
     def _announce(self, seconds: float) -> None:
         notify(f"Waiting up to {seconds:.0f} s for an earlier launch's lock on {self._shown}.")
 
-    def _beat(self, mode: str) -> None:
-        """In place, so that a lock that was removed stays so, and a full disk is no obstacle."""
+    def _write(self, mode: str) -> None:
+        """Write in place, so that a removed lock stays removed and a full disk is no obstacle."""
         with self._path.open(mode) as file:
             file.write(json.dumps([secrets.token_hex(4), *self._holder]).encode())
 
-    def _keep(self, ended: threading.Event) -> None:
-        while not ended.wait(BEAT):
+    def _keep_rewriting(self, ended: threading.Event) -> None:
+        while not ended.wait(REWRITE_SECONDS):
             with suppress(OSError):
-                self._beat("r+b")
+                self._write("r+b")
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[FolderLock]:
-    lock, ended = FolderLock(folder.resolve(), folder), threading.Event()
+    """Hold the folder's lock within the block, or raise `InputError` if another launch does."""
+    lock = FolderLock(folder.resolve(), folder)
+    ended = threading.Event()
     try:
         with writing(folder):
             lock._take()
-        keeper = threading.Thread(target=lock._keep, args=(ended,), daemon=True)
+        keeper = threading.Thread(target=lock._keep_rewriting, args=(ended,), daemon=True)
         keeper.start()
         try:
             yield lock
@@ -149,7 +156,7 @@ def locked(folder: Path) -> Iterator[FolderLock]:
 
 
 def is_locked(folder: Path) -> bool:
-    """Whether a launch is at work there. This writes nothing."""
+    """Return whether a launch is at work there. This writes nothing."""
     reader = Holder.this(folder.resolve())
     live = (_is_live(path, reader) for path in _locks(folder))
     return any(live) or _released_lock_is_held(folder)
@@ -168,37 +175,63 @@ def _unless_gone() -> Iterator[None]:
             raise
 
 
-def _read(path: Path) -> tuple[Holder | None, bytes | None, float]:
-    """Its holder, if that can be made out; its bytes, or None if it is gone; and its age."""
+class _Reading(NamedTuple):
+    """A lock file at one moment."""
+
+    holder: Holder | None  # None if it cannot be made out
+    content: bytes | None  # None if the file is gone
+    age: float  # seconds since it was written, by this machine's clock
+
+
+def _read(path: Path) -> _Reading:
     content = None
     with _unless_gone(), path.open("rb") as file:
-        content, age = file.read(), time.time() - os.fstat(file.fileno()).st_mtime
+        content = file.read()
+        age = time.time() - os.fstat(file.fileno()).st_mtime
     if content is None:
-        return None, None, 0.0
-    with suppress(ValueError, TypeError, KeyError):
-        return Holder(*json.loads(content)[1:]), content, age
-    return None, content, age
+        return _Reading(None, None, 0.0)
+    try:
+        _, *fields = json.loads(content)
+        return _Reading(Holder(*fields), content, age)
+    except (ValueError, TypeError):
+        return _Reading(None, content, age)
 
 
-def _is_live(path: Path, reader: Holder, waiting: Callable[[float], None] | None = None) -> bool:
-    """With `waiting`, which is told how long it may take, a fresh lock is watched to its end."""
+def _is_live(path: Path, reader: Holder, announce: Callable[[float], None] | None = None) -> bool:
+    """Return whether a launch still holds this lock.
+
+    Without `announce`, a fresh lock counts as live at once. With it, the lock is watched until it
+    changes or lapses, and `announce` is told how long that may take.
+    """
     holder, content, age = _read(path)
     if holder and holder.machine == reader.machine and not _is_hidden(holder.pid):
-        if abs(_started(holder.pid) - holder.started) > 2:  # the time of boot is known to 1 s
+        if abs(_started(holder.pid) - holder.started) > START_TOLERANCE_SECONDS:
             return False
         if holder.folder == reader.folder:  # otherwise the folder may be a copy
             return True
-    if content is not None and abs(age) < LAPSE and not waiting:
-        return True
-    began, seconds = time.monotonic(), min(max(LAPSE - age, GLANCE), LAPSE) if waiting else GLANCE
-    while (latest := _read(path)[1]) is not None and (spent := time.monotonic() - began) < seconds:
+    if announce:
+        seconds = min(max(EXPIRY_SECONDS - age, MIN_WATCH_SECONDS), EXPIRY_SECONDS)
+        return _changes_within(path, content, seconds, announce)
+    is_fresh = content is not None and abs(age) < EXPIRY_SECONDS
+    return is_fresh or _changes_within(path, content, MIN_WATCH_SECONDS, None)
+
+
+def _changes_within(
+    path: Path, content: bytes | None, seconds: float, announce: Callable[[float], None] | None
+) -> bool:
+    """Watch a lock file, and return whether its holder rewrites it in time."""
+    began = time.monotonic()
+    while True:
+        latest = _read(path).content
+        waited = time.monotonic() - began
+        if latest is None or waited >= seconds:
+            return False
         if latest != content:
             return True
-        if waiting and spent > 2 * BEAT:
-            waiting(seconds - spent)
-            waiting = None
-        time.sleep(BEAT / 5)
-    return False
+        if announce and waited > 2 * REWRITE_SECONDS:
+            announce(seconds - waited)
+            announce = None
+        time.sleep(REWRITE_SECONDS / 5)
 
 
 def _released_lock_is_held(folder: Path) -> bool:

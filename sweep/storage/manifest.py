@@ -19,23 +19,29 @@ from scenarios.worlds import world_of
 from solvers.registry import SOLVERS, find_revision
 from sweep.files.atomic import write_bytes
 from sweep.spec.spec import Spec
-from sweep.stats.metrics import METRICS, Metric, OwnMetrics
+from sweep.stats.metrics import Metric, OwnMetrics
 from sweep.storage.columns import TYPES, metrics_beside, trial_schema
 
 FORMAT_VERSION = 3
 PACKAGES = ("isac-sweep", "numba", "numpy", "pyarrow", "ray", "scipy")
+# The packages whose rounding or random draws decide rows, with their names in messages.
 NUMERICAL = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba", "sionna-rt": "Sionna RT"}
+MOST_RUNS_SUGGESTED = 20
+
+Entry = dict[str, Any]  # of a solver or a user's function, as `describe` gives it
 
 
 @dataclass
 class Manifest:
+    """The content of run.json, field by field."""
+
     seed: int
     format_version: int = FORMAT_VERSION
     frame_revision: int = FRAME_REVISION
     specification: dict[str, Any] = field(default_factory=dict)  # of the latest launch
     versions: dict[str, str] = field(default_factory=dict)  # likewise
-    solvers: dict[str, dict[str, Any]] = field(default_factory=dict)  # as `describe`
-    plugins: dict[str, dict[str, Any]] = field(default_factory=dict)  # users' worlds and metrics
+    solvers: dict[str, Entry] = field(default_factory=dict)
+    plugins: dict[str, Entry] = field(default_factory=dict)  # users' other functions
     options: dict[str, str] = field(default_factory=dict)  # of users' functions, with their types
     files: dict[str, str] = field(default_factory=dict)  # names, by content id
     scenes: dict[str, str] = field(default_factory=dict)  # the voxels that those gave, packed
@@ -43,53 +49,69 @@ class Manifest:
     launches: list[dict[str, Any]] = field(default_factory=list)  # each one that differed
 
     @property
+    def entries(self) -> dict[str, Entry]:
+        """All solvers and users' functions, by label."""
+        return self.solvers | self.plugins
+
+    @property
     def revisions(self) -> dict[tuple[str, bool], int]:
-        """Of the built-in solvers that can go on, by name and by `World.geometry`."""
+        """The revisions of the built-in solvers that can go on, by name and `World.geometry`."""
         return {
-            (name, room): self._revision(name, room)
+            (name, geometry): self._revision(name, geometry)
             for name in self.solvers
             if self.can_run(name)
-            for room in (False, True)
+            for geometry in (False, True)
         }
 
     @property
+    def metric_labels(self) -> list[str]:
+        """Users' metrics, each as FILE.py:NAME."""
+        return [label for label, entry in self.plugins.items() if entry["role"] == "metric"]
+
+    @property
     def own(self) -> OwnMetrics:
-        metrics = (item for item in self.plugins.items() if item[1]["role"] == "metric")
-        return tuple((label.rpartition(":")[2], e["higher_is_better"]) for label, e in metrics)
+        """The name and the direction of each of users' metrics."""
+        return tuple(
+            (label.rpartition(":")[2], self.plugins[label]["higher_is_better"])
+            for label in self.metric_labels
+        )
 
     @property
     def metrics(self) -> dict[str, Metric]:
+        """All metrics that have columns in this run."""
         return metrics_beside(self.options, self.own)
 
     @property
     def scores(self) -> dict[str, Metric]:
         """Users' own metrics."""
-        return {name: metric for name, metric in self.metrics.items() if name not in METRICS}
-
-    @property
-    def entries(self) -> dict[str, dict[str, Any]]:
-        return self.solvers | self.plugins
+        metrics = self.metrics
+        return {name: metrics[name] for name, _ in self.own}
 
     @property
     def trial_schema(self) -> pa.Schema:
         return trial_schema(self.options, self.own)
 
     def can_run(self, solver: str) -> bool:
-        """Whether it is built in, and this version holds the revision that wrote its rows."""
+        """Return whether it is built in, and this version holds the revision of its rows."""
         return solver in SOLVERS and all(
-            find_revision(solver, room, self._revision(solver, room)) for room in (False, True)
+            find_revision(solver, geometry, self._revision(solver, geometry))
+            for geometry in (False, True)
         )
 
-    def _revision(self, solver: str, room: bool) -> int:
-        entry, own_form = self.solvers[solver], SOLVERS[solver].with_geometry if room else None
-        return entry.get("room_revision", own_form.revision) if own_form else entry["revision"]
+    def _revision(self, solver: str, geometry: bool) -> int:
+        entry = self.solvers[solver]
+        room_form = SOLVERS[solver].with_geometry
+        if geometry and room_form:
+            return int(entry.get("room_revision", room_form.revision))
+        return int(entry["revision"])
 
-    def other_versions(self) -> Iterator[str]:
-        """A note, if the latest launch had other numerical libraries than this one."""
+    def notes_on_versions(self) -> Iterator[str]:
+        """Yield a note if the latest launch had other numerical libraries than this one."""
+        installed = _installed_versions(traced=True)
         changes = [
-            f"{label} {self.versions[name]} (now {now})"
+            f"{label} {self.versions[name]} (now {installed[name]})"
             for name, label in NUMERICAL.items()
-            if (now := _versions(traced=True).get(name)) and self.versions.get(name, now) != now
+            if name in installed and self.versions.get(name, installed[name]) != installed[name]
         ]
         if changes:
             yield (
@@ -99,62 +121,75 @@ class Manifest:
             )
 
     def record(self, spec: Spec, replaced: Collection[str]) -> None:
-        """A built-in solver keeps its revision, unless its rows were `replaced`."""
+        """Add a launch. A built-in solver keeps its revision, unless its rows were `replaced`."""
         traced = any(world_of(name).traced for name in spec.axes.get("channels", ()))
-        specification, versions = spec.described(), _versions(traced)
+        specification = spec.described()
+        versions = _installed_versions(traced)
         if (specification, versions) != (self.specification, self.versions):
             started = datetime.now(UTC).isoformat(timespec="seconds")
             self.launches.append(
                 {"started": started, "specification": specification, "versions": versions}
             )
-        self.specification, self.versions = specification, versions
+        self.specification = specification
+        self.versions = versions
+
         for name in spec.axes["solver"]:
-            kept = self.solvers.get(name, {}) if name in SOLVERS and name not in replaced else {}
-            self.solvers[name] = describe(spec, name) | kept
-        others = [label for label, plugin in spec.plugins.items() if plugin.role != "solver"]
-        self.plugins |= {label: describe(spec, label) for label in others}
-        self.options = {
-            n: k for s in self.entries.values() for n, k in s.get("options", {}).items()
-        }
+            entry = describe(spec, name)
+            if name in SOLVERS and name not in replaced:
+                entry |= self.solvers.get(name, {})
+            self.solvers[name] = entry
+        for label, plugin in spec.plugins.items():
+            if plugin.role != "solver":
+                self.plugins[label] = describe(spec, label)
+        self.options = {}
+        for entry in self.entries.values():
+            self.options |= entry.get("options", {})
         self.files = {name: path.name for name, path in spec.library.paths.items()} | self.files
 
     def write(self, folder: Path) -> None:
-        write_bytes(folder / "run.json", json.dumps(vars(self), indent=1).encode() + b"\n", folder)
+        content = json.dumps(vars(self), indent=1).encode() + b"\n"
+        write_bytes(folder / "run.json", content, scratch=folder)
 
 
 @cache
-def _versions(traced: bool = False) -> dict[str, str]:
-    found = {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}
-    return found | ({"sionna-rt": own} if traced and (own := sionna_version()) else {})
+def _installed_versions(traced: bool) -> dict[str, str]:
+    versions = {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}
+    tracer = sionna_version() if traced else None
+    if tracer:
+        versions["sionna-rt"] = tracer
+    return versions
 
 
-def describe(spec: Spec, name: str) -> dict[str, Any]:
-    if name in SOLVERS:
-        solver = SOLVERS[name]
-        in_room = {"room_revision": solver.with_geometry.revision} if solver.with_geometry else {}
-        return {"revision": solver.revision} | in_room
-    plugin = spec.plugins[name]
-    sources, own, more = plugin.sources, plugin.options, {}
+def describe(spec: Spec, label: str) -> Entry:
+    """Return the entry of a built-in solver, or of a user's function, as this version has it."""
+    if label in SOLVERS:
+        solver = SOLVERS[label]
+        entry: Entry = {"revision": solver.revision}
+        if solver.with_geometry:
+            entry["room_revision"] = solver.with_geometry.revision
+        return entry
+    plugin = spec.plugins[label]
+    entry = {}
     if plugin.role != "solver":
-        more = {"role": plugin.role, "higher_is_better": plugin.higher_is_better}
-    return more | {
-        "revision": sources.digest,
-        "entry": sources.entry,
-        "modules": {module: path for module, (path, _) in sources.files.items()},
-        "options": {n: p.kind.__name__ for n, p in own.items() if n in spec.options},
+        entry = {"role": plugin.role, "higher_is_better": plugin.higher_is_better}
+    options = {name: option for name, option in plugin.options.items() if name in spec.options}
+    return entry | {
+        "revision": plugin.sources.digest,
+        "entry": plugin.sources.entry,
+        "modules": {module: path for module, (path, _) in plugin.sources.files.items()},
+        "options": {name: option.kind.__name__ for name, option in options.items()},
     }
 
 
 def read_manifest(folder: Path) -> Manifest:
+    """Read run.json of any format up to the present one."""
     path = folder / "run.json"
     if not path.is_file():
-        inside = [str(found.parent) for found in sorted(folder.glob("*/run.json"))[:20]]
-        fix = f"Valid choices: {', '.join(inside)}." if inside else "Give the --out of a launch."
-        cause = "has no run.json" if folder.is_dir() else "is not a folder"
-        raise InputError(f"There is no run at {folder}: it {cause}. {fix}")
+        raise _no_run_error(folder)
     try:
         content = json.loads(path.read_bytes())
-        if (found := content["format_version"]) in range(1, FORMAT_VERSION + 1):
+        format_version = content["format_version"]
+        if format_version in range(1, FORMAT_VERSION + 1):
             return _checked(_migrated(content))
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(
@@ -162,13 +197,23 @@ def read_manifest(folder: Path) -> Manifest:
             "or use another folder; the rows in trials/ can still be read directly."
         ) from None
     raise InputError(
-        f"{folder} has format version {found}, and this isac-sweep reads up to {FORMAT_VERSION}. "
-        "Upgrade isac-sweep."
+        f"{folder} has format version {format_version}, and this isac-sweep reads up to "
+        f"{FORMAT_VERSION}. Upgrade isac-sweep."
     )
 
 
+def _no_run_error(folder: Path) -> InputError:
+    inside = [str(found.parent) for found in sorted(folder.glob("*/run.json"))]
+    if inside:
+        fix = f"Valid choices: {', '.join(inside[:MOST_RUNS_SUGGESTED])}."
+    else:
+        fix = "Give the --out of a launch."
+    cause = "has no run.json" if folder.is_dir() else "is not a folder"
+    return InputError(f"There is no run at {folder}: it {cause}. {fix}")
+
+
 def _migrated(content: dict[str, Any]) -> dict[str, Any]:
-    """Its tables need no step here: readers fill the columns that a file lacks."""
+    """Add what later formats have. Tables need no such step: readers fill in missing columns."""
     if content["format_version"] < 2:
         content |= {"scenes": {}, "released_files": list(content["files"])}
     if content["format_version"] < 3:
@@ -177,14 +222,17 @@ def _migrated(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _checked(content: dict[str, Any]) -> Manifest:
+    """Build the manifest. Damaged content raises one of the errors that `read_manifest` expects."""
     blank = Manifest(seed=0)
-    for name in (f.name for f in fields(Manifest)):
+    names = [one.name for one in fields(Manifest)]
+    for name in names:
         if type(content[name]) is not type(getattr(blank, name)):
             raise TypeError(f"{name} has the wrong type")
-    manifest = Manifest(**{f.name: content[f.name] for f in fields(Manifest)})
-    if not set(manifest.options.values()) <= set(TYPES) or not all(
-        isinstance(solver["revision"], int | str) for solver in manifest.entries.values()
-    ):
-        raise ValueError("a solver's entry is incomplete")
-    _ = manifest.own  # which raises if a metric's entry is
+    manifest = Manifest(**{name: content[name] for name in names})
+    if not set(manifest.options.values()) <= set(TYPES):
+        raise ValueError("an option has an unknown type")
+    for label, entry in manifest.entries.items():
+        required = {"role", "higher_is_better"} if label in manifest.plugins else set()
+        if not isinstance(entry["revision"], int | str) or not required <= entry.keys():
+            raise ValueError(f"the entry of {label} is incomplete")
     return manifest

@@ -12,47 +12,57 @@ import pyarrow.compute as pc
 from scenarios.errors import InputError
 from sweep.storage.manifest import Manifest
 
-_KEY = b"isac-sweep origin"
+_METADATA_KEY = b"isac-sweep origin"
 Revisions = dict[str, Any]  # "revision", and "room_revision" if the solver has a form for rooms
 
 
 @dataclass(frozen=True)
 class Origin:
+    """What identifies a run, and the code that makes its rows."""
+
     seed: int
     run: str  # a hash of the first launch, which stays when the folder is moved or extended
-    revisions: dict[str, Revisions]  # of each solver, world and metric
-    metrics: frozenset[str]
+    revisions: dict[str, Revisions]  # of each solver and user's function
+    metrics: frozenset[str]  # the labels of users' metrics
 
     @classmethod
     def of(cls, manifest: Manifest) -> "Origin":
-        first = json.dumps(json.loads(json.dumps(manifest.launches[:1])), sort_keys=True)
+        # By way of JSON, so that a manifest hashes alike before and after it is stored.
+        first_launch = json.loads(json.dumps(manifest.launches[:1]))
+        digest = hashlib.sha256(json.dumps(first_launch, sort_keys=True).encode())
         revisions: dict[str, Revisions] = {
             label: {name: entry[name] for name in ("revision", "room_revision") if name in entry}
             for label, entry in manifest.entries.items()
         }
-        metrics = frozenset(n for n, e in manifest.plugins.items() if e["role"] == "metric")
         return cls(
-            manifest.seed, hashlib.sha256(first.encode()).hexdigest()[:16], revisions, metrics
+            seed=manifest.seed,
+            run=digest.hexdigest()[:16],
+            revisions=revisions,
+            metrics=frozenset(manifest.metric_labels),
         )
 
     def mark(self, table: pa.Table) -> dict[bytes, bytes]:
-        """Metadata for a file. It names only what made these rows: the rest may be redone."""
-        used = {*self.metrics, *_held(table, "solver"), *_held(table, "channels")}
-        made_by = {label: own for label, own in self.revisions.items() if label in used}
-        return {_KEY: json.dumps({"run": self.run, "revisions": made_by}).encode()}
+        """Return metadata for a file. It names only what made its rows: the rest may be redone."""
+        used = {*self.metrics, *_distinct(table, "solver"), *_distinct(table, "channels")}
+        revisions = {label: own for label, own in self.revisions.items() if label in used}
+        return {_METADATA_KEY: json.dumps({"run": self.run, "revisions": revisions}).encode()}
 
-    def stranger(self, table: pa.Table) -> str | None:
-        """Why a file's rows are not this run's. Releases up to 1.1 left their files unmarked."""
-        if seeds := sorted(set(_held(table, "seed")) - {self.seed, None}):
-            return f"it holds trials of seed {seeds[0]}, and this run has seed {self.seed}"
-        if solvers := sorted(set(_held(table, "solver")) - self.revisions.keys()):
-            return f"it holds trials of {solvers[0]}, which was never launched here"
-        if (text := (table.schema.metadata or {}).get(_KEY)) is None:
+    def why_foreign(self, table: pa.Table) -> str | None:
+        """Return why a file's rows are not this run's, or None if they are."""
+        other_seeds = set(_distinct(table, "seed")) - {self.seed, None}
+        if other_seeds:
+            return f"it holds trials of seed {min(other_seeds)}, and this run has seed {self.seed}"
+        other_solvers = set(_distinct(table, "solver")) - self.revisions.keys()
+        if other_solvers:
+            return f"it holds trials of {min(other_solvers)}, which was never launched here"
+        text = (table.schema.metadata or {}).get(_METADATA_KEY)
+        if text is None:  # releases up to 1.1 left their files unmarked
             return None
         try:
             mark = json.loads(text)
             for label, theirs in mark["revisions"].items():
-                if change := revision_change(theirs, self.revisions.get(label, {})):
+                change = revision_change(theirs, self.revisions.get(label, {}))
+                if change:
                     return f"it was made by another revision of {label} ({change})"
             return None if mark["run"] == self.run else "it was written into another folder"
         except (ValueError, KeyError, TypeError, AttributeError):
@@ -60,16 +70,19 @@ class Origin:
 
 
 def revision_change(first: Revisions, second: Revisions) -> str | None:
-    differing = (name for name in first if name in second and first[name] != second[name])
-    return next((f"{first[name]} against {second[name]}" for name in differing), None)
+    """Describe the first revision in which the two differ, if there is one."""
+    for name in first:
+        if name in second and first[name] != second[name]:
+            return f"{first[name]} against {second[name]}"
+    return None
 
 
-def foreign(path: Path, reason: str) -> InputError:
+def foreign_file_error(path: Path, reason: str) -> InputError:
     return InputError(
         f"{path} is from another run: {reason}. Move it out of trials/. To pool runs of several "
         "seeds, keep each in its own folder and name them all: isac-sweep summary RUN RUN ..."
     )
 
 
-def _held(table: pa.Table, name: str) -> list[Any]:
+def _distinct(table: pa.Table, name: str) -> list[Any]:
     return pc.unique(table[name]).to_pylist() if name in table.column_names else []

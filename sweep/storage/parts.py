@@ -1,4 +1,4 @@
-"""The Parquet files in `trials/`. A file never changes once it is there."""
+"""The Parquet files in `trials/`, called parts. A part never changes once it is there."""
 
 import hashlib
 import os
@@ -10,7 +10,6 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -19,11 +18,13 @@ from sweep.files.atomic import replacing, write_bytes, writing
 from sweep.storage.columns import conform
 from sweep.storage.origin import Origin
 
-MOST_LOOSE = 200  # small files, beyond which they are merged
-FULL_ROWS, FULL_BYTES = 100_000, 40 * 2**20  # in memory, of a file that is not merged again
+# A part with this many rows, or this many bytes in memory, is full, and is not merged again.
+FULL_ROWS = 100_000
+FULL_BYTES = 40 * 2**20
+_FULL_SUFFIX = "-full"
 _FORMAT = {"compression": "zstd", "write_page_checksum": True}
 _SELDOM_REPEATED = ("voxel_mse", "seconds")  # a dictionary of their values only costs time
-_KEYS = ("point", "solver", "trial", "status")
+_KEY_COLUMNS = ("point", "solver", "trial", "status")
 
 
 class Damaged(Exception):
@@ -31,37 +32,43 @@ class Damaged(Exception):
 
 
 @contextmanager
-def open_parquet(path: Path, **options: Any) -> Iterator[pq.ParquetFile]:
-    """Within the block, bad content raises `Damaged`. `options` are those of `ParquetFile`."""
+def open_parquet(path: Path) -> Iterator[pq.ParquetFile]:
+    """Open a Parquet file. Within the block, bad content raises `Damaged`."""
     # Arrow takes some paths for URIs, and reports a failed read as it does a bad page.
     content = pa.BufferReader(path.read_bytes())
     try:
-        with pq.ParquetFile(content, page_checksum_verification=True, **options) as file:
+        with pq.ParquetFile(content, page_checksum_verification=True) as file:
             yield file
     except MemoryError:
         raise
     except (OSError, ValueError, pa.ArrowException) as error:
-        if getattr(error, "errno", None) or "not built" in str(error):  # a codec, in this Arrow
+        lacks_codec = "not built" in str(error)
+        if getattr(error, "errno", None) or lacks_codec:
             raise
         raise Damaged(str(error)) from None
 
 
 def read_parquet(path: Path, columns: Collection[str] | None = None) -> pa.Table:
-    """All columns, or those of `columns` that the file has."""
+    """Read all columns, or those of `columns` that the file has."""
     with open_parquet(path) as file:
-        held = None if columns is None else [n for n in file.schema_arrow.names if n in columns]
-        return file.read(held, use_threads=False).replace_schema_metadata(file.metadata.metadata)
+        names = None
+        if columns is not None:
+            names = [name for name in file.schema_arrow.names if name in columns]
+        table = file.read(names, use_threads=False)
+        return table.replace_schema_metadata(file.metadata.metadata)
 
 
 def read_part(path: Path, columns: Collection[str] | None = None) -> pa.Table:
-    """All columns, or these and the keys."""
-    table = read_parquet(path, None if columns is None else {*_KEYS, *columns})
-    if not set(_KEYS) <= set(table.column_names) or any(table[n].null_count for n in _KEYS):
-        raise Damaged("it does not hold trials")
+    """Read all columns of a part, or these and the ones that identify a trial."""
+    table = read_parquet(path, None if columns is None else {*_KEY_COLUMNS, *columns})
+    for name in _KEY_COLUMNS:
+        if name not in table.column_names or table[name].null_count:
+            raise Damaged("it does not hold trials")
     return table
 
 
-def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
+def conform_part(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """As `conform`, but a column that cannot take its type raises `Damaged`."""
     try:
         return conform(table, schema)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
@@ -69,32 +76,39 @@ def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
 
 
 def write_parquet(table: pa.Table, path: Path, scratch: Path | None = None) -> None:
+    """Write the whole file or nothing. `scratch` is as for `replacing`."""
     with replacing(path, scratch) as file:
         pq.write_table(table, file, **_FORMAT)
 
 
 class Parts:
-    """With an `origin`, new files are marked with it, and another run's are never merged."""
+    """The parts of one run folder.
+
+    With an `origin`, new parts are marked with it, and another run's are never merged.
+    """
 
     def __init__(self, folder: Path, origin: Origin | None = None) -> None:
         self.origin = origin
-        self._folder, self._trials = folder, folder / "trials"
-        self._next, self._old = folder / ".trials-next", folder / ".trials-old"
-        self._added: dict[Path, int] = {}  # with checksums
+        self._folder = folder
+        self._trials = folder / "trials"
+        self._next = folder / ".trials-next"  # what `rewrite` builds
+        self._old = folder / ".trials-old"  # and what that replaces
+        self._checksums: dict[Path, int] = {}  # of the parts that this object has added
 
     def paths(self) -> list[Path]:
         # Between the two renames of `rewrite`, the rows are in the next folder.
         source = self._trials if self._trials.is_dir() else self._next
         return sorted(source.glob("part-*.parquet"))
 
+    def small_paths(self) -> list[Path]:
+        """Return the parts that are not full."""
+        return [path for path in self.paths() if not path.stem.endswith(_FULL_SUFFIX)]
+
     def stamp(self) -> dict[bytes, bytes]:
-        """Metadata for a summary, by which a reader can tell that it is of these very files."""
+        """Return metadata for a summary, by which a reader can tell that it is of these parts."""
         files = [(path.name, path.stat().st_size) for path in self.paths()]
         digest = hashlib.sha256(ascii([version("isac-sweep"), files]).encode())
         return {b"summary of": digest.hexdigest().encode()}
-
-    def loose(self) -> list[Path]:
-        return [path for path in self.paths() if not path.stem.endswith("-full")]
 
     def recover(self) -> None:
         """Finish or undo a `rewrite` that was cut short."""
@@ -106,75 +120,107 @@ class Parts:
             shutil.rmtree(leftover, ignore_errors=True)
 
     def add(self, table: pa.Table, into: Path | None = None) -> bool:
-        """True if the file is full. Text may come as dictionaries; readers get plain strings."""
+        """Write a new part, by default into `trials/`, and return whether it is full.
+
+        Text may come dictionary-encoded; readers get plain strings.
+        """
         full = _is_full([table])
-        name = f"part-{time.time_ns():x}{secrets.token_hex(2)}{'-full' * full}.parquet"
-        content, path = pa.BufferOutputStream(), (into or self._trials) / name
+        suffix = _FULL_SUFFIX if full else ""
+        name = f"part-{time.time_ns():x}{secrets.token_hex(2)}{suffix}.parquet"
+        path = (into or self._trials) / name
+        content = self._encode(table)
+        write_bytes(path, content, scratch=self._folder)
+        if into is None:
+            self._checksums[path] = zlib.crc32(content)
+        return full
+
+    def _encode(self, table: pa.Table) -> bytes:
+        buffer = pa.BufferOutputStream()
         coded = [name for name in table.column_names if name not in _SELDOM_REPEATED]
         with pq.ParquetWriter(
-            content, table.schema, store_schema=False, use_dictionary=coded, **_FORMAT
+            buffer, table.schema, store_schema=False, use_dictionary=coded, **_FORMAT
         ) as writer:
             writer.write_table(table)
             if self.origin:
                 writer.add_key_value_metadata(self.origin.mark(table))
-        write_bytes(path, written := content.getvalue().to_pybytes(), self._folder)
-        if into is None:
-            self._added[path] = zlib.crc32(written)
-        return full
+        return bytes(buffer.getvalue().to_pybytes())
 
     def is_as_added(self, path: Path) -> bool:
-        return path in self._added and self._added[path] == zlib.crc32(path.read_bytes())
+        """Return whether this object wrote the part, and nothing has changed it since."""
+        return path in self._checksums and self._checksums[path] == zlib.crc32(path.read_bytes())
 
     def set_aside(self, path: Path) -> None:
-        with writing(self._folder / "damaged"):
-            (self._folder / "damaged").mkdir(exist_ok=True)
-            path.replace(self._folder / "damaged" / path.name)
+        """Move a part to `damaged/`."""
+        damaged = self._folder / "damaged"
+        with writing(damaged):
+            damaged.mkdir(exist_ok=True)
+            path.replace(damaged / path.name)
 
     def rewrite(
         self,
         paths: list[Path],
         schema: pa.Schema,
-        dropped: Callable[[pa.Table], pa.Array] | None = None,
+        dropped: Callable[[pa.Table], pa.ChunkedArray] | None = None,
         without: Collection[str] = (),
     ) -> None:
         """Merge `paths`, `without` some columns. Rows that `dropped` marks go to `replaced/`.
 
-        The new files take the place of the old as a whole folder, so no row is ever there twice.
+        The new parts take the place of the old as a whole folder, so no row is ever there twice.
         """
         with writing(self._trials):
             self._next.mkdir()
-            merged, waiting = set(), []
+            merged: set[Path] = set()
+            waiting: list[pa.Table] = []
             for path in paths:
-                try:
-                    table = read_part(path)
-                    if self.origin and self.origin.stranger(table):
-                        continue  # merging would hide where it came from
-                    table = conformed(table, schema)
-                except Damaged:
-                    continue  # it stays as it is, for the next launch to name
-                if dropped and len(gone := table.filter(marks := dropped(table))):
-                    (self._folder / "replaced").mkdir(exist_ok=True)
-                    self.add(gone, self._folder / "replaced")
-                    table = table.filter(~marks.to_numpy(zero_copy_only=False))
+                table = self._read_for_merging(path, schema)
+                if table is None:
+                    continue
                 merged.add(path)
-                waiting += [table.drop_columns(list(without))] * bool(len(table))
+                if dropped:
+                    table = self._set_rows_aside(table, dropped(table))
+                if len(table):
+                    waiting.append(table.drop_columns(list(without)))
                 if _is_full(waiting):
                     self.add(pa.concat_tables(waiting), self._next)
                     waiting.clear()
             if waiting:
                 self.add(pa.concat_tables(waiting), self._next)
             for path in set(self._trials.iterdir()) - merged:
-                _link(path, self._next / path.name)
+                _link_or_copy(path, self._next / path.name)
             self._trials.rename(self._old)
         self.recover()
 
+    def _read_for_merging(self, path: Path, schema: pa.Schema) -> pa.Table | None:
+        """Return None for a damaged or foreign part, which stays for the next launch to name."""
+        try:
+            table = read_part(path)
+            if self.origin and self.origin.why_foreign(table):
+                return None
+            return conform_part(table, schema)
+        except Damaged:
+            return None
+
+    def _set_rows_aside(self, table: pa.Table, marked: pa.ChunkedArray) -> pa.Table:
+        """Write the marked rows to `replaced/`, and return the others."""
+        rows = table.filter(marked)
+        if not len(rows):
+            return table
+        replaced = self._folder / "replaced"
+        replaced.mkdir(exist_ok=True)
+        self.add(rows, replaced)
+        return table.filter(~marked.to_numpy(zero_copy_only=False))
+
 
 def _is_full(tables: list[pa.Table]) -> bool:
-    return sum(map(len, tables)) >= FULL_ROWS or sum(t.nbytes for t in tables) >= FULL_BYTES
+    rows = sum(len(table) for table in tables)
+    return rows >= FULL_ROWS or sum(table.nbytes for table in tables) >= FULL_BYTES
 
 
-def _link(source: Path, target: Path) -> None:
+def _link_or_copy(source: Path, target: Path) -> None:
     try:
         os.link(source, target)
     except OSError:
-        (shutil.copytree if source.is_dir() else shutil.copy)(source, target)
+        if source.is_dir():
+            shutil.copytree(source, target)
+        else:
+            shutil.copy(source, target)

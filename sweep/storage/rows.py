@@ -1,8 +1,12 @@
-"""A run's trials as a few arrays, sorted by job and trial: about 40 bytes a row."""
+"""A run's trials in memory, as a few arrays sorted by job and trial: about 40 bytes a row.
+
+Runs can have tens of millions of rows, so this module works block by block and avoids copies.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -20,73 +24,84 @@ from sweep.storage.columns import (
 )
 
 BLOCK = 2**18  # rows that are unpacked at once
-MOST_LEVELS = 2**16
+MOST_LEVELS = 2**16  # distinct values in a column, beyond which codes save no memory
+LARGE_TABLE_ROWS = 2**15  # from this size, freed memory is handed back before each table
+_TRIAL_BITS = 32  # a row's sort key has its job in the high bits, and its trial in these
+_TRIAL_MASK = 2**_TRIAL_BITS - 1
 
 
-def _extended(held: np.ndarray, more: np.ndarray) -> np.ndarray:
-    """In place if it can be: the system takes back one large block, but not many small ones."""
-    held, size = held.astype(np.result_type(held, more), copy=False), len(held)
-    held.resize(size + len(more), refcheck=False)
-    held[size:] = more
-    return held
-
-
-class Packed:
+class PackedColumn:
     """A column of floats. Most take few distinct values, and then a short code stands for each."""
 
     def __init__(self) -> None:
-        self._levels: np.ndarray | None = np.zeros(0, np.float32)  # wider as values demand
-        self._held: np.ndarray = np.zeros(0, np.uint8)
+        # The distinct values, in a wider type as they demand. None once there are too many.
+        self._levels: np.ndarray | None = np.zeros(0, np.float32)
+        self._stored: np.ndarray = np.zeros(0, np.uint8)  # codes, or without levels the values
 
     def append(self, values: np.ndarray) -> None:
-        if (known := self._levels) is not None:
+        levels = self._levels
+        if levels is not None:
             # Codes go by first appearance, so those given out so far still hold.
-            coded = pa.array(np.concatenate([known, values])).dictionary_encode()
-            if (count := len(coded.dictionary)) <= MOST_LEVELS:
+            coded = pa.array(np.concatenate([levels, values])).dictionary_encode()
+            level_count = len(coded.dictionary)
+            if level_count <= MOST_LEVELS:
                 self._levels = coded.dictionary.to_numpy().copy()
-                values = coded.indices.to_numpy()[len(known) :].astype(
-                    np.min_scalar_type(count - 1)
-                )
+                codes = coded.indices.to_numpy()[len(levels) :]
+                values = codes.astype(np.min_scalar_type(level_count - 1))
             else:
-                self._levels, self._held = None, known[self._held]
-        self._held = _extended(self._held, values)
+                self._levels = None
+                self._stored = levels[self._stored]
+        self._stored = _extended(self._stored, values)
 
-    def arrange(self, order: np.ndarray) -> None:
-        self._held = _taken(self._held, order)
+    def reorder(self, order: np.ndarray) -> None:
+        """Keep the rows `order`. Indexing all at once would make a 64-bit copy of `order`."""
+        reordered = np.empty(len(order), self._stored.dtype)
+        for span in blocks(slice(0, len(order))):
+            reordered[span] = self._stored[order[span]]
+        self._stored = reordered
 
     def __getitem__(self, span: slice) -> np.ndarray:
-        held = self._held[span]
-        return np.asarray(held if self._levels is None else self._levels[held], float)
+        stored = self._stored[span]
+        return np.asarray(stored if self._levels is None else self._levels[stored], float)
 
 
-def _taken(values: np.ndarray, order: np.ndarray) -> np.ndarray:
-    """values[order], without the 64-bit copy of `order` that NumPy would make."""
-    result = np.empty(len(order), values.dtype)
-    for span in blocks(slice(0, len(order))):
-        result[span] = values[order[span]]
-    return result
+def _extended(array: np.ndarray, more: np.ndarray) -> np.ndarray:
+    """Append `more` in place, if the type allows.
+
+    The operating system takes back one large block of memory, but not many small ones.
+    """
+    size = len(array)
+    array = array.astype(np.result_type(array, more), copy=False)
+    array.resize(size + len(more), refcheck=False)
+    array[size:] = more
+    return array
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
+    """All trials of a run. A job's key is its point and its solver."""
+
     jobs: pa.Table  # a row per job, with the columns of `job_schema`
-    starts: np.ndarray  # of each job's trials, and then their end
-    trial: np.ndarray
-    columns: dict[str, Packed]  # the metrics, the seconds and TOTALS; NaN where not measured
+    starts: np.ndarray  # the first row of each job, and then the number of rows
+    trial: np.ndarray  # each row's trial number
+    columns: dict[str, PackedColumn]  # the metrics, the seconds and TOTALS; NaN: not measured
     options: Mapping[str, str]
     own: OwnMetrics
 
     @cached_property
     def index(self) -> dict[tuple[str, str], int]:
+        """Each job's row in `jobs`."""
         return {key: number for number, key in enumerate(job_keys(self.jobs))}
 
     def span(self, key: tuple[str, str]) -> slice:
-        """Of the job with this point and solver."""
+        """Return the rows of a job. An unknown job has none."""
         number = self.index.get(key)
-        return slice(0, 0) if number is None else slice(*self.starts[number : number + 2].tolist())
+        if number is None:
+            return slice(0, 0)
+        return slice(int(self.starts[number]), int(self.starts[number + 1]))
 
     def scored(self, span: slice) -> np.ndarray:
-        """False where a trial failed."""
+        """Return, for these rows, False where the trial failed."""
         return ~np.isnan(self.columns[SECONDS.name][span])
 
     def resume(self, key: tuple[str, str], tally: Tally) -> None:
@@ -96,67 +111,92 @@ class Rows:
             tally.add(self.trial[span], np.array(rates).T)
 
     def values(self, key: tuple[str, str], metric: str) -> tuple[np.ndarray, np.ndarray]:
-        """The numbers of the job's trials that did not fail, and their values of a metric.
+        """Return the numbers of the job's trials that did not fail, and their values of a metric.
 
         If any of them lacks the metric there are none, since a part must not pass for the whole.
         """
         span = self.span(key)
-        trials, values, ok = self.trial[span], self.columns[metric][span], self.scored(span)
-        if not ok.all():
-            trials, values = trials[ok], values[ok]
-        return (trials[:0], values[:0]) if np.isnan(values).any() else (trials, values)
+        trials = self.trial[span]
+        values = self.columns[metric][span]
+        scored = self.scored(span)
+        if not scored.all():
+            trials, values = trials[scored], values[scored]
+        if np.isnan(values).any():
+            return trials[:0], values[:0]
+        return trials, values
 
 
 def blocks(span: slice) -> Iterator[slice]:
-    return (slice(at, min(at + BLOCK, span.stop)) for at in range(span.start, span.stop, BLOCK))
+    """Cut `span` into slices of at most `BLOCK` rows."""
+    for start in range(span.start, span.stop, BLOCK):
+        yield slice(start, min(start + BLOCK, span.stop))
 
 
-class Roll:
-    """Which job and trial each row of a series of tables is."""
+class Sorting(NamedTuple):
+    """How to sort rows by job and trial."""
+
+    order: np.ndarray  # the rows to take
+    trial: np.ndarray  # the trial number of each of those
+    starts: np.ndarray  # where each job starts among them, and then their number
+
+
+class RowSorter:
+    """Notes which job and trial each row of a series of tables is, and then sorts the rows."""
 
     def __init__(self, options: Mapping[str, str], known: pa.Table | None = None) -> None:
+        """`known` lists jobs that count even if no table has a row of theirs."""
         self._schema = job_schema(options)
-        self._jobs = [self._schema.empty_table() if known is None else conform(known, self._schema)]
-        self._index = {key: number for number, key in enumerate(job_keys(self._jobs[0]))}
-        self._keys = np.zeros(0, np.int64)  # job · 2³² + trial
+        first = self._schema.empty_table() if known is None else conform(known, self._schema)
+        self._job_tables = [first]
+        self._job_numbers = {key: number for number, key in enumerate(job_keys(first))}
+        self._sort_keys = np.zeros(0, np.int64)
 
     def add(self, table: pa.Table) -> None:
         if not len(table):
             return
-        point, solver = (_codes(table[name]).astype(np.int64) for name in ("point", "solver"))
-        local = _codes(pa.chunked_array([point << 32 | solver]))
-        firsts = np.flatnonzero(np.diff(np.maximum.accumulate(local), prepend=-1))
-        index, keys = self._index, job_keys(table.select(["point", "solver"]).take(firsts))
-        before = len(index)
-        numbers = np.array([index.setdefault(key, len(index)) for key in keys], np.int64)
-        if len(index) > before:
-            self._jobs.append(conform(table.take(firsts[numbers >= before]), self._schema))
-        self._keys = _extended(self._keys, numbers[local] << 32 | table["trial"].to_numpy())
+        # Number the table's jobs by first appearance, and look only each one's first row up.
+        pairs = (_codes(table["point"]).astype(np.int64) << 32) | _codes(table["solver"])
+        job_in_table = _codes(pa.chunked_array([pairs]))
+        first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(job_in_table), prepend=-1))
+        keys = job_keys(table.select(["point", "solver"]).take(first_rows))
+
+        known = self._job_numbers
+        known_before = len(known)
+        numbers = np.array([known.setdefault(key, len(known)) for key in keys], np.int64)
+        if len(known) > known_before:
+            new_jobs = table.take(first_rows[numbers >= known_before])
+            self._job_tables.append(conform(new_jobs, self._schema))
+        sort_keys = (numbers[job_in_table] << _TRIAL_BITS) | table["trial"].to_numpy()
+        self._sort_keys = _extended(self._sort_keys, sort_keys)
 
     @property
     def jobs(self) -> pa.Table:
-        return pa.concat_tables(self._jobs)
+        """A row for each job, in the order in which they came."""
+        return pa.concat_tables(self._job_tables)
 
-    def close(self, ranks: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The rows in order of job and trial, each one's trial, and where each job starts.
+    def sort(self, job_ranks: np.ndarray | None = None) -> Sorting:
+        """Sort the rows, with the jobs by their ranks or as they came. No table can follow.
 
-        Jobs go by their `ranks`, or as they came. A trial that is there twice, as when someone
-        copied a file within the folder, counts once.
+        A trial that is there twice, as when someone copied a file within the folder, counts once.
         """
-        count, keys = len(self._index), self._keys
-        self._index.clear()
-        del self._keys
-        if ranks is not None:
+        job_count, keys = len(self._job_numbers), self._sort_keys
+        self._job_numbers.clear()
+        del self._sort_keys
+        if job_ranks is not None:
             for span in blocks(slice(0, len(keys))):
-                keys[span] = ranks[keys[span] >> 32] << 32 | keys[span] & 0xFFFFFFFF
+                ranks = job_ranks[keys[span] >> _TRIAL_BITS]
+                keys[span] = (ranks << _TRIAL_BITS) | (keys[span] & _TRIAL_MASK)
         order = np.argsort(keys, kind="stable").astype(np.min_scalar_type(len(keys)))
         keys.sort()
-        if (twice := np.flatnonzero(keys[1:] == keys[:-1]) + 1).size:
-            order, keys = np.delete(order, twice), np.delete(keys, twice)
-        return order, keys.astype(np.int32), np.searchsorted(keys, np.arange(count + 1) << 32)
+        repeated = np.flatnonzero(keys[1:] == keys[:-1]) + 1
+        if len(repeated):
+            order, keys = np.delete(order, repeated), np.delete(keys, repeated)
+        starts = np.searchsorted(keys, np.arange(job_count + 1) << _TRIAL_BITS)
+        return Sorting(order, keys.astype(np.int32), starts)  # the cast keeps the trial's bits
 
 
 def _codes(values: pa.ChunkedArray) -> np.ndarray:
+    """Number the distinct values by their first appearance."""
     return pc.dictionary_encode(values).combine_chunks().indices.to_numpy()
 
 
@@ -166,40 +206,49 @@ def gather(
     own: OwnMetrics = (),
     known: pa.Table | None = None,
 ) -> Rows:
-    """From tables of trials, one in memory at a time. `known` lists jobs that may have none."""
-    quantities, scores = metrics_with(own) | {SECONDS.name: SECONDS}, dict(own).keys()
-    roll, columns = Roll(options, known), {name: Packed() for name in (*quantities, *TOTALS)}
+    """Read tables of trials, one in memory at a time. `known` lists jobs that may have none."""
+    quantities = metrics_with(own) | {SECONDS.name: SECONDS}
+    sorter = RowSorter(options, known)
+    columns = {name: PackedColumn() for name in (*quantities, *TOTALS)}
     for table in filter(len, tables):
-        if len(table) > BLOCK // 8:
-            _release()
-        roll.add(table)
-        held = (without_taken_names(MEASURES, options).keys() | scores) & set(table.column_names)
-        absent = np.full(len(table), np.nan)
-        measures = {
-            name: floats(table[name]) if name in held else absent for name in (*MEASURES, *scores)
-        }
-        measures["seconds"] = measures["seconds"].astype(np.float32)  # no timing has more digits
+        if len(table) > LARGE_TABLE_ROWS:
+            _release_memory()
+        sorter.add(table)
+        measures = _measures(table, options, own)
         for name, column in columns.items():
             column.append(quantities[name].of(measures) if name in quantities else measures[name])
         del table, measures  # before the next is read
-    _release()
-    order, trial, starts = roll.close()
+    _release_memory()
+    sorting = sorter.sort()
     for column in columns.values():
-        column.arrange(order)
-    return Rows(roll.jobs, starts, trial, columns, options, own)
+        column.reorder(sorting.order)
+    return Rows(sorter.jobs, sorting.starts, sorting.trial, columns, options, own)
 
 
-def _release() -> None:
-    """Allocators keep what was freed, which for a large run is hundreds of megabytes."""
+def _measures(
+    table: pa.Table, options: Mapping[str, str], own: OwnMetrics
+) -> dict[str, np.ndarray]:
+    """Return the measures and users' metrics of a table of trials, with NaN for what it lacks."""
+    users_names = [name for name, _ in own]
+    measures = dict.fromkeys([*MEASURES, *users_names], np.full(len(table), np.nan))
+    for name in (*without_taken_names(MEASURES, options), *users_names):
+        if name in table.column_names:
+            measures[name] = floats(table[name])
+    measures["seconds"] = measures["seconds"].astype(np.float32)  # no timing has more digits
+    return measures
+
+
+def _release_memory() -> None:
+    """Hand back what allocators have kept, which for a large run is hundreds of megabytes."""
     for pool in (pa.default_memory_pool(), pa.system_memory_pool()):
         pool.release_unused()
 
 
 def floats(values: pa.ChunkedArray) -> np.ndarray:
-    """With NaN for null."""
+    """Convert a column to floats, with NaN for null."""
     return np.asarray(values.to_numpy(), float)
 
 
 def nullable(values: np.ndarray, kind: pa.DataType) -> pa.Array:
-    """With null for NaN."""
+    """Convert floats to a column of this type, with null for NaN."""
     return pa.array(values, mask=np.isnan(values)).cast(kind)

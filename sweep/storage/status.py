@@ -15,16 +15,16 @@ def write_status(folder: Path, state: str, progress: dict[str, Any]) -> None:
 
 
 def read_status(folder: Path) -> dict[str, Any]:
-    """As last written, except that a launch that died while running counts as stopped."""
-    status = _written(folder)
+    """Return the status as last written. A launch that died while running counts as stopped."""
+    status = _as_written(folder)
     if status.get("state") == "running" and not is_locked(folder):
-        status = _written(folder)  # it may have ended meanwhile
+        status = _as_written(folder)  # it may have ended meanwhile
         if status.get("state") == "running":
             status |= {"state": "stopped", "eta_seconds": None, "waiting_for": None}
     return status
 
 
-def _written(folder: Path) -> dict[str, Any]:
+def _as_written(folder: Path) -> dict[str, Any]:
     try:
         status = dict(json.loads((folder / "status.json").read_bytes()))
     except (OSError, ValueError, TypeError):

@@ -17,17 +17,20 @@ import solvers
 from scenarios.cache import cache_folder
 from sweep import entry
 from sweep.messages import notify
-from sweep.trials.trial import Variant, compiled_solver, repeatable
+from sweep.trials.kernel_choice import KernelChoice, compiled_solver
+from sweep.trials.trial import repeatable
 
-ROOM = 10**7  # bytes that the cache needs, or compiling ahead is of no use
+MIN_FREE_BYTES = 10**7  # that the cache needs, or compiling ahead is of no use
 
 
 @cache
 def code_digest() -> str:
-    """Of the code that decides results. Workers must have the driver's."""
-    folders = (Path(package.__path__[0]) for package in (scenarios, solvers))
-    texts = (path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py")))
-    return hashlib.sha256(b"".join(texts).replace(b"\r", b"")).hexdigest()[:12]
+    """Return a hash of the code that decides results. Workers must have the driver's."""
+    digest = hashlib.sha256()
+    for package in (scenarios, solvers):
+        for path in sorted(Path(package.__path__[0]).rglob("*.py")):
+            digest.update(path.read_bytes().replace(b"\r", b""))
+    return digest.hexdigest()[:12]
 
 
 @cache
@@ -35,66 +38,78 @@ def _toolchain() -> tuple[str, ...]:
     return code_digest(), version("numba"), platform.python_version(), platform.node()
 
 
-def _mark(variant: Variant) -> Path | None:
-    """A file that says it is compiled. It spares importing Numba, and if wrong costs only time.
+def _marker(choice: KernelChoice) -> Path | None:
+    """Return the file whose presence says that the solver is compiled, if the cache can keep one.
 
-    None if the cache cannot keep it.
+    It spares importing Numba, and if it is wrong it costs only time.
     """
-    name = ascii([*_toolchain(), variant.solver, variant.revision, variant.geometry])
     folder = cache_folder("compiled")
-    mark = folder and folder / hashlib.sha256(name.encode()).hexdigest()[:16]
-    return mark if mark and (mark.exists() or shutil.disk_usage(mark.parent).free > ROOM) else None
+    if folder is None:
+        return None
+    key = ascii([*_toolchain(), choice.solver, choice.revision, choice.geometry])
+    marker = folder / hashlib.sha256(key.encode()).hexdigest()[:16]
+    if marker.exists() or shutil.disk_usage(folder).free > MIN_FREE_BYTES:
+        return marker
+    return None
 
 
-def _set(mark: Path | None) -> None:
-    if mark:
+def _is_set(marker: Path | None) -> bool:
+    return marker is not None and marker.exists()
+
+
+def _set(marker: Path | None) -> None:
+    if marker:
         with suppress(OSError):
-            mark.touch()
+            marker.touch()
 
 
 class Compilers:
-    """For one variant of each solver that has not yet run on this machine."""
+    """The child processes that compile the solvers that have not yet run on this machine."""
 
     def __init__(self) -> None:
-        self.cold: dict[str, Path | None] = {}  # solvers, with their marks
+        self.cold: dict[str, Path | None] = {}  # those solvers, with their markers
         self._children: list[subprocess.Popen[bytes]] = []
 
-    def start(self, variants: Iterable[Variant], cpus: int, tell: bool) -> None:
-        marks = {v: mark for v in variants if not ((mark := _mark(v)) and mark.exists())}
-        self.cold = {variant.solver: mark for variant, mark in marks.items()}
-        if marks and tell:
-            kept = "once" if all(marks.values()) else "each time, because the cache is not writable"
-            notify(f"Compiling {', '.join(self.cold)} ({kept})")
+    def start(self, choices: Iterable[KernelChoice], cpus: int, announce: bool) -> None:
+        markers = {choice: _marker(choice) for choice in choices}
+        cold = [choice for choice, marker in markers.items() if not _is_set(marker)]
+        self.cold = {choice.solver: markers[choice] for choice in cold}
+        cacheable = [choice for choice in cold if markers[choice]]
+        if cold and announce:
+            often = "once" if cacheable == cold else "each time, because the cache is not writable"
+            notify(f"Compiling {', '.join(self.cold)} ({often})")
         # The solvers of a package share kernels, so each child begins with another package.
-        packages: dict[str, list[Variant]] = {}
-        for variant in filter(marks.get, marks):
-            package = variant.declared.function.rpartition(".")[0]
-            packages.setdefault(package, []).append(variant)
-        groups = list(packages.values())
-        for first in range(min(cpus, len(groups))):
-            self._spawn([*groups[first], *(v for v in reversed(marks) if v not in groups[first])])
+        by_package: dict[str, list[KernelChoice]] = {}
+        for choice in cacheable:
+            package = choice.declaration.function.rpartition(".")[0]
+            by_package.setdefault(package, []).append(choice)
+        for first in list(by_package.values())[:cpus]:
+            others = [choice for choice in reversed(cold) if choice not in first]
+            self._spawn([*first, *others])
 
-    def _spawn(self, variants: list[Variant]) -> None:
-        command = [*entry.command(__name__), json.dumps(variants)]
+    def _spawn(self, choices: list[KernelChoice]) -> None:
+        command = [*entry.command(__name__), json.dumps(choices)]
         # Whatever goes wrong there also does in a worker, which reports it.
         with suppress(OSError):
             null = subprocess.DEVNULL
             self._children.append(subprocess.Popen(command, stdin=null, stdout=null, stderr=null))
 
     def at_work_on(self) -> set[str]:
-        """The solvers whose trials would only make a worker wait for a child."""
+        """Return the solvers whose trials would only make a worker wait for a child."""
         if not self._children:
             return set()
-        self.cold = {name: mark for name, mark in self.cold.items() if not (mark and mark.exists())}
-        if not self.cold or all(child.poll() is not None for child in self._children):
-            self.close()
-        return set(self.cold) if self._children else set()
+        self.cold = {name: marker for name, marker in self.cold.items() if not _is_set(marker)}
+        if self.cold and any(child.poll() is None for child in self._children):
+            return set(self.cold)
+        self.close()
+        return set()
 
     @property
     def waiting_for(self) -> str | None:
         return f"{', '.join(self.cold)} to compile" if self.cold else None
 
     def has_run(self, solver: str) -> None:
+        """Note that a trial of this solver has ended, so that it must be compiled."""
         _set(self.cold.pop(solver, None))
 
     def close(self) -> None:
@@ -104,8 +119,13 @@ class Compilers:
             child.wait()
 
 
-if __name__ == "__main__":
+def _main() -> None:
     with repeatable():
         for fields in json.loads(sys.argv[1]):
-            compiled_solver(Variant(*fields))
-            _set(_mark(Variant(*fields)))
+            choice = KernelChoice(*fields)
+            compiled_solver(choice)
+            _set(_marker(choice))
+
+
+if __name__ == "__main__":
+    _main()

@@ -17,12 +17,14 @@ class Lost(NamedTuple):
 
 
 class Executor(Protocol):
+    """Takes batches by `submit`, and gives their results back by `collect`."""
+
     in_process: bool  # whether `collect` runs the solvers itself
     deadline: float | None  # on `time.monotonic`: when to stop, so as to save within a job's limit
 
     @property
     def local_cpus(self) -> int:
-        """Of this machine, for workers in other processes. Known after `start`."""
+        """This machine's CPUs for workers in other processes. Known after `start`."""
 
     @property
     def waiting_for(self) -> str | None:
@@ -30,7 +32,7 @@ class Executor(Protocol):
 
     @property
     def cpus(self) -> float:
-        """At work now."""
+        """The CPUs that it has now."""
 
     @property
     def room(self) -> int:
@@ -43,20 +45,25 @@ class Executor(Protocol):
         """Get ready for about `seconds` of work, in trials of at most `memory` bytes."""
 
     def expect(self, seconds: float) -> None:
-        """So many CPU seconds of work are left."""
+        """Note that so many CPU seconds of work are left."""
 
-    def submit(self, batch: Batch, memory: int) -> None: ...
+    def submit(self, batch: Batch, memory: int) -> None:
+        """Queue a batch, whose worker needs `memory` bytes."""
 
     def collect(self, timeout: float) -> list[tuple[Batch, Results | Lost]]:
-        """The batches that have ended, after waiting at most `timeout` for one."""
+        """Return the batches that have ended, after waiting at most `timeout` for one."""
 
-    def cancel(self) -> None: ...
+    def cancel(self) -> None:
+        """Drop all batches that have not been collected."""
 
 
 class SerialExecutor:
-    """In this process, where a debugger can stop inside a solver."""
+    """Runs batches in this process, where a debugger can stop inside a solver."""
 
-    in_process, cpus, local_cpus, waiting_for = True, 1.0, 0, None
+    in_process = True
+    cpus = 1.0
+    local_cpus = 0
+    waiting_for = None
     deadline: float | None = None
 
     def __init__(self) -> None:
@@ -83,15 +90,19 @@ class SerialExecutor:
 
     def collect(self, timeout: float) -> list[tuple[Batch, Results | Lost]]:
         batch = self._waiting.popleft()
+        work = Work(self._context, batch)
         with self._handing:
-            self._in_hand, self._work = batch, (work := Work(self._context, batch))
+            self._in_hand = batch
+            self._work = work
         work.run()
         with self._handing:
-            rest, self._in_hand, self._work = self._in_hand, [], None
+            rest = self._in_hand
+            self._in_hand = []
+            self._work = None
             return [(rest, work.take())]
 
     def finished(self) -> list[tuple[Batch, Results | Lost]]:
-        """What has ended of the running batch: for another thread, or after an interruption."""
+        """Return what has ended of the running batch, to another thread or after a signal."""
         with self._handing:
             if self._work is None:
                 return []
@@ -100,9 +111,13 @@ class SerialExecutor:
             return [(done, results)]
 
     def in_solver(self) -> list[Batch]:
-        """After `finished`: the trial whose solver is at work, if one is, as a batch."""
-        return [split(self._in_hand, 1)[0]] if self._work and self._work.in_solver else []
+        """After `finished`, return the trial whose solver is at work, if one is, as a batch."""
+        if self._work is None or not self._work.in_solver:
+            return []
+        running, _ = split(self._in_hand, 1)
+        return [running]
 
     def cancel(self) -> None:
         self._waiting.clear()
-        self._in_hand, self._work = [], None
+        self._in_hand = []
+        self._work = None

@@ -20,39 +20,46 @@ ONE_THREAD = {
     "VECLIB_MAXIMUM_THREADS": "1",  # Accelerate, on macOS
     "NUMBA_NUM_THREADS": "1",
 }
+MOST_CPUS = 1_000_000  # of a cluster
+MOST_OVERSUBSCRIPTION = 4  # workers for each core of this machine
+TRIALS_MEMORY_SHARE = 0.8  # the rest is for the driver and for Ray
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
 
 
-def whole_cpus(asked: int, most: int = 1_000_000) -> int:
+def whole_cpus(asked: int, most: int = MOST_CPUS) -> int:
+    """Check the value of --cpus."""
     if not isinstance(asked, Integral) or not 1 <= asked <= most:
         raise InputError(f"--cpus {asked} is out of range. Use a whole number from 1 to {most:,}.")
     return int(asked)
 
 
 def usable_cpus(asked: int | None = None) -> int:
+    """Return the number asked for, or else the least that affinity, Slurm and cgroups allow."""
     if asked is not None:
-        return whole_cpus(asked, 4 * (os.cpu_count() or 1))
-    counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()]
-    counts.append(allocated_cpus())
+        return whole_cpus(asked, MOST_OVERSUBSCRIPTION * (os.cpu_count() or 1))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    counts = [cores, allocated_cpus()]
     for group in _cgroups("cpu"):
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
-            if len(share := _limits(group, *names)) == 2:
-                counts.append(math.ceil(share[0] / share[1]))
+            numbers = _limits(group, *names)
+            if len(numbers) == 2:
+                quota, period = numbers
+                counts.append(math.ceil(quota / period))
     return min((count for count in counts if count), default=1)
 
 
 def usable_memory() -> int:
-    """Bytes for trials: four fifths, which leaves the rest to the driver and to Ray."""
+    """Return the bytes that trials may take, under the limits of Slurm and cgroups."""
     sizes = [psutil.virtual_memory().total, allocated_memory()]
     for group in _cgroups("memory"):
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             sizes += _limits(group, name)
-    return int(0.8 * min(size for size in sizes if size))
+    return int(TRIALS_MEMORY_SHARE * min(size for size in sizes if size))
 
 
 def _cgroups(controller: str) -> Iterator[Path]:
-    """This process's groups and all above them, in both versions: a limit on any applies."""
+    """Yield this process's groups and all above them, of both versions: each limit applies."""
     with suppress(OSError, ValueError):
         for line in _MEMBERSHIP.read_text().splitlines():
             _, controllers, path = line.split(":", 2)
@@ -62,7 +69,7 @@ def _cgroups(controller: str) -> Iterator[Path]:
 
 
 def _limits(group: Path, *names: str) -> list[int]:
-    """The numbers in these files; none if one is absent, or says "max" or -1 for no limit."""
+    """Read the numbers in these files: none if one is absent, or has "max" or -1 for no limit."""
     with suppress(OSError, ValueError):
         numbers = [int(word) for name in names for word in (group / name).read_text().split()]
         if min(numbers) > 0:

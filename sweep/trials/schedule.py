@@ -1,10 +1,15 @@
-"""Which trials run next, and when a job stops. No I/O."""
+"""Which trials run next, and when a job stops. No I/O.
+
+A job advances from checkpoint to checkpoint. Its stopping rule is judged only there, on all the
+trials below, so the rows do not depend on the order in which workers finish.
+"""
 
 import heapq
 from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,16 +18,21 @@ from sweep.parameters.declared import Controls
 from sweep.spec.grid import Job
 from sweep.stats.stopping import has_target, next_checkpoint, stop_reason
 from sweep.stats.tally import Tally
-from sweep.trials.worker import Batch, Piece
+from sweep.trials.worker import Batch, Piece, is_single
 
 # A batch lasts longer on more cores, so that the driver sees no more of them than it can handle,
 # but not so long that a kill would lose much.
-BATCH_SECONDS, LONGEST_SECONDS, BATCHES_A_SECOND = 1.0, 15.0, 100
-MOST_IN_BATCH = 10_000
-# So that all jobs advance together, a piece at most doubles what a job has had in this launch,
-# or is this small.
-SMALL_SHARE, SMALL_TRIALS = 0.2, 16  # of a batch; trials
-STRIKES = 3  # workers that must die in one trial before it counts as failed
+SHORTEST_BATCH_SECONDS = 1.0
+LONGEST_BATCH_SECONDS = 15.0
+MOST_BATCHES_A_SECOND = 100
+MOST_IN_BATCH = 10_000  # trials
+FULL_BATCH_SHARE = 0.75  # of its time, from which a batch takes no further piece
+# So that all jobs advance together, a piece at most doubles what its job has had in this launch.
+# A small piece is always allowed: one within both this share of a batch's time and these trials.
+SMALL_PIECE_SHARE = 0.2
+SMALL_PIECE_TRIALS = 16
+BUDGET_PIECE_SHARE = 0.25  # with a time budget, a piece adds only this much, for a fairer end
+MOST_ATTEMPTS = 3  # at a trial that ends its worker, or that the machine cannot run
 
 
 @dataclass(slots=True, eq=False)
@@ -31,135 +41,187 @@ class ScheduledJob:
 
     job: Job
     tally: Tally
-    memory: int  # bytes
+    memory: int  # bytes, for a worker
     modelled: float  # seconds a trial
     controls: Controls
     gaps: bool  # whether the folder had trials above a missing one
     checkpoint: int = 0  # no trial beyond it starts before those below it are judged
     handed_out: int = 0  # every trial below this is done or under way
     given: int = 0  # trials handed out in this launch
-    reason: str | None = None
-    timed: int = 0  # trials, in this launch
-    seconds: float = 0.0
+    reason: str | None = None  # why it stopped
+    timed: int = 0  # trials that have ended in this launch
+    seconds: float = 0.0  # that those took
     above: "ScheduledJob | None" = None  # at the next SNR, while that waits to hear from this one
 
     def require(self, metrics: Sequence[str]) -> None:
-        for name in filter(self.tally.lacks, metrics):
-            solver = self.job.solver
-            raise InputError(
-                f"Trials of {solver} have no {name}. If it returns an image alone, use another "
-                f"metric, such as iou. If they were stored without, add --redo {solver}."
-            )
+        """Refuse to judge the job by a metric that some of its trials lack."""
+        solver = self.job.solver
+        for name in metrics:
+            if self.tally.lacks(name):
+                raise InputError(
+                    f"Trials of {solver} have no {name}. If it returns an image alone, use another "
+                    f"metric, such as iou. If they were stored without, add --redo {solver}."
+                )
+
+
+class _Turn(NamedTuple):
+    """A job's place in the queue. The smallest goes first."""
+
+    seconds_had: float  # 0 unless time is shared
+    trials_had: int
+    arrival: int
+    scheduled: ScheduledJob
+
+
+@dataclass(slots=True)
+class _SolverTime:
+    """The seconds that a solver's trials took in this launch, and what its cost model said."""
+
+    real: float = 0.0
+    modelled: float = 0.0
 
 
 def batch_seconds(cores: float, most: float) -> float:
-    return max(BATCH_SECONDS, min(cores / BATCHES_A_SECOND, LONGEST_SECONDS, most))
+    """Return how long a batch should last on so many cores, if `most` seconds would do."""
+    return max(
+        SHORTEST_BATCH_SECONDS, min(cores / MOST_BATCHES_A_SECOND, LONGEST_BATCH_SECONDS, most)
+    )
 
 
 class Schedule:
-    """`share` is what all jobs should have had alike when time runs out: time or trials."""
+    """The jobs of a launch, and the queue of their trials.
+
+    `share` is what all jobs should have had alike when time runs out: "time" or "trials".
+    """
 
     def __init__(self, share: str | None = None) -> None:
         self.scheduled_jobs: dict[tuple[str, str], ScheduledJob] = {}
-        self.stopped: deque[ScheduledJob] = deque()
-        self.open = 0  # courses that have not stopped
-        self._by_time, self._growth = share == "time", 4 if share else 1
-        self._ready: list[tuple[float, int, int, ScheduledJob]] = []
-        self._held: list[tuple[float, int, int, ScheduledJob]] = []
-        self._holding: set[str] = set()
-        self._order = count()
-        self._again: deque[Piece] = deque()
-        self._alone: deque[Piece] = deque()
-        self._strikes: Counter[tuple[str, str, int]] = Counter()
-        self._times: dict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])  # real, modelled
+        self.stopped: deque[ScheduledJob] = deque()  # for the caller to take
+        self.open = 0  # jobs that have not stopped
+        self._shares_time = share == "time"
+        self._growth = BUDGET_PIECE_SHARE if share else 1.0
+        self._ready: list[_Turn] = []  # a heap
+        self._held: list[_Turn] = []
+        self._held_solvers: set[str] = set()
+        self._arrivals = count()
+        self._again: deque[Piece] = deque()  # handed out before, and not done
+        self._alone: deque[Piece] = deque()  # likewise, and each to be a batch of one trial
+        self._crashes: Counter[tuple[str, str, int]] = Counter()  # by job and trial
+        self._solver_times: dict[str, _SolverTime] = defaultdict(_SolverTime)
 
     def start(self, curve: Sequence[ScheduledJob], controls: Controls) -> None:
-        """For new courses, or stopped ones that are to go further.
+        """Start new jobs, or stopped ones that are to go further.
 
-        Each waits until the one before is seen to be above `error_floor`, and is skipped if that
-        one ends below it. This is judged at checkpoints, so rows do not depend on timing.
+        Each job of `curve` waits until the one before is seen to be above `error_floor`, and is
+        skipped if that one ends below it.
         """
-        for course, above in zip(curve, [*curve[1:], None], strict=True):
-            self.scheduled_jobs[course.job.key] = course
-            course.controls, course.reason, course.above = controls, None, above
+        for scheduled, above in zip(curve, [*curve[1:], None], strict=True):
+            self.scheduled_jobs[scheduled.job.key] = scheduled
+            scheduled.controls = controls
+            scheduled.reason = None
+            scheduled.above = above
         self.open += len(curve)
         curve[0].checkpoint = next_checkpoint(controls, 0)
         self._advance(curve[0])
 
-    def _advance(self, first: ScheduledJob) -> None:
-        course: ScheduledJob | None = first
-        while course and (course := self._judge(course)):
-            course.checkpoint = next_checkpoint(course.controls, 0)
+    def _advance(self, scheduled: ScheduledJob) -> None:
+        """Judge a job, and then each one above it that this lets start."""
+        released = self._judge(scheduled)
+        while released:
+            released.checkpoint = next_checkpoint(released.controls, 0)
+            released = self._judge(released)
 
-    def _judge(self, course: ScheduledJob) -> ScheduledJob | None:
-        """Stop it or queue more of it, and return the course above if that may start."""
+    def _judge(self, scheduled: ScheduledJob) -> ScheduledJob | None:
+        """Stop the job or queue more of it, and return the job above if that may start."""
+        controls, tally = scheduled.controls, scheduled.tally
         released = None
-        while not course.reason and course.tally.complete >= course.checkpoint:
-            if has_target(course.controls):
-                course.require(course.tally.judged)
-            if reason := stop_reason(course.controls, course.tally, course.checkpoint):
-                self._stop(course, reason)
-            if course.above:
-                below, clear = _beside_floor(course)
-                if reason and below:
-                    self._skip(course.above)
-                elif reason or clear:
-                    released, course.above = course.above, None
+        while not scheduled.reason and tally.complete >= scheduled.checkpoint:
+            if has_target(controls):
+                scheduled.require(tally.judged)
+            reason = stop_reason(controls, tally, scheduled.checkpoint)
+            if reason:
+                self._stop(scheduled, reason)
+            if scheduled.above:
+                is_below_floor, is_above_floor = _compare_with_floor(scheduled)
+                if reason and is_below_floor:
+                    self._skip(scheduled.above)
+                elif reason or is_above_floor:
+                    released = scheduled.above
+                    scheduled.above = None
             if not reason:
-                course.checkpoint = next_checkpoint(course.controls, course.checkpoint)
-        if not course.reason:
-            course.handed_out = course.tally.complete
-            self._queue(course)
+                scheduled.checkpoint = next_checkpoint(controls, scheduled.checkpoint)
+        if not scheduled.reason:
+            scheduled.handed_out = tally.complete
+            self._queue(scheduled)
         return released
 
-    def _stop(self, course: ScheduledJob, reason: str) -> None:
-        course.reason = reason
+    def _stop(self, scheduled: ScheduledJob, reason: str) -> None:
+        scheduled.reason = reason
         self.open -= 1
-        self.stopped.append(course)
+        self.stopped.append(scheduled)
 
-    def _skip(self, course: ScheduledJob | None) -> None:
-        while course:
-            self._stop(course, "skipped")
-            course = course.above
+    def _skip(self, scheduled: ScheduledJob | None) -> None:
+        """Skip this job and all above it."""
+        while scheduled:
+            self._stop(scheduled, "skipped")
+            scheduled = scheduled.above
 
-    def _queue(self, course: ScheduledJob) -> None:
-        if course.handed_out < course.checkpoint:
-            had = course.given * (self.cost(course) or course.modelled) if self._by_time else 0
-            heapq.heappush(self._ready, (had, course.handed_out, next(self._order), course))
+    def _queue(self, scheduled: ScheduledJob) -> None:
+        if scheduled.handed_out >= scheduled.checkpoint:
+            return
+        seconds_had = 0.0
+        if self._shares_time:
+            seconds_had = scheduled.given * (self.cost(scheduled) or scheduled.modelled)
+        turn = _Turn(seconds_had, scheduled.handed_out, next(self._arrivals), scheduled)
+        heapq.heappush(self._ready, turn)
 
     def hold(self, solvers: set[str]) -> None:
-        """Hand out no trial of these until the next call."""
-        if solvers != self._holding:
-            entries, self._holding = self._ready + self._held, solvers
-            self._held = [entry for entry in entries if entry[-1].job.solver in solvers]
-            self._ready = sorted(entry for entry in entries if entry[-1].job.solver not in solvers)
+        """Hand out no trial of these solvers until the next call."""
+        if solvers == self._held_solvers:
+            return
+        self._held_solvers = solvers
+        turns = self._ready + self._held
+        self._held = [turn for turn in turns if turn.scheduled.job.solver in solvers]
+        self._ready = sorted(turn for turn in turns if turn.scheduled.job.solver not in solvers)
 
-    def cost(self, course: ScheduledJob) -> float | None:
-        """Seconds a trial: as measured there, or else the model scaled by the solver's others."""
-        if course.timed:
-            return course.seconds / course.timed
-        real, modelled = self._times[course.job.solver]
-        return course.modelled * real / modelled if modelled else None
+    def cost(self, scheduled: ScheduledJob) -> float | None:
+        """Return a trial's seconds: as measured, or else the model scaled by the solver's others.
 
-    def next_batch(self, length: float = BATCH_SECONDS) -> Batch:
-        """Of at most about `length` seconds."""
+        None if no trial of that solver has ended yet.
+        """
+        if scheduled.timed:
+            return scheduled.seconds / scheduled.timed
+        time = self._solver_times[scheduled.job.solver]
+        return scheduled.modelled * time.real / time.modelled if time.modelled else None
+
+    def next_batch(self, length: float = SHORTEST_BATCH_SECONDS) -> Batch:
+        """Return trials for at most about `length` seconds. Those to run again come first."""
         if self._alone:
             return [self._alone.popleft()]
         batch: list[Piece] = []
-        seconds, size = 0.0, 0
-        while (self._again or self._ready) and seconds < 0.75 * length and size < MOST_IN_BATCH:
-            course = (
-                self.scheduled_jobs[self._again[0].job.key] if self._again else self._ready[0][-1]
-            )
-            known = self.cost(course)
-            cost = known or length
+        seconds = 0.0
+        size = 0
+        while seconds < FULL_BATCH_SHARE * length and size < MOST_IN_BATCH:
+            if self._again:
+                scheduled = self.scheduled_jobs[self._again[0].job.key]
+            elif self._ready:
+                scheduled = self._ready[0].scheduled
+            else:
+                break
+            known_cost = self.cost(scheduled)
+            cost = known_cost or length  # a trial of unknown cost goes alone
             if batch and seconds + cost > length:
                 break
             most = min(max(int((length - seconds) / cost), 1), MOST_IN_BATCH - size)
-            small = min(int(SMALL_SHARE * length / cost), SMALL_TRIALS)
-            if trials := self._take_again(most) if self._again else self._take_new(most, small):
-                batch.append(Piece(course.job, trials, known or 0.0))
-                seconds, size = seconds + cost * len(trials), size + len(trials)
+            if self._again:
+                trials = self._take_again(most)
+            else:
+                small = min(int(SMALL_PIECE_SHARE * length / cost), SMALL_PIECE_TRIALS)
+                trials = self._take_new(most, small)
+            if trials:
+                batch.append(Piece(scheduled.job, trials, known_cost or 0.0))
+                seconds += cost * len(trials)
+                size += len(trials)
         return batch
 
     def _take_again(self, most: int) -> Sequence[int]:
@@ -169,62 +231,73 @@ class Schedule:
         return piece.trials[:most]
 
     def _take_new(self, most: int, small: int) -> Sequence[int]:
-        course = heapq.heappop(self._ready)[-1]
-        start, tally = course.handed_out, course.tally
-        size = min(most, max(course.given // self._growth, small, 1))
-        stop = course.handed_out = min(start + size, course.checkpoint)
-        trials = tally.missing(start, stop) if course.gaps else range(start, stop)
-        course.given += len(trials)
-        self._queue(course)
+        """Take trials of the first job in the queue: at most `most`, and `small` in any case."""
+        scheduled = heapq.heappop(self._ready).scheduled
+        size = min(most, max(int(scheduled.given * self._growth), small, 1))
+        start = scheduled.handed_out
+        stop = min(start + size, scheduled.checkpoint)
+        trials = scheduled.tally.missing(start, stop) if scheduled.gaps else range(start, stop)
+        scheduled.handed_out = stop
+        scheduled.given += len(trials)
+        self._queue(scheduled)
         return trials
 
     def record(self, batch: Batch, rates: np.ndarray, seconds: np.ndarray) -> None:
-        """Take the results of all trials of a batch, in its order."""
-        at, spent = 0, [0.0, *seconds.cumsum().tolist()]
+        """Take the results of all trials of a batch: their `trial_rates` and their seconds."""
+        seconds_before_row = [0.0, *seconds.cumsum().tolist()]
+        start = 0
         for job, trials, _ in batch:
-            course, times, end = (
-                self.scheduled_jobs[job.key],
-                self._times[job.solver],
-                at + len(trials),
-            )
-            course.timed += len(trials)
-            course.seconds += spent[end] - spent[at]
-            times[0] += spent[end] - spent[at]
-            times[1] += course.modelled * len(trials)
-            course.tally.add(trials if type(trials) is range else np.array(trials), rates[at:end])
-            at = end
-            if course.tally.complete >= course.checkpoint and not course.reason:
-                self._ready_again(course)
+            stop = start + len(trials)
+            spent = seconds_before_row[stop] - seconds_before_row[start]
+            scheduled = self.scheduled_jobs[job.key]
+            scheduled.timed += len(trials)
+            scheduled.seconds += spent
+            solver_time = self._solver_times[job.solver]
+            solver_time.real += spent
+            solver_time.modelled += scheduled.modelled * len(trials)
+            numbers = trials if isinstance(trials, range) else np.array(trials)
+            scheduled.tally.add(numbers, rates[start:stop])
+            if scheduled.tally.complete >= scheduled.checkpoint and not scheduled.reason:
+                self._reach_checkpoint(scheduled)
+            start = stop
 
-    def _ready_again(self, course: ScheduledJob) -> None:
-        if course.handed_out < course.checkpoint:  # the trials above a gap were there already
-            self._ready = [entry for entry in self._ready if entry[-1] is not course]
+    def _reach_checkpoint(self, scheduled: ScheduledJob) -> None:
+        if scheduled.handed_out < scheduled.checkpoint:  # the trials above a gap were there already
+            self._ready = [turn for turn in self._ready if turn.scheduled is not scheduled]
             heapq.heapify(self._ready)
-        self._advance(course)
+        self._advance(scheduled)
 
-    def clear(self) -> None:
-        self.scheduled_jobs.clear()
-        self._ready, self._held = [], []
-
-    def again(self, batch: Batch) -> None:
+    def run_again(self, batch: Batch) -> None:
         self._again.extend(batch)
 
-    def alone(self, batch: Batch) -> None:
-        self._alone.extend(p._replace(trials=[trial]) for p in batch for trial in p.trials)
+    def run_singly(self, batch: Batch) -> None:
+        """Have each of these trials run again in a batch of its own."""
+        for piece in batch:
+            self._alone.extend(piece._replace(trials=[trial]) for trial in piece.trials)
 
-    def blame(self, batch: Batch) -> bool:
-        """Have a batch that ended its worker run again, trial by trial. False: give up on it."""
-        if len(batch) == 1 == len(batch[0].trials):
+    def retry_after_crash(self, batch: Batch) -> bool:
+        """Have a batch that ended its worker run again, trial by trial, to find the culprit.
+
+        Return False, and queue nothing, for a trial that has now ended `MOST_ATTEMPTS` workers.
+        """
+        if is_single(batch):
             key = (*batch[0].job.key, batch[0].trials[0])
-            self._strikes[key] += 1
-            if self._strikes[key] >= STRIKES:
+            self._crashes[key] += 1
+            if self._crashes[key] >= MOST_ATTEMPTS:
                 return False
-        self.alone(batch)
+        self.run_singly(batch)
         return True
 
+    def clear(self) -> None:
+        """Forget all jobs, to free their tallies' memory."""
+        self.scheduled_jobs.clear()
+        self._ready = []
+        self._held = []
 
-def _beside_floor(course: ScheduledJob) -> tuple[bool, bool]:
-    """At its checkpoint: whether all metrics are surely below the floor; whether one is above."""
-    floor, tally = course.controls.error_floor or 0, course.tally
-    ends = [tally.loss_interval(name, course.checkpoint)[1:] for name in tally.judged]
-    return all(high < floor for _, high in ends), any(low > floor for low, _ in ends)
+
+def _compare_with_floor(scheduled: ScheduledJob) -> tuple[bool, bool]:
+    """Return whether all its metrics are surely below `error_floor`, and whether one is above."""
+    floor = scheduled.controls.error_floor or 0
+    tally = scheduled.tally
+    intervals = [tally.loss_interval(name, scheduled.checkpoint) for name in tally.judged]
+    return all(one.high < floor for one in intervals), any(one.low > floor for one in intervals)

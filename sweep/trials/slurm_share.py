@@ -12,36 +12,42 @@ from functools import cache
 
 from sweep.messages import RunError, one_line
 
-PATIENCE = 30.0  # seconds, for Slurm's controller to answer
+ANSWER_SECONDS = 30.0  # that Slurm's controller may take
+MIB = 2**20
 MEMORY_VARIABLES = ("SLURM_MEM_PER_NODE", "SLURM_MEM_PER_CPU", "SLURM_MEM_PER_GPU")
 
 
 def allocated_cpus() -> int:
-    """0 where Slurm sets no limit. Tasks that srun has started side by side divide the CPUs."""
-    tasks = os.environ.get("SLURM_GTIDS", "").count(",") + 1  # on this node; 1 in a batch script
-    cpus = _number("SLURM_CPUS_ON_NODE")
-    return max(cpus // tasks, 1) if cpus else _number("SLURM_CPUS_PER_TASK")
+    """Return this process's CPUs, or 0 where Slurm sets no limit."""
+    node_cpus = _number("SLURM_CPUS_ON_NODE")
+    if not node_cpus:
+        return _number("SLURM_CPUS_PER_TASK")
+    # Tasks that srun has started side by side divide the CPUs. A batch script is one task.
+    tasks_on_node = os.environ.get("SLURM_GTIDS", "").count(",") + 1
+    return max(node_cpus // tasks_on_node, 1)
 
 
 def allocated_memory() -> int:
-    """Bytes; 0 where Slurm sets no limit."""
-    job, node = os.environ.get("SLURM_JOB_ID"), os.environ.get("SLURMD_NODENAME")
-    if job and node and (granted := _granted_mib(job, node)):
-        return granted * 2**20
+    """Return the job's bytes on this node, or 0 where Slurm sets no limit."""
+    job = os.environ.get("SLURM_JOB_ID")
+    node = os.environ.get("SLURMD_NODENAME")
+    granted = _granted_mib(job, node) if job and node else 0
+    if granted:
+        return granted * MIB
     cpus = _number("SLURM_CPUS_ON_NODE") or _number("SLURM_CPUS_PER_TASK") or 1
-    counts = (1, cpus, _number("SLURM_GPUS_ON_NODE") or 1)
-    sizes = (_number(name) * count for name, count in zip(MEMORY_VARIABLES, counts, strict=True))
-    return min(filter(None, sizes), default=0) * 2**20
+    gpus = _number("SLURM_GPUS_ON_NODE") or 1
+    per_node, per_cpu, per_gpu = map(_number, MEMORY_VARIABLES)
+    limits = (per_node, per_cpu * cpus, per_gpu * gpus)
+    return min(filter(None, limits), default=0) * MIB
 
 
 @cache
 def _granted_mib(job: str, node: str) -> int:
-    """0 if the controller does not count memory, or cannot be asked, as in a container."""
+    """Ask the controller. Return 0 if it counts no memory, or cannot be asked from a container."""
     with suppress(RunError):
+        records = run_slurm_command("scontrol", "--details", "--oneliner", "show", "job", job)
         # The number of an array's last task, or of a heterogeneous job, stands for several jobs.
-        for record in run_slurm_command(
-            "scontrol", "--details", "--oneliner", "show", "job", job
-        ).splitlines():
+        for record in records.splitlines():
             if record.startswith(f"JobId={job} "):
                 for listed, mib in re.findall(r"\sNodes=(\S+) CPU_IDs=\S* Mem=(\d+)", record):
                     if listed == node or node in host_names(listed):
@@ -55,16 +61,22 @@ def _number(variable: str) -> int:
 
 
 def host_names(listed: str) -> list[str]:
-    """Of a list such as n[1-4,7]."""
+    """Expand a list such as n[1-4,7]."""
     return run_slurm_command("scontrol", "show", "hostnames", listed).split()
 
 
 def run_slurm_command(*command: str) -> str:
+    """Return the command's output, or raise `RunError`."""
     # A user's own defaults for squeue could hide the job.
     plain = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
     try:
         done = subprocess.run(
-            command, capture_output=True, text=True, errors="replace", timeout=PATIENCE, env=plain
+            command,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=ANSWER_SECONDS,
+            env=plain,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         cause = one_line(error)

@@ -1,14 +1,18 @@
-"""One solver on one frame: the step that workers, `replay` and `solve` share."""
+"""One trial: draw a frame, run a solver on it, and score the estimate. Start at `run_trial`.
+
+`replay`, `solve` and `export` use the same steps.
+"""
 
 import math
 import random
+import time
 from bdb import BdbQuit
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from importlib import import_module
-from typing import NamedTuple
+from typing import Any, Protocol
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -19,11 +23,9 @@ from scenarios.inputs import Inputs
 from scenarios.observation import Observation
 from scenarios.randomness import stream
 from scenarios.scenario import Scenario
-from solvers.estimate import Estimate
-from solvers.metrics import decide_occupied
-from solvers.registry import SOLVERS, find_revision
+from solvers.estimate import Estimate, checked
+from solvers.metrics import SCORED, decide_occupied, score, score_history
 from solvers.settings import Settings
-from solvers.solver import Solver
 from sweep.messages import RunError
 from sweep.parameters.declared import PARAMETERS
 from sweep.parameters.names import SHARED
@@ -32,6 +34,11 @@ from sweep.plugins.plugin import Plugin, describe_exception
 from sweep.spec.grid import Job
 from sweep.spec.spec import Spec
 from sweep.storage.columns import MEASURES
+from sweep.trials.kernel_choice import KernelChoice, compiled_solver
+
+LARGEST_SCORE = 1e100  # of a user's metric; the sums of larger ones' powers could overflow
+
+Series = dict[str, list[Any]]  # lists of numbers, by the names of their columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,124 +47,171 @@ class Context:
 
     seed: int
     inputs: Inputs = field(default_factory=Inputs)
-    plugins: Mapping[str, Plugin] = field(default_factory=dict)
-    timeout: float | None = None
+    plugins: Mapping[str, Plugin] = field(default_factory=dict)  # users' functions, by label
+    timeout: float | None = None  # seconds, for each call of a solver or a user's function
     # Of built-in solvers, by name and by whether the world has a geometry. If absent, the newest.
     revisions: Mapping[tuple[str, bool], int] = field(default_factory=dict)
-    data: Mapping[str, DataFile] = field(default_factory=dict)
+    data: Mapping[str, DataFile] = field(default_factory=dict)  # the files of users' options
+    export_format: str | None = None  # if set, a trial gives its frame's file, and runs no solver
 
     @classmethod
     def of(cls, spec: Spec) -> "Context":
-        library, controls = spec.library, spec.controls
         return cls(
-            controls.seed, library.inputs, spec.plugins, controls.trial_timeout, {}, library.data
+            seed=spec.controls.seed,
+            inputs=spec.library.inputs,
+            plugins=spec.plugins,
+            timeout=spec.controls.trial_timeout,
+            data=spec.library.data,
         )
 
     @cached_property
     def metrics(self) -> list[Plugin]:
+        """Users' metrics."""
         return [plugin for plugin in self.plugins.values() if plugin.role == "metric"]
 
     @cached_property
     def measures(self) -> list[str]:
-        """The columns that a trial fills, in the order of `Results.measures`."""
-        return [*MEASURES, *(metric.name for metric in self.metrics)]
+        """The names of the numbers that a trial can give."""
+        return list(dict.fromkeys([*MEASURES, *(metric.name for metric in self.metrics)]))
+
+    def kernel_choice(self, job: Job, scenario: Scenario, settings: Settings) -> KernelChoice:
+        revision = self.revisions.get((job.solver, scenario.world.geometry))
+        return KernelChoice.of(job.solver, revision, scenario, settings)
+
+
+@dataclass(slots=True)
+class Outcome:
+    """What one trial gave."""
+
+    measures: dict[str, float] = field(default_factory=dict)  # by name; NaN or absent: not measured
+    error: str | None = None  # why it failed
+    series: Series | None = None
+    file: bytes | None = None  # of an exported frame
+    setup_seconds: float = 0.0  # to draw the frame and load the solver
+
+
+class Timer(Protocol):
+    def __call__(self, step: str, call: Callable[[], Any]) -> tuple[Any, float]:
+        """Make the call within the time limit, and return its result and its seconds.
+
+        `step` is "world", "solver" or "metric".
+        """
 
 
 class PluginFault(Exception):
     """A user's world or metric raised its `__cause__`. The message is complete."""
 
 
-class Variant(NamedTuple):
-    """A built-in solver, with all that can decide which kernels it compiles."""
+def run_trial(
+    context: Context, job: Job, scenario: Scenario, settings: Settings, trial: int, timed: Timer
+) -> Outcome:
+    """Run one trial of `job`, whose parts are `scenario` and `settings`. Faults are raised."""
+    began = time.perf_counter()
+    frame = draw_timed_frame(context, job, trial, scenario, timed)
+    solve = prepare_solver(context, job, frame, settings)
+    setup_seconds = time.perf_counter() - began
 
-    solver: str
-    revision: int | None
-    geometry: bool
-    subcarriers: int  # 1 or 2
-    voxel_prior: str
-    modulation: int
-    users: int
-    edge_pruning: str
+    returned, seconds = timed("solver", solve)
+    estimate = checked(returned, frame.observation)
 
-    @classmethod
-    def of(cls, context: Context, solver: str, scenario: Scenario, settings: Settings) -> "Variant":
-        geometry = scenario.world.geometry
-        return cls(
-            solver,
-            context.revisions.get((solver, geometry)),
-            geometry,
-            min(scenario.subcarriers, 2),
-            scenario.voxel_prior,
-            scenario.modulation,
-            scenario.users,
-            settings.edge_pruning,
-        )
+    scores: Any = score(frame, estimate)
+    measures = scores if isinstance(scores, dict) else dict(zip(SCORED, scores, strict=True))
+    measures["seconds"] = seconds
+    if estimate.iterations is not None:
+        measures["iterations_run"] = estimate.iterations
+    if context.metrics:
+        values, _ = timed("metric", partial(score_by_users_metrics, context, job, frame, estimate))
+        measures.update(zip((metric.name for metric in context.metrics), values, strict=True))
+    series: Series = {}
+    if settings.trace and estimate.history:
+        mse, ser = score_history(frame.observation, estimate, frame.v, frame.X)
+        series = {"trace_mse": mse, "trace_ser": ser}
+    return Outcome(measures, series=series, setup_seconds=setup_seconds)
 
-    @property
-    def declared(self) -> Solver:
-        return find_revision(self.solver, self.geometry, self.revision) or SOLVERS[self.solver]
+
+def draw_timed_frame(
+    context: Context, job: Job, trial: int, scenario: Scenario, timed: Timer
+) -> Frame:
+    """Draw a frame, within the time limit if that runs a user's function."""
+    draw = partial(draw_frame, context, job, trial, scenario)
+    if scenario.channels not in context.plugins:
+        return draw()
+    frame: Frame = timed("world", draw)[0]
+    return frame
 
 
 def draw_frame(context: Context, job: Job, trial: int, scenario: Scenario | None = None) -> Frame:
-    """`scenario` is the job's, for a caller that has it."""
-    scenario, alter = scenario or job.parts()[0], None
-    if world := context.plugins.get(scenario.channels):
-        alter = _blamed(context, world, job, trial)
+    """Draw the frame of a trial. `scenario` is the job's, for a caller that has it already."""
+    scenario = scenario or job.parts()[0]
+    world = context.plugins.get(scenario.channels)
+    alter = _bind_with_blame(context, world, job, trial) if world else None
     return make_frame(scenario, context.seed, trial, context.inputs, alter, job.point)
 
 
 def prepare_solver(
     context: Context, job: Job, frame: Frame, settings: Settings
 ) -> Callable[[], object]:
-    """The solver's call, with everything done that should not count as its time."""
+    """Return the solver's call, with everything done that should not count as its time."""
     if job.solver in context.plugins:
-        _seed_globals(frame.seed, frame.trial, "solver")
+        _seed_global_generators(frame.seed, frame.trial, "solver")
         return bind_solver(context, job, frame.observation)
-    return compiled_solver(Variant.of(context, job.solver, frame.scenario, settings))(
-        frame, settings
-    )
+    bind = compiled_solver(context.kernel_choice(job, frame.scenario, settings))
+    return bind(frame, settings)
+
+
+def bind_solver(context: Context, job: Job, observation: Observation) -> Callable[[], object]:
+    """Return the call of a user's solver on this observation."""
+    return partial(_bind(context, context.plugins[job.solver], job), observation)
 
 
 def score_by_users_metrics(
     context: Context, job: Job, frame: Frame, estimate: Estimate
 ) -> list[float]:
-    """Of each of `context.metrics`. One that returns None has not measured this trial."""
+    """Return the value of each of `context.metrics`, or NaN where one has not measured."""
     if estimate.occupied is None:
-        estimate = replace(estimate, occupied=1.0 * decide_occupied(frame.observation, estimate))
-    scores = []
+        occupied = decide_occupied(frame.observation, estimate).astype(float)
+        estimate = replace(estimate, occupied=occupied)
+    values = []
     for metric in context.metrics:
-        returned = _blamed(context, metric, job, frame.trial)(frame, estimate)
-        value = np.asarray(math.nan if returned is None else returned)
-        if value.size != 1 or value.dtype.kind not in "biuf":
-            found = f"{type(returned).__name__}{f' of shape {value.shape}' * (value.size > 1)}"
-            raise BadResult(f"{metric.label} returned {found}. Expected one real number")
-        if returned is not None and not abs(value.item()) < 1e100:
-            raise BadResult(f"{metric.label} returned {value.item()}. Expected a finite number")
-        scores.append(float(value.item()))
-    return scores
+        function = _bind_with_blame(context, metric, job, frame.trial)
+        values.append(_checked_score(metric, function(frame, estimate)))
+    return values
 
 
-def bind_solver(context: Context, job: Job, observation: Observation) -> Callable[[], object]:
-    return partial(_bind(context, context.plugins[job.solver], job), observation)
+def _checked_score(metric: Plugin, returned: object) -> float:
+    if returned is None:
+        return math.nan
+    value = np.asarray(returned)
+    if value.size != 1 or value.dtype.kind not in "biuf":
+        found = type(returned).__name__
+        if value.size > 1:
+            found += f" of shape {value.shape}"
+        raise BadResult(f"{metric.label} returned {found}. Expected one real number")
+    if not abs(value.item()) < LARGEST_SCORE:
+        raise BadResult(f"{metric.label} returned {value.item()}. Expected a finite number")
+    return float(value.item())
 
 
 def _bind(context: Context, plugin: Plugin, job: Job) -> Callable[..., object]:
+    """Return a user's function, with its options at this job's values."""
     options = {name: PARAMETERS[name].default for name in plugin.options if name in SHARED}
     options |= {name: job.values[name] for name in plugin.options if name in job.values}
     for name, default in plugin.files.items():
-        if file := context.data.get(options.get(name) or ""):
-            options[name] = file.path()
-        elif options.get(name) is None:
+        if options.get(name) is None:
             options[name] = default
+        elif options[name] in context.data:
+            options[name] = context.data[options[name]].path()
     return plugin.bind(options)
 
 
-def _blamed(context: Context, plugin: Plugin, job: Job, trial: int) -> Callable[..., object]:
-    """Its call, whose faults name it, lest they be taken for the solver's."""
+def _bind_with_blame(
+    context: Context, plugin: Plugin, job: Job, trial: int
+) -> Callable[..., object]:
+    """As `_bind`, but the function's faults name it, lest they be taken for the solver's."""
     function = _bind(context, plugin, job)
 
     def call(*arguments: object) -> object:
-        _seed_globals(context.seed, trial, plugin.role)
+        _seed_global_generators(context.seed, trial, plugin.role)
         try:
             return function(*arguments)
         except BdbQuit:
@@ -169,45 +223,26 @@ def _blamed(context: Context, plugin: Plugin, job: Job, trial: int) -> Callable[
     return call
 
 
-def _seed_globals(seed: int, trial: int, name: str) -> None:
-    """So that a function that uses the global generators is repeatable too."""
-    state = int(stream(seed, trial, name).integers(2**32))
+def _seed_global_generators(seed: int, trial: int, role: str) -> None:
+    """Make a function repeatable even if it uses `np.random` or `random` directly."""
+    state = int(stream(seed, trial, role).integers(2**32))
     np.random.seed(state)
     random.seed(state)
 
 
 def describe_fault(context: Context, job: Job, error: BaseException) -> str:
-    own, told = context.plugins.get(job.solver), isinstance(error, BadResult | PluginFault)
-    text = str(error) if told else describe_exception(error, own.sources if own else None)
+    """Return one line about an error in a trial, with the place in a user's solver."""
+    if isinstance(error, BadResult | PluginFault):
+        text = str(error)
+    else:
+        solver = context.plugins.get(job.solver)
+        text = describe_exception(error, solver.sources if solver else None)
     return text.encode(errors="replace").decode()
 
 
 def solver_failure(context: Context, job: Job, where: str, error: Exception) -> RunError:
-    """For the commands in which a solver's fault ends the command."""
+    """Return the error for a command that a solver's fault ends."""
     return RunError(f"{job.solver} fails {where}: {describe_fault(context, job, error)}")
-
-
-@cache
-def compiled_solver(variant: Variant) -> Callable[[Frame, Settings], Callable[[], object]]:
-    """What makes its call, once a frame too small to take time has compiled or loaded it."""
-    solver = variant.declared
-    function = solver.load()
-
-    def bind(frame: Frame, settings: Settings) -> Callable[[], object]:
-        return partial(function, solver.view(frame), settings)
-
-    small = Scenario(
-        grid="4x4x4",
-        slots=32,
-        snr_db=0,
-        channels="room" if variant.geometry else "gaussian",
-        subcarriers=variant.subcarriers,
-        voxel_prior=variant.voxel_prior,
-        modulation=variant.modulation,
-        users=variant.users,
-    )
-    bind(make_frame(small, 0, 0), Settings(iterations=2, edge_pruning=variant.edge_pruning))()
-    return bind
 
 
 @cache
@@ -218,11 +253,12 @@ def _thread_pools() -> ThreadpoolController:
 
 @contextmanager
 def repeatable() -> Iterator[None]:
-    """One BLAS thread, which fixes the order of sums; the caller's generators kept."""
-    states = np.random.get_state(), random.getstate()
+    """Use one BLAS thread, which fixes the order of sums, and restore the global generators."""
+    numpy_state = np.random.get_state()
+    python_state = random.getstate()
     try:
         with _thread_pools().limit(limits=1):
             yield
     finally:
-        np.random.set_state(states[0])
-        random.setstate(states[1])
+        np.random.set_state(numpy_state)
+        random.setstate(python_state)

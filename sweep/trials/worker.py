@@ -7,39 +7,38 @@ import time
 from bdb import BdbQuit
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
 
 from scenarios.scenario import Scenario
-from solvers.estimate import checked
-from solvers.metrics import SCORED, score, score_history
 from solvers.settings import Settings
 from solvers.solver import Sizes
 from sweep.spec.grid import Job
+from sweep.trials.drawing import export_trial
 from sweep.trials.stopwatch import Stopwatch, TimeUp
-from sweep.trials.trial import (
-    Context,
-    describe_fault,
-    draw_frame,
-    prepare_solver,
-    repeatable,
-    score_by_users_metrics,
-)
+from sweep.trials.trial import Context, Outcome, Series, describe_fault, repeatable, run_trial
 
-LONGEST_BATCH = 2.0  # seconds after which a worker hands back what it has, unless it was given more
-PATIENCE, SLOWER = 10.0, 20  # a trial may be stuck after these seconds, plus so many usual trials
-FIRST_CALL_SECONDS = 50.0  # seconds more, for what a solver imports and compiles
+# A worker hands back what it has after these seconds, or this multiple of the batch's expected
+# time if that is longer, or once it holds this many bytes of exported files.
+LONGEST_BATCH_SECONDS = 2.0
+BATCH_OVERRUN = 1.25
+MOST_FILE_BYTES = 2**24
+# A trial may be stuck once it has lasted these seconds, plus so many times a usual trial.
+STUCK_SECONDS = 10.0
+STUCK_FACTOR = 20
+FIRST_CALL_SECONDS = 50.0  # more than that, for what a solver imports and compiles
+MIN_WARM_UP_SECONDS = 0.1  # an ordinary frame is drawn in far less
+
+# The codes of an OSError that is the machine's fault.
 _SHORTAGES = {"ENOSPC", "EDQUOT", "EFBIG", "EROFS", "EIO", "ESTALE", "ENOMEM", "ENFILE", "EAGAIN"}
-
-_familiar: set[str] = set()  # solvers that this process has run
-
-Trace = tuple[list[float], list[float | None]]
+_solvers_run: set[str] = set()  # by this process
 
 
 class Piece(NamedTuple):
+    """Some trials of one job."""
+
     job: Job
     trials: Sequence[int]  # a range, unless there are gaps
     seconds: float = 0.0  # expected of each; 0: not known
@@ -50,87 +49,99 @@ Batch = Sequence[Piece]
 
 @dataclass
 class Results:
-    """For the first trials of a batch, in its order."""
+    """The results of the first trials of a batch, a row each, in the batch's order."""
 
-    measures: np.ndarray  # [trial, column of `Context.measures`]; NaN: not measured
-    errors: dict[int, str] = field(default_factory=dict)  # by row
-    traces: dict[int, Trace] = field(default_factory=dict)
-    seconds: float = 0.0  # in trials, with their frames and scoring
+    measures: np.ndarray  # [row, name in `Context.measures`]; NaN: not measured
+    errors: dict[int, str] = field(default_factory=dict)  # by row, as are the next two
+    series: dict[int, Series] = field(default_factory=dict)
+    files: dict[int, bytes] = field(default_factory=dict)
+    seconds: float = 0.0  # spent in trials, with their frames and scoring
     warm_up: float = 0.0  # seconds, of those, that later batches will not need
     obstacle: str | None = None  # the machine's fault that kept the next trial from its result
     overran: float = 0.0  # seconds after which the next trial was broken off, to run alone
 
     def __getstate__(self) -> dict[str, Any]:
-        """Less than half the size, without loss: Ray passes a result under 100 kB much faster."""
+        """Pack the measures without loss, since Ray passes a result under 100 kB much faster.
+
+        Small counts take two bytes each, and what no trial measured takes none.
+        """
         columns = np.ascontiguousarray(self.measures.T)
         with np.errstate(invalid="ignore"):
-            short = columns.astype(np.uint16)
-        counts, absent = (short == columns).all(1), np.isnan(columns).all(1)
-        rest = ~(counts | absent)
-        return vars(self) | {"measures": (counts, short[counts], rest, columns[rest])}
+            as_counts = columns.astype(np.uint16)
+        is_count = (as_counts == columns).all(axis=1)
+        is_float = ~is_count & ~np.isnan(columns).all(axis=1)
+        packed = is_count, as_counts[is_count], is_float, columns[is_float]
+        return vars(self) | {"measures": packed}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        counts, short, rest, others = state["measures"]
-        columns = np.full((len(counts), short.shape[1]), np.nan)
-        columns[counts], columns[rest] = short, others
+        is_count, counts, is_float, floats = state["measures"]
+        columns = np.full((len(is_count), counts.shape[1]), np.nan)
+        columns[is_count] = counts
+        columns[is_float] = floats
         vars(self).update(state, measures=columns.T)
 
 
+def trials_of(batch: Batch) -> list[tuple[Job, int]]:
+    """Return the job and the trial of each row of a batch's results."""
+    return [(piece.job, trial) for piece in batch for trial in piece.trials]
+
+
+def is_single(batch: Batch) -> bool:
+    """Return whether the batch has just one trial."""
+    return len(batch) == 1 and len(batch[0].trials) == 1
+
+
 def split(batch: Batch, count: int) -> tuple[Batch, Batch]:
-    """Its first `count` trials, and the rest."""
-    for at, (job, trials, seconds) in enumerate(batch):
-        if count < len(trials):
-            head = [Piece(job, trials[:count], seconds)] * (count > 0)
-            return [*batch[:at], *head], [Piece(job, trials[count:], seconds), *batch[at + 1 :]]
-        count -= len(trials)
+    """Return the batch's first `count` trials, and the rest."""
+    for index, piece in enumerate(batch):
+        if count < len(piece.trials):
+            head = list(batch[:index])
+            if count:
+                head.append(piece._replace(trials=piece.trials[:count]))
+            return head, [piece._replace(trials=piece.trials[count:]), *batch[index + 1 :]]
+        count -= len(piece.trials)
     return batch, []
 
 
 def stuck_after_seconds(batch: Batch) -> float:
-    """Seconds after which one of its trials may be stuck."""
-    return PATIENCE + SLOWER * max(piece.seconds + _tracing(piece.job) for piece in batch)
+    """Return how long one of its trials may last before it is suspected of being stuck."""
+    usual = max(piece.seconds + _tracing_seconds(piece.job) for piece in batch)
+    return STUCK_SECONDS + STUCK_FACTOR * usual
 
 
-def _tracing(job: Job) -> float:
-    """Seconds for a new room. The trials so far may all have found theirs in the cache."""
+def _tracing_seconds(job: Job) -> float:
+    """Return the time for a new room. The trials so far may all have found theirs in the cache."""
     return Sizes.of(*job.parts()).tracing_seconds if job.traced else 0.0
 
 
-def longest(batch: Batch) -> float:
-    """Seconds after which no further trial of it starts."""
-    return max(LONGEST_BATCH, 1.25 * sum(len(p.trials) * p.seconds for p in batch))
-
-
-def failed(context: Context) -> tuple[float, ...]:
-    """The measures of a trial that failed."""
-    return (np.nan,) * len(context.measures)
-
-
 def run_batch(context: Context, batch: Batch, expendable: bool = False) -> Results:
-    """`expendable`: this process may end itself to get out of a trial."""
+    """Run a batch. If `expendable`, this process may end itself to get out of a trial."""
     work = Work(context, batch, expendable)
     work.run()
     return work.take()
 
 
-class _Outcome(NamedTuple):
-    measures: tuple[float, ...]
-    error: str | None = None
-    trace: Trace | None = None
-    warm_up: float = 0.0
+class _Ended(NamedTuple):
+    outcome: Outcome
+    seconds: float
+    warm_up: float
 
 
 class Work:
     """A batch being run. Another thread may `take` its results meanwhile."""
 
     def __init__(self, context: Context, batch: Batch, expendable: bool = False) -> None:
-        self._context, self._batch, self._watch = context, batch, Stopwatch(expendable)
+        self._context = context
+        self._batch = batch
+        self._watch = Stopwatch(expendable)
         # A stuck trial would keep those before it from the driver, so it is handed back undone.
-        several = len(batch) > 1 or len(batch[0].trials) > 1
-        self._patience = stuck_after_seconds(batch) if expendable and several else None
-        self._outcomes: list[tuple[_Outcome, float]] = []  # each with its seconds
+        hands_back = expendable and not is_single(batch)
+        self._stuck_after = stuck_after_seconds(batch) if hands_back else None
+        self._ended: list[_Ended] = []
         self._obstacle: str | None = None
         self._overran = 0.0
+        self._step = "world"  # of the trial in hand: the latest that was timed
+        self._limit: float | None = None  # seconds, for each of its steps
 
     @property
     def in_solver(self) -> bool:
@@ -139,102 +150,110 @@ class Work:
     def run(self) -> None:
         try:
             with repeatable():
-                end = (latest := time.perf_counter()) + longest(self._batch)
-                for job, trials, _ in self._batch:
-                    self._watch.defuse()  # a job's first frame may have to load or fit something
-                    parts = job.parts()
-                    for trial in trials:
-                        if (outcome := self._attempt(job, *parts, trial)) is None:
-                            return
-                        before, latest = latest, time.perf_counter()
-                        self._outcomes.append((outcome, latest - before))
-                        _familiar.add(job.solver)
-                        if latest > end:
-                            return
+                self._run_trials()
         finally:
-            self._watch.defuse()
+            self._watch.cancel_exit()
 
-    def take(self) -> Results:
-        """Those of the trials that have ended since the last call."""
-        taken = self._outcomes[:]
-        del self._outcomes[: len(taken)]
-        outcomes = [outcome for outcome, _ in taken]
-        return Results(
-            np.array([one.measures for one in outcomes], float).reshape(
-                -1, len(self._context.measures)
-            ),
-            {row: one.error for row, one in enumerate(outcomes) if one.error},
-            {row: one.trace for row, one in enumerate(outcomes) if one.trace},
-            sum(seconds for _, seconds in taken),
-            sum(one.warm_up for one in outcomes),
-            self._obstacle,
-            self._overran,
-        )
+    def _run_trials(self) -> None:
+        expected_seconds = sum(len(piece.trials) * piece.seconds for piece in self._batch)
+        now = time.perf_counter()
+        deadline = now + max(LONGEST_BATCH_SECONDS, BATCH_OVERRUN * expected_seconds)
+        file_bytes = 0
+        for job, trials, _ in self._batch:
+            self._watch.cancel_exit()  # a job's first frame may have to load or fit something
+            scenario, settings = job.parts()
+            for trial in trials:
+                outcome = self._attempt(job, scenario, settings, trial)
+                if outcome is None:
+                    return
+                began, now = now, time.perf_counter()
+                self._ended.append(_Ended(outcome, now - began, _warm_up(job, scenario, outcome)))
+                _solvers_run.add(job.solver)
+                file_bytes += len(outcome.file or b"")
+                if now > deadline or file_bytes > MOST_FILE_BYTES:
+                    return
 
     def _attempt(
         self, job: Job, scenario: Scenario, settings: Settings, trial: int
-    ) -> _Outcome | None:
-        """None if it is to run again."""
-        context, call, began = self._context, None, time.perf_counter()
-        allowed = self._patience and self._patience + FIRST_CALL_SECONDS * (
-            job.solver not in _familiar
-        )
-        limit = min(filter(None, (context.timeout, allowed)), default=None)
-        part = "world"
-
-        def watched(step: Callable[[], Any]) -> tuple[Any, float]:
-            try:
-                return self._watch.time(step, limit)
-            finally:
-                if context.timeout:  # which may leave no time for scoring and the next frame
-                    self._watch.defuse()
-
+    ) -> Outcome | None:
+        """Run a trial, and turn its faults into a failure. Return None if it is to run again."""
+        context = self._context
+        self._step = "world"
+        self._limit = self._time_limit(job)
         try:
-            draw = partial(draw_frame, context, job, trial, scenario)
-            frame = watched(draw)[0] if scenario.channels in context.plugins else draw()
-            part, call = "solver", prepare_solver(context, job, frame, settings)
-            returned, seconds = watched(call)
-            rest = time.perf_counter() - began - seconds
-            estimate, trace = checked(returned, frame.observation), None
-            if settings.trace and estimate.history:
-                trace = score_history(frame.observation, estimate, frame.v, frame.X)
-            iterations = np.nan if estimate.iterations is None else estimate.iterations
-            scores: Any = score(frame, estimate)
-            if isinstance(scores, dict):
-                scores = [scores.get(name, np.nan) for name in SCORED]
-            measures, part = (*scores, iterations, seconds), "metric"
-            if context.metrics:
-                measures += tuple(
-                    watched(partial(score_by_users_metrics, context, job, frame, estimate))[0]
-                )
-            # A frame without surfaces takes far less time; this is an import, a compilation or a
-            # mixture's fit.
-            once = rest > 0.1 + seconds and not (scenario.surfaces and job.solver in _familiar)
-            return _Outcome(measures, None, trace, rest if once else 0.0)
+            if context.export_format:
+                return export_trial(context, job, scenario, trial, self._timed)
+            return run_trial(context, job, scenario, settings, trial, self._timed)
         except BdbQuit:
             raise KeyboardInterrupt from None
         except TimeUp:
-            if limit and limit != context.timeout:
-                self._overran = limit
+            if self._limit and self._limit != context.timeout:
+                self._overran = self._limit
                 return None
-            return _Outcome(
-                failed(context), f"The {part} exceeded trial_timeout={context.timeout:g} s"
-            )
+            return Outcome(error=f"The {self._step} exceeded trial_timeout={context.timeout:g} s")
         except (Exception, SystemExit) as error:
             message = describe_fault(context, job, error)
-            # The driver could load these functions, so a worker that cannot is set up otherwise.
-            loading = call is None or part == "metric"
-            if _is_shortage(error) or (loading and isinstance(error, ImportError | OSError)):
+            # The driver could load users' functions, so a worker that cannot is set up otherwise.
+            cannot_load = self._step != "solver" and isinstance(error, ImportError | OSError)
+            if cannot_load or _is_shortage(error):
                 self._obstacle = f"{message}, on {platform.node()}"
                 return None
-            return _Outcome(failed(context), message)
+            return Outcome(error=message)
+
+    def _time_limit(self, job: Job) -> float | None:
+        """Return the user's limit, or the time after which a trial is handed back if less."""
+        timeout = self._context.timeout
+        if self._stuck_after is None:
+            return timeout
+        allowed = self._stuck_after
+        if job.solver not in _solvers_run:
+            allowed += FIRST_CALL_SECONDS
+        return min(allowed, timeout) if timeout else allowed
+
+    def _timed(self, step: str, call: Callable[[], Any]) -> tuple[Any, float]:
+        self._step = step
+        try:
+            return self._watch.time(call, self._limit)
+        finally:
+            if self._context.timeout:  # which may leave no time for scoring and the next frame
+                self._watch.cancel_exit()
+
+    def take(self) -> Results:
+        """Return the results of the trials that have ended since the last call."""
+        ended = self._ended[:]
+        del self._ended[: len(ended)]  # the running thread may have appended more
+        outcomes = [one.outcome for one in ended]
+        names = self._context.measures
+        rows = [[one.measures.get(name, math.nan) for name in names] for one in outcomes]
+        return Results(
+            measures=np.array(rows, float).reshape(-1, len(names)),
+            errors={row: one.error for row, one in enumerate(outcomes) if one.error},
+            series={row: one.series for row, one in enumerate(outcomes) if one.series},
+            files={row: one.file for row, one in enumerate(outcomes) if one.file},
+            seconds=sum(one.seconds for one in ended),
+            warm_up=sum(one.warm_up for one in ended),
+            obstacle=self._obstacle,
+            overran=self._overran,
+        )
+
+
+def _warm_up(job: Job, scenario: Scenario, outcome: Outcome) -> float:
+    """Return the seconds that a trial spent on an import, a compilation or a mixture's fit."""
+    if scenario.surfaces and job.solver in _solvers_run:  # such a frame is slow every time
+        return 0.0
+    is_long = outcome.setup_seconds > MIN_WARM_UP_SECONDS + outcome.measures.get("seconds", 0.0)
+    return outcome.setup_seconds if is_long else 0.0
 
 
 def _is_shortage(error: BaseException | None) -> bool:
-    """Whether it comes of a lack of memory or disk, or of a failing one."""
+    """Return whether an error comes of a lack of memory or disk, or of a failing disk."""
+    if error is None:
+        return False
     if isinstance(error, MemoryError):
-        shape, kind = getattr(error, "shape", ()), getattr(error, "dtype", np.dtype(bool))
-        return math.prod(shape) * kind.itemsize <= psutil.virtual_memory().total
+        # NumPy says what it was asked for. More than the machine has is the solver's fault.
+        shape = getattr(error, "shape", ())
+        dtype = getattr(error, "dtype", np.dtype(bool))
+        return bool(math.prod(shape) * dtype.itemsize <= psutil.virtual_memory().total)
     if isinstance(error, OSError) and errno.errorcode.get(error.errno or 0) in _SHORTAGES:
         return True
-    return error is not None and _is_shortage(error.__cause__)
+    return _is_shortage(error.__cause__)

@@ -154,7 +154,11 @@ def test_a_programs_own_handler_stays():
 
 
 def test_while_a_solver_hangs_finished_trials_are_saved_and_it_is_named(monkeypatch, capsys):
-    for module, name in ((background, "AFTER"), (recorder, "WRITE_SECONDS"), (worker, "PATIENCE")):
+    for module, name in (
+        (background, "DELAY_SECONDS"),
+        (recorder, "WRITE_SECONDS"),
+        (worker, "STUCK_SECONDS"),
+    ):
         monkeypatch.setattr(module, name, 0.1)
     monkeypatch.setattr("sweep.session.session.STATUS_SECONDS", 0)
     solver, seen = solver_that("while not os.path.exists('go'): time.sleep(0.02)", "calls == 6"), {}
@@ -182,9 +186,9 @@ def test_a_worker_hands_back_what_it_has_and_the_slow_trial_runs_alone(monkeypat
             batch = self._waiting.popleft()
             return [(batch, worker.run_batch(self._context, batch, expendable=True))]
 
-    monkeypatch.setattr(worker, "PATIENCE", 0.2)
-    monkeypatch.setattr(worker, "SLOWER", 0)
-    monkeypatch.setattr(stopwatch, "GRACE", 600)
+    monkeypatch.setattr(worker, "STUCK_SECONDS", 0.2)
+    monkeypatch.setattr(worker, "STUCK_FACTOR", 0)
+    monkeypatch.setattr(stopwatch, "GRACE_SECONDS", 600)
     solver = solver_that("time.sleep(600 if calls == 4 else 0.4)", "calls in (4, 5)")
     spec = load_spec([SMALL, {"solver": solver, "trials": 30}])
     run_sweep(Path("run"), spec, Remote(), progress=False)
@@ -227,7 +231,7 @@ def test_a_solver_waits_for_its_compiler_and_the_others_do_not(monkeypatch, caps
     script = "touch marks/genie; until [ -e go ]; do sleep 0.02; done; exit 1"
     order, options = [], {"solver": "bi-isac,genie", "trials": 2}
     Path("marks").mkdir()
-    monkeypatch.setattr(compiling, "_mark", lambda variant: Path("marks", variant.solver))
+    monkeypatch.setattr(compiling, "_marker", lambda choice: Path("marks", choice.solver))
     monkeypatch.setattr(compiling.entry, "command", lambda _: ["sh", "-c", script])
     run_sweep(Path("run"), load_spec([SMALL, options]), Remote())
     assert order[:3] == ["genie", "genie", "bi-isac"] and len(results("run")) == 4

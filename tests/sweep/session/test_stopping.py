@@ -80,7 +80,7 @@ def test_every_chosen_metric_must_meet_a_rule():
 
 
 def test_a_time_budget_leaves_whole_curves(monkeypatch):
-    monkeypatch.setattr(worker, "LONGEST_BATCH", 0.05)
+    monkeypatch.setattr(worker, "LONGEST_BATCH_SECONDS", 0.05)
     run = run_small("run", solver=toy("direct"), snr_db="0:5:20", trials=10**6, time_budget=2)
     counts = run.summary["trials"].to_pylist()
     assert set(run.summary["stop_reason"].to_pylist()) == {"time_budget"} == {run.status["state"]}

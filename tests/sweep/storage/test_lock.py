@@ -25,7 +25,11 @@ QUICK = {"solver": toy("direct"), "trials": 3}
 
 @pytest.fixture(autouse=True)
 def _quick_clock(monkeypatch):
-    for name, seconds in (("BEAT", 0.02), ("GLANCE", 0.5), ("LAPSE", 1.0)):
+    for name, seconds in (
+        ("REWRITE_SECONDS", 0.02),
+        ("MIN_WATCH_SECONDS", 0.5),
+        ("EXPIRY_SECONDS", 1.0),
+    ):
         monkeypatch.setattr(lock, name, seconds)
 
 

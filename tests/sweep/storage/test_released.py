@@ -12,7 +12,7 @@ from helpers import ROOT, run_small
 import sweep
 from solvers.registry import DEFAULT_SOLVERS, SOLVERS
 from sweep.storage.manifest import FORMAT_VERSION
-from sweep.trials.trial import compiled_solver
+from sweep.trials.kernel_choice import compiled_solver
 
 FIXTURES = ROOT / "tests/fixtures"
 # format-1-solvers/run is this sweep with 3 trials, and six-trials.parquet has its rows with 6.

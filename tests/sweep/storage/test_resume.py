@@ -10,7 +10,7 @@ from helpers import results, run_small, toy
 import sweep
 from solvers.registry import SOLVERS
 from sweep.session import recorder
-from sweep.storage import folder, parts
+from sweep.storage import admission, folder, parts
 
 QUICK = {"solver": toy("direct"), "snr_db": [0, 5], "trials": 30}
 
@@ -64,7 +64,7 @@ def test_another_seed_or_revision_is_never_mixed_in(monkeypatch):
     monkeypatch.setitem(SOLVERS, "genie", replace(SOLVERS["genie"], revision=99))
     with pytest.raises(sweep.InputError, match="--redo genie"):
         run_small("run", solver="genie", trials=3)
-    monkeypatch.setattr(folder, "FRAME_REVISION", 99)
+    monkeypatch.setattr(admission, "FRAME_REVISION", 99)
     with pytest.raises(sweep.InputError, match="other frames"):
         run_small("run", solver="turbo-ep", trials=3)
     assert files("run") == before
@@ -96,7 +96,7 @@ def test_a_damaged_part_is_named_and_recomputed(damage, capsys):
 
 def test_small_files_are_merged(monkeypatch):
     monkeypatch.setattr(recorder, "WRITE_SECONDS", 0)
-    monkeypatch.setattr(folder, "MOST_LOOSE", 3)
+    monkeypatch.setattr(folder, "MOST_SMALL_PARTS", 3)
     monkeypatch.setattr("sweep.trials.schedule.MOST_IN_BATCH", 9)
     monkeypatch.setattr(parts, "FULL_BYTES", 30_000)
     run = run_small("run", **QUICK | {"trials": 200, "snr_db": 0})
