@@ -1,66 +1,94 @@
-"""Paths and scenes in the float32 layout of `solvers.kernels.products`."""
+"""Paths and scenes in the float32 layout of `solvers.kernels.products`.
+
+The kernels know only real numbers. So a complex array of gains is held as two *planes*, its real
+and its imaginary part, and a scene as a real vector.
+"""
 
 from functools import lru_cache
 
 import numpy as np
 
 from scenarios.priors import ComplexPrior, Posterior, VoxelPrior, log_odds
-from solvers.kernels.lanes import WIDTH, padded_empty, padded_zeros
+from solvers.kernels.lanes import WIDTH, padded, padded_empty, padded_zeros
 from solvers.kernels.products import mix, multiply, project
+
+ROW_GROUP = 4  # the kernels of EP take this many equations at a time
 
 
 def stride(count: int) -> int:
-    """An odd number of `Lanes`: rows a power of two apart would evict each other from the cache."""
-    return (-(-count // WIDTH) | 1) * WIDTH
+    """`count`, padded to an odd number of `Lanes`.
+
+    Rows that lie a power of two apart would evict each other from the CPU's cache.
+    """
+    return ((padded(count) // WIDTH) | 1) * WIDTH
+
+
+def padded_rows(count: int) -> int:
+    """`count`, rounded up to a multiple of ROW_GROUP."""
+    return count + (-count) % ROW_GROUP
 
 
 class Packing:
-    """How V voxels lie in a real vector of `size` entries."""
+    """How V voxels lie in a real vector of `size` entries.
+
+    Their real parts come first. With a complex prior, their imaginary parts follow.
+    """
 
     def __init__(self, prior: VoxelPrior, voxels: int) -> None:
         self.prior = prior
+        # `table` is the prior, as the kernel `denoise` takes it.
         if isinstance(prior, ComplexPrior):
-            self.parts, self.table = 2, np.array([[0], [log_odds(prior.occupancy)]], np.float32)
+            self.parts = 2
+            self.table = np.array([[0], [log_odds(prior.occupancy)]], np.float32)
         else:
-            self.parts, self.table = 1, np.array([prior.values, prior.log_weights], np.float32)
+            self.parts = 1
+            self.table = np.array([prior.values, prior.log_weights], np.float32)
         self.size = self.parts * stride(voxels)
         self.real = slice(voxels)
         self.imag = slice(stride(voxels), stride(voxels) + voxels)
-        self.entries = np.r_[self.real, self.imag][: self.parts * voxels]
+        self.entries = np.r_[self.real, self.imag][: self.parts * voxels]  # all but the padding
 
     def pack(self, mean: np.ndarray, variance: np.ndarray | float = 0.0) -> np.ndarray:
-        """(2, size): the entries' means and variances."""
+        """(2, size): the entries' means and variances, from those of the voxels."""
         scene = np.zeros((2, self.size), np.float32)
-        scene[0, self.real], scene[1, self.real] = mean.real, variance
+        scene[0, self.real] = mean.real
+        scene[1, self.real] = variance
         if self.parts == 2:
-            scene[0, self.imag], scene[1, self.imag] = mean.imag, variance
+            scene[0, self.imag] = mean.imag
+            scene[1, self.imag] = variance
             scene[1] /= 2
         return scene
 
     def split(self, gains: np.ndarray) -> np.ndarray:
-        """(2, ..., size): the real and imaginary planes of gains (..., V) that multiply a scene."""
+        """(2, ..., size): the planes of gains (..., V) that multiply a scene."""
         planes = padded_zeros(2, *gains.shape[:-1], self.size)
-        planes[0, ..., self.real], planes[1, ..., self.real] = gains.real, gains.imag
-        if self.parts == 2:
-            planes[0, ..., self.imag], planes[1, ..., self.imag] = -gains.imag, gains.real
+        planes[0, ..., self.real] = gains.real
+        planes[1, ..., self.real] = gains.imag
+        if self.parts == 2:  # the gain of an imaginary part is j times the voxel's
+            planes[0, ..., self.imag] = -gains.imag
+            planes[1, ..., self.imag] = gains.real
         return planes
 
     def product(self, A: np.ndarray, B: np.ndarray, visible: np.ndarray | None) -> np.ndarray:
         """`split` of the paths A[m, k]·B[k, u]·visible[m, u, k], which are never formed."""
-        (M, V), U = A.shape, B.shape[1]
-        second = np.zeros((2, U, self.parts, stride(V)), np.float32)
-        second[0, ..., :V], second[1, ..., :V] = B.real.T[:, None], B.imag.T[:, None]
+        M, V = A.shape
+        U = B.shape[1]
+        b_planes = np.zeros((2, U, self.parts, stride(V)), np.float32)
+        b_planes[0, ..., :V] = B.real.T[:, None]
+        b_planes[1, ..., :V] = B.imag.T[:, None]
         planes = padded_empty(2, M, U, self.size)
-        multiply(self.split(A), second.reshape(2, U, -1), planes)
+        multiply(self.split(A), b_planes.reshape(2, U, -1), planes)
         if visible is not None and not visible.all():
             planes.reshape(2, M, U, self.parts, -1)[..., :V] *= visible[:, :, None]
         return planes
 
     def posterior(self, likelihood: np.ndarray) -> Posterior:
-        """In float64, from the entries' (eta, precision)."""
+        """The voxels' posterior in float64, from the entries' (eta, precision)."""
+        # A real likelihood has a factor 1/2 in its exponent, which those of `priors` lack.
         eta, precision = np.multiply(likelihood, 0.5, dtype=float)
-        own = eta[self.real] if self.parts == 1 else eta[self.real] + 1j * eta[self.imag]
-        return self.prior.denoise(own, precision[self.real])
+        if self.parts == 1:
+            return self.prior.denoise(eta[self.real], precision[self.real])
+        return self.prior.denoise(eta[self.real] + 1j * eta[self.imag], precision[self.real])
 
 
 packing_of = lru_cache(4)(Packing)
@@ -70,9 +98,12 @@ class Planes:
     """The paths (M, U, V) in units of `unit`, as `Packing.split` gives them."""
 
     def __init__(self, planes: np.ndarray, unit: float, packing: Packing) -> None:
-        self.planes, self.unit, self.packing = planes, unit, packing
-        M, U = self.shape = planes.shape[1:3]
-        self.F = padded_empty(2 * M * U + 2 * M * U % 4, packing.size)
+        self.planes = planes
+        self.unit = unit
+        self.packing = packing
+        self.shape = planes.shape[1:3]
+        M, U = self.shape
+        self.F = padded_empty(padded_rows(2 * M * U), packing.size)  # where `rows` writes
         self.F[2 * M * U :] = 0
 
     def project(self, scene: np.ndarray) -> np.ndarray:
@@ -85,19 +116,21 @@ class Planes:
     def scatter(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """paths @ mean and |paths|² @ variance, both (M, U)."""
         sums = self.project(self.packing.pack(mean, variance))
-        (re, im), spread = sums.reshape(2, 2, *self.shape).astype(float)
-        return self.unit * (re + 1j * im), self.unit**2 * (spread[0] + spread[1])
+        means, variances = sums.reshape(2, 2, *self.shape).astype(float)  # each [plane, m, u]
+        scattered = self.unit * (means[0] + 1j * means[1])
+        return scattered, self.unit**2 * (variances[0] + variances[1])
 
-    def rows(self, within: np.ndarray, across: np.ndarray | None = None) -> np.ndarray:
-        """[Re F; Im F], for F[i] = within[i] @ Σ_m across[i, m]·paths[m]/unit.
+    def rows(self, over_users: np.ndarray, over_antennas: np.ndarray | None = None) -> np.ndarray:
+        """[Re F; Im F], for F[i] = over_users[i] @ Σ_m over_antennas[i, m]·paths[m]/unit.
 
-        Rows of zeros make their number a multiple of four. The weights are complex64. The next
-        call overwrites the result.
+        The weights are complex64. Rows of zeros make the number of rows a multiple of ROW_GROUP.
+        The next call overwrites the result.
         """
-        (M, U, _), size, planes = within.shape, self.packing.size, self.planes
-        if across is not None:
-            planes = padded_empty(2, 1, M, U * size)
-            mix(across[None], self.planes.reshape(planes.shape), planes)
+        M, U = self.shape
+        planes = self.planes
+        if over_antennas is not None:
+            planes = padded_empty(2, 1, M, U * self.packing.size)
+            mix(over_antennas[None], self.planes.reshape(planes.shape), planes)
         shape = self.planes.shape
-        mix(within, planes.reshape(shape), self.F[: 2 * M * U].reshape(shape))
+        mix(over_users, planes.reshape(shape), self.F[: 2 * M * U].reshape(shape))
         return self.F

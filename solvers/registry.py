@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from solvers.blind.entry import BLIND
+from solvers.bound.entry import BOUND
 from solvers.focus.entry import TURBO_FOCUS
 from solvers.gabp.entry import AL_ISAC, BI_ISAC
 from solvers.matching.entry import BACKPROJECTION, OMP
@@ -13,6 +14,7 @@ from solvers.solver import Solver
 from solvers.turbo.entry import GENIE, TURBO_EP
 from solvers.turbo_room import entry as room
 
+# Tables list the solvers in this order, so a new one goes last.
 SOLVERS = {
     "al-isac": AL_ISAC,
     "bi-isac": BI_ISAC,
@@ -24,12 +26,18 @@ SOLVERS = {
     "backprojection": BACKPROJECTION,
     "omp": OMP,
     "blind": BLIND,
+    "bound": BOUND,
 }
 # For a sweep that names none. Programs rely on this list, so it does not grow.
 DEFAULT_SOLVERS = ("al-isac", "bi-isac", "scma-irs-mpa", "turbo-ep", "genie")
 
 
 def find_revision(name: str, geometry: bool, revision: int | None = None) -> Solver | None:
-    """By default the newest. None if this version does not hold it."""
+    """A solver's declaration at a revision, by default the newest.
+
+    None if this version of the project does not hold that revision.
+    """
     newest = SOLVERS[name].form(geometry)
-    return newest if revision in (None, newest.revision) else EARLIER.get((name, revision))
+    if revision is None or revision == newest.revision:
+        return newest
+    return EARLIER.get((name, revision))

@@ -1,111 +1,170 @@
-"""What the two compiled forms of the modules share: units, layouts and the symbol edges."""
+"""What `Dense` and `Pruned` share: their units, their arrays' layouts, and Algorithm 2.
+
+The axes are those of `plain.py`. The kernels work in float32, on arrays whose last axis is padded.
+"""
 
 from abc import ABC, abstractmethod
 from functools import partial
+from itertools import count
 
 import numpy as np
 
 from scenarios.observation import Observation
-from scenarios.priors import DiscretePrior, log_odds
-from solvers.gabp.plain import Consensus, Likelihood, Module
-from solvers.kernels import symbol_edges as se
+from scenarios.priors import DiscretePrior, VoxelPrior, log_odds
+from solvers.gabp.module import Consensus, Damping, Likelihood, Module
+from solvers.kernels import symbol_edges
 from solvers.kernels.lanes import padded_zeros
 from solvers.kernels.replicas import BINARY, COMPLEX, LEVELS, Rule
+from solvers.kernels.symbol_edges import (
+    SYMBOL_FIELDS,
+    X_ETA_IM,
+    X_ETA_RE,
+    X_IM,
+    X_PRECISION,
+    X_PSI,
+    X_RE,
+)
 from solvers.settings import Settings
 
+MIN_NOISE_SHARE = 1e-12  # of the frame's power; with less, 1/N0 could overflow float32 in a sum
 
-def single(values: np.ndarray) -> np.ndarray:
+
+def as_complex64(values: np.ndarray) -> np.ndarray:
     return np.array(values, np.complex64, order="C")
 
 
 def split(values: np.ndarray, parts: int = 3) -> np.ndarray:
-    """Real part, imaginary part and squared size, on a new axis before the padded last one."""
+    """Complex values (..., n) as float32 (..., parts, padded n).
+
+    The parts are the real part, the imaginary part and, if there are three, the squared size.
+    """
     *rows, length = values.shape
     out = padded_zeros(*rows, parts, length)
-    out[..., 0, :length], out[..., 1, :length] = values.real, values.imag
+    out[..., 0, :length] = values.real
+    out[..., 1, :length] = values.imag
     if parts == 3:
         out[..., 2, :length] = abs(values) ** 2
     return out
 
 
 class SymbolEdges:
-    """The symbol edges of `slots` slots on each subcarrier. The first hold pilots[c, u, t]."""
+    """The symbols' replicas and messages, for `slots` slots on each subcarrier.
 
-    def __init__(self, obs: Observation, pilots: np.ndarray, slots: int, damping: float) -> None:
-        M, (K, U, P) = len(obs.Y), pilots.shape
-        self.edges, self._belief = padded_zeros(K, M, U, 6, slots), padded_zeros(K, U, 6, slots)
-        self.edges[..., se.X_RE, :P] = pilots.real[:, None]
-        self.edges[..., se.X_IM, :P] = pilots.imag[:, None]
-        self.edges[..., se.X_PSI, P:] = 1
-        self._data, keep = slice(P, slots), padded_zeros(slots)
-        keep.fill(1)
-        keep[self._data] = damping
-        amplitudes = obs.constellation.amplitudes.astype(np.float32)
-        self._carriers = [(self.edges[c], amplitudes, keep, self._belief[c]) for c in range(K)]
+    The first slots hold `pilots[c, u, t]`, and never change.
+    """
 
-    def update(self) -> None:
-        for carrier in self._carriers:
-            se.update_replicas(*carrier)
+    def __init__(self, obs: Observation, pilots: np.ndarray, slots: int) -> None:
+        K, U, P = pilots.shape
+        self.edges = padded_zeros(K, len(obs.Y), U, SYMBOL_FIELDS, slots)
+        self.edges[..., X_RE, :P] = pilots.real[:, None]
+        self.edges[..., X_IM, :P] = pilots.imag[:, None]
+        self.edges[..., X_PSI, P:] = 1
+        self._data_slots = slice(P, slots)
+        self._belief = padded_zeros(K, U, SYMBOL_FIELDS, slots)
+        self._amplitudes = obs.constellation.amplitudes.astype(np.float32)
+        self._damping = padded_zeros(slots)
+        self._damping.fill(1)  # which holds the pilots and the padding
+        self._carriers = list(zip(self.edges, self._belief, strict=True))
 
-    def belief(self) -> Likelihood:
-        summed = np.moveaxis(self._belief[..., self._data].astype(float), 2, 0)
-        return Likelihood(summed[se.X_ETA_RE] + 1j * summed[se.X_ETA_IM], summed[se.X_PRECISION])
+    def update(self, damping: float) -> None:
+        """Combine the messages, and update the replicas: (26) to (28)."""
+        self._damping[self._data_slots] = damping
+        for edges, belief in self._carriers:
+            symbol_edges.update_replicas(edges, self._amplitudes, self._damping, belief)
+
+    def consensus(self) -> Likelihood:
+        """(K, U, data slots): the messages as the last `update` combined them, (32)."""
+        belief = self._belief[..., self._data_slots]
+        eta = belief[:, :, X_ETA_RE].astype(complex)
+        eta.imag = belief[:, :, X_ETA_IM]
+        return Likelihood(eta, belief[:, :, X_PRECISION].astype(float))
+
+
+def _update_rule(prior: VoxelPrior, settings: Settings) -> Rule:
+    """The prior and the settings, as the kernels take them."""
+    if isinstance(prior, DiscretePrior):
+        kind = BINARY if prior.levels == 1 else LEVELS
+        values, log_weights = prior.values, prior.log_weights
+    else:
+        kind = COMPLEX
+        values, log_weights = np.zeros(0), np.zeros(0)
+    return Rule(
+        kind=kind,
+        damping=np.float32(settings.damping_v),
+        posterior_variance=settings.voxel_variance == "posterior",
+        mean=np.float32(prior.mean),
+        power=np.float32(prior.power),
+        log_odds=np.float32(log_odds(prior.occupancy)),
+        values=values.astype(np.float32),
+        log_weights=log_weights.astype(np.float32),
+    )
 
 
 class Compiled(ABC):
-    """The modules of `Plain`, on float32 kernels."""
+    """The modules of `Plain`, on float32 kernels. `path_power` is the paths' mean power."""
 
     def __init__(self, obs: Observation, settings: Settings, path_power: float) -> None:
-        band, prior = obs.subcarriers, obs.prior
-        self.obs, self.settings, self.Y, self.H, self.Xp = obs, settings, band.Y, band.H, band.Xp
-        # The gain brings the frame to about unit power, which float32 needs.
-        power = max(path_power, *(float(np.mean(abs(x) ** 2)) for x in (band.Y, band.H))) + obs.N0
-        self.gain, self.N0 = power**-0.5, np.float32(max(obs.N0 / power, 1e-12))
-        kind, values, log_weights = COMPLEX, np.zeros(0), np.zeros(0)
-        if isinstance(prior, DiscretePrior):
-            kind = BINARY if prior.levels == 1 else LEVELS
-            values, log_weights = prior.values, prior.log_weights
-        self.rule = Rule(
-            kind,
-            np.float32(settings.damping_v),
-            settings.voxel_variance == "posterior",
-            np.float32(prior.mean),
-            np.float32(prior.power),
-            np.float32(log_odds(prior.occupancy)),
-            values.astype(np.float32),
-            log_weights.astype(np.float32),
-        )
+        self.obs = obs
+        self.settings = settings
+        self.Y = obs.subcarriers.Y
+        self.H = obs.subcarriers.H
+        self.Xp = obs.subcarriers.Xp
+
+        # Signals and channels are multiplied by `scale`, since float32 needs about unit power.
+        received_power = float(np.mean(abs(self.Y) ** 2))
+        direct_power = float(np.mean(abs(self.H) ** 2))
+        power = max(path_power, received_power, direct_power) + obs.N0
+        self.scale = power**-0.5
+        self.N0 = np.float32(max(obs.N0 / power, MIN_NOISE_SHARE))
+
+        self._rule = _update_rule(obs.prior, settings)
+        self._rules: dict[float, Rule] = {}  # by damping; making one takes a microsecond
+        self.kind = self._rule.kind
 
     @abstractmethod
     def channel(self, scene: np.ndarray) -> np.ndarray:
-        """G[c, m, u] for a scene, times the gain."""
+        """G[c, m, u] for a scene, (1), times `scale`."""
 
     @abstractmethod
-    def linear_voxels(self, X: np.ndarray, start: np.ndarray) -> Module: ...
+    def linear_voxels(self, X: np.ndarray, start: np.ndarray) -> Module:
+        """Algorithm 1, as `Plain.linear_voxels`."""
 
     @abstractmethod
-    def bilinear(self) -> Module: ...
+    def bilinear(self) -> Module:
+        """Algorithm 4, as `Plain.bilinear`."""
 
     def linear_symbols(self, scene: np.ndarray) -> Module:
-        data = self.gain * self.Y[..., self.Xp.shape[2] :]
-        symbols = SymbolEdges(self.obs, self.Xp[..., :0], data.shape[2], self.settings.damping_x)
-        carriers = list(zip(split(data), single(self.channel(scene)), symbols.edges, strict=True))
+        """Algorithm 2, as `Plain.linear_symbols`."""
+        damping = Damping(self.settings)
+        data = self.scale * self.Y[..., self.Xp.shape[2] :]
+        symbols = SymbolEdges(self.obs, pilots=self.Xp[..., :0], slots=data.shape[2])
+        channel = as_complex64(self.channel(scene))
+        carriers = list(zip(split(data), channel, symbols.edges, strict=True))
         read = partial(self.consensus, None, symbols)
-        while True:
+        for update in count(1):
             for Y, G, edges in carriers:
-                se.linear_messages(Y, G, self.N0, edges)
-            symbols.update()
+                symbol_edges.linear_messages(Y, G, self.N0, edges)
+            symbols.update(damping.of_symbols(update))
             yield read
 
+    def rule(self, damping: float) -> Rule:
+        """How the kernels update a voxel's replica, with this damping."""
+        if damping not in self._rules:
+            self._rules[damping] = self._rule._replace(damping=np.float32(damping))
+        return self._rules[damping]
+
     def consensus(self, belief: np.ndarray | None, symbols: SymbolEdges | None) -> Consensus:
-        """From the voxels' belief[part, k], in the kernels' form."""
-        voxels, V, kind = None, len(self.obs.B), self.rule.kind
-        if belief is not None:
-            parts = belief[:, :V].astype(float)
-            if kind == BINARY:
-                voxels = Likelihood(parts[0] / 2, np.zeros(V))
-            else:
-                voxels = Likelihood(
-                    parts[0] + 1j * parts[2] if kind == COMPLEX else parts[0], parts[1]
-                )
-        return Consensus(voxels, symbols.belief() if symbols else None)
+        """From the voxels' summed messages belief[part, k], and the symbols' edges."""
+        return Consensus(
+            voxels=None if belief is None else self._voxel_likelihood(belief),
+            symbols=None if symbols is None else symbols.consensus(),
+        )
+
+    def _voxel_likelihood(self, belief: np.ndarray) -> Likelihood:
+        V = len(self.obs.B)
+        parts = belief[:, :V].astype(float)
+        if self.kind == BINARY:  # the first part is the log-likelihood ratio, 2·eta − precision
+            return Likelihood(eta=parts[0] / 2, precision=np.zeros(V))
+        if self.kind == COMPLEX:
+            return Likelihood(eta=parts[0] + 1j * parts[2], precision=parts[1])
+        return Likelihood(eta=parts[0], precision=parts[1])

@@ -1,73 +1,99 @@
-"""The compiled modules with every edge kept: `edge_pruning=off`."""
+"""The compiled modules with every edge kept: `edge_pruning=off`.
+
+`solvers.kernels.voxel_edges` has the arrays' layouts.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import count
 
 import numpy as np
 
 from scenarios.observation import Observation
-from solvers.gabp.compiled import Compiled, SymbolEdges, single, split
-from solvers.gabp.plain import Module, prior_mse
+from solvers.gabp.compiled import Compiled, SymbolEdges, as_complex64, split
+from solvers.gabp.module import Damping, Module, prior_mse
 from solvers.kernels.lanes import padded_empty, padded_zeros
+from solvers.kernels.replicas import COMPLEX
 from solvers.kernels.voxel_edges import bilinear_pass, linear_gains, linear_pass
 from solvers.settings import Settings
 
-FEW_EDGES = 2**17  # up to which fetching their gains from the cache beats computing them again
+# Up to this many edges, fetching their gains from the CPU's cache beats computing them again.
+MAX_STORED_GAINS = 2**17
 
 
 class Dense(Compiled):
-    def __init__(self, obs: Observation, settings: Settings) -> None:
-        super().__init__(obs, settings, float(np.mean(abs(obs.paths) ** 2)))
+    """Every voxel has a replica on every edge."""
 
-    def _paths(self, parts: int) -> list[np.ndarray]:
-        return [split(self.gain * carrier.paths, parts) for carrier in self.obs.subcarriers]
+    def __init__(self, obs: Observation, settings: Settings) -> None:
+        super().__init__(obs, settings, path_power=float(np.mean(abs(obs.paths) ** 2)))
 
     def channel(self, scene: np.ndarray) -> np.ndarray:
-        return self.gain * np.array([carrier.channel(scene) for carrier in self.obs.subcarriers])
-
-    def _beliefs(
-        self, slots: int, start: np.ndarray, sweeps: Sequence[Callable[..., None]]
-    ) -> Iterator[np.ndarray]:
-        """Hold the voxel replicas, and call each subcarrier's sweep on them each iteration."""
-        kind, (K, M, _), V = self.rule.kind, self.Y.shape, len(start)
-        fields = [start.real, prior_mse(start, self.obs.prior), start.imag][: max(kind, 2)]
-        replicas = padded_zeros(K, M, slots, len(fields), V)
-        replicas[..., :V] = np.array(fields, np.float32)
-        belief, sums = padded_zeros(kind, V), padded_zeros(M, kind, V)
-        # There are no messages yet, so the first pass keeps its replicas.
-        rule = self.rule._replace(damping=np.float32(1))
-        carriers, parts = list(zip(sweeps, replicas, strict=True)), tuple(range(kind))
-        while True:
-            sums.fill(0)
-            for sweep, edges in carriers:
-                sweep(parts, rule, edges, belief, sums)
-            np.add.reduce(sums, out=belief)
-            rule = self.rule
-            yield belief
+        return self.scale * np.array([carrier.channel(scene) for carrier in self.obs.subcarriers])
 
     def linear_voxels(self, X: np.ndarray, start: np.ndarray) -> Module:
-        (K, _, T), M, V = X.shape, len(self.obs.Y), len(start)
-        rows = M * T if K * M * T * V <= FEW_EDGES else 1
-        messages, sweeps = padded_zeros(1, 1, 3, V), []
-        for Y, H, paths, known in zip(self.Y, self.H, self._paths(2), X, strict=True):
-            scattered = single(self.gain * (Y[:, :T] - H @ known))
-            factors = np.zeros_like(scattered), np.ones(scattered.shape, np.float32)
-            symbols, gains = single(known), padded_empty(rows, 2, V)
+        K, _, T = X.shape
+        M, V = len(self.obs.Y), len(start)
+        gain_rows = M * T if K * M * T * V <= MAX_STORED_GAINS else 1
+        messages = padded_zeros(1, 1, 3, V)
+        passes = []
+        for Y, H, paths, known in zip(self.Y, self.H, self._paths(parts=2), X, strict=True):
+            scattered = as_complex64(self.scale * (Y[:, :T] - H @ known))
+            symbols = as_complex64(known)
+            residuals = np.zeros_like(scattered)
+            variances = np.ones(scattered.shape, np.float32)
+            gains = padded_empty(gain_rows, 2, V)
             linear_gains(paths, symbols, gains)
-            given = scattered, paths, symbols, self.N0
-            sweeps.append(partial(linear_pass, *given, *factors, gains, messages))
-        for belief in self._beliefs(T, start, sweeps):
+            given = (scattered, paths, symbols, self.N0)
+            passes.append(partial(linear_pass, *given, residuals, variances, gains, messages))
+        for belief in self._beliefs(T, start, passes):
             yield partial(self.consensus, belief, None)
 
     def bilinear(self) -> Module:
-        (K, M, T), start = self.Y.shape, np.full(len(self.obs.B), self.obs.prior.mean)
-        symbols = SymbolEdges(self.obs, self.Xp, T, self.settings.damping_x)
-        messages = padded_zeros(K, M, T, self.rule.kind, len(start))
-        Y, H = single(self.gain * self.Y), single(self.gain * self.H)
-        sweeps = [
+        K, M, T = self.Y.shape
+        V = len(self.obs.B)
+        damping = Damping(self.settings, held_updates=self.settings.pilot_iterations)
+        symbols = SymbolEdges(self.obs, pilots=self.Xp, slots=T)
+        messages = padded_zeros(K, M, T, self.kind, V)
+        Y = as_complex64(self.scale * self.Y)
+        H = as_complex64(self.scale * self.H)
+        passes = [
             partial(bilinear_pass, Y[c], H[c], paths, self.N0, symbols.edges[c], messages[c])
-            for c, paths in enumerate(self._paths(3))
+            for c, paths in enumerate(self._paths(parts=3))
         ]
-        for belief in self._beliefs(T, start, sweeps):
-            symbols.update()
+        start = np.full(V, self.obs.prior.mean)
+        for update, belief in enumerate(self._beliefs(T, start, passes), start=1):
+            symbols.update(damping.of_symbols(update))
             yield partial(self.consensus, belief, symbols)
+
+    def _paths(self, parts: int) -> list[np.ndarray]:
+        """Each subcarrier's paths[m, u, part, k]."""
+        return [split(self.scale * carrier.paths, parts) for carrier in self.obs.subcarriers]
+
+    def _beliefs(
+        self, slots: int, start: np.ndarray, passes: Sequence[Callable[..., None]]
+    ) -> Iterator[np.ndarray]:
+        """The voxels' summed messages belief[part, k] of each iteration, without end.
+
+        The replicas begin at the scene `start`. Each subcarrier has a kernel in `passes`, which
+        updates its replicas from the last belief and then sends new messages.
+        """
+        K, M, _ = self.Y.shape
+        V = len(start)
+        damping = Damping(self.settings)
+        fields = [start.real, prior_mse(start, self.obs.prior)]
+        if self.kind == COMPLEX:
+            fields.append(start.imag)
+        replicas = padded_zeros(K, M, slots, len(fields), V)
+        replicas[..., :V] = np.array(fields, np.float32)
+        carriers = list(zip(passes, replicas, strict=True))
+        belief = padded_zeros(self.kind, V)
+        antenna_sums = padded_zeros(M, self.kind, V)
+        parts = tuple(range(self.kind))
+        for update in count(0):
+            # There are no messages yet, so the first pass keeps its replicas.
+            rule = self.rule(damping.of_voxels(update) if update > 0 else 1.0)
+            antenna_sums.fill(0)
+            for run_pass, edges in carriers:
+                run_pass(parts, rule, edges, belief, antenna_sums)
+            np.add.reduce(antenna_sums, out=belief)
+            yield belief

@@ -1,170 +1,238 @@
-"""The compiled modules with edges for unsettled voxels only: `edge_pruning=on`.
+"""The compiled modules with edges for undecided voxels only: `edge_pruning=on`.
 
-`solvers.kernels.pruning` has the method and the arrays' layouts.
+`solvers.kernels.pruning` explains the method, its terms and the arrays' layouts.
 """
 
 from functools import cached_property, partial
+from itertools import count
 
 import numpy as np
 
 from scenarios.observation import Observation
 from solvers.gabp.compiled import Compiled, SymbolEdges, split
 from solvers.gabp.dense import Dense
-from solvers.gabp.entry import CROWD, MOST_EDGE_BYTES, all_edge_bytes, pruning_pays
-from solvers.gabp.plain import Module, prior_mse
+from solvers.gabp.entry import MAX_AWAKE_VOXELS, MAX_EDGE_BYTES, all_edge_bytes, pruning_pays
+from solvers.gabp.module import Damping, Module, prior_mse
 from solvers.kernels import pruned_bilinear, pruned_linear, pruning
-from solvers.kernels.lanes import WIDTH, padded, padded_empty, padded_zeros
+from solvers.kernels.lanes import FLOAT32_BYTES, WIDTH, padded, padded_empty, padded_zeros
+from solvers.kernels.replicas import PSI, V_IM, V_RE, Rule, replica_fields
+from solvers.kernels.symbol_edges import SYMBOL_FIELDS
 from solvers.settings import Settings
 from solvers.solver import Sizes
 
-# The swing above which a voxel is awake: without noise, and in pure noise, which hides more.
-LIMITS = (1e-4, 4e-3)
+# The swing above which a voxel is awake. Tuned, so that pruning leaves the decisions as they are.
+SWING_LIMIT_WITHOUT_NOISE = 1e-4
+SWING_LIMIT_IN_PURE_NOISE = 4e-3  # noise hides more
 # How many typical messages, and how many typical errors of the factorised sums, make up a swing.
-MARGINS = (2.0, 6.0)
-LEAST_DAMPING = 0.6  # with less, Bi-ISAC's voxels often swing to and fro and never rest
+MESSAGE_MARGIN = 2.0
+FACTORISATION_MARGIN = 6.0
+MIN_DAMPING_TO_PRUNE = 0.6  # with less, Bi-ISAC's voxels often oscillate and never rest
+TINY = 1e-300  # keeps a division by a power of zero finite
 
 
 class _Voxels:
-    """The shared replicas and the roster, in a module whose edges take `row_bytes` a voxel."""
+    """The voxels' shared replicas and beliefs, and the roster of those that have edges.
+
+    Each voxel that is awake needs a row of edges, which takes `row_bytes`.
+    """
 
     def __init__(self, form: "Pruned", start: np.ndarray, slots: int, row_bytes: int) -> None:
-        self.form, self.V, U = form, len(start), form.H.shape[2]
-        self.state, self.belief = form.quiet(start), padded_zeros(3, self.V)
-        self.rows = max(1, min(self.V, MOST_EDGE_BYTES // row_bytes))
-        self.roster, self._turn = np.zeros((pruning.OWNER + 1, self.V), np.uint32), 0
+        V, U = len(start), form.H.shape[2]
+        self.form = form
+        self.state = form.all_quiet(start)
+        self.belief = padded_zeros(3, V)
+        self.roster = np.zeros((pruning.ROSTER_FIELDS, V), np.uint32)
+        self.rows = max(1, min(V, MAX_EDGE_BYTES // row_bytes))
+        self.awake = 0  # how many voxels are
+        self.changed = 0  # how many have just woken or come to rest
         self.crowded = False
+        self._rows_dealt = 0
         self._moments = np.zeros((U, U + 1, 2), np.float32)
         self._scratch = padded_zeros(U, 2, slots)
 
-    def screen(self, x: np.ndarray, factors: np.ndarray, stride: int) -> tuple[int, int]:
-        """Find the factorised beliefs. Returns how many voxels changed, and how many are awake."""
+    def screen(self, rule: Rule, x: np.ndarray, factors: np.ndarray, stride: int) -> None:
+        """Find every voxel's factorised belief, and from it which voxels are to be awake."""
         form, state, belief = self.form, self.state, self.belief
         heard, misfit = pruning.factorised_beliefs(
             form.paths, x, factors, stride, form.N0, self._moments, self._scratch, belief
         )
-        pruning.weigh(form.rule, heard, misfit, MARGINS, state, belief)
-        self._turn, self.crowded, changed, awake = pruning.enrol(
-            state, self.roster, self.rows, self._turn, form.limit, min(self.rows, CROWD)
+        margins = (MESSAGE_MARGIN, FACTORISATION_MARGIN)
+        pruning.find_swings(rule, heard, misfit, margins, state, belief)
+        most_awake = min(self.rows, MAX_AWAKE_VOXELS)
+        self._rows_dealt, self.crowded, self.changed, self.awake = pruning.enrol(
+            state, self.roster, self.rows, self._rows_dealt, form.swing_limit, most_awake
         )
-        return changed, awake
+
+    def update_shared(self, rule: Rule) -> None:
+        pruning.update_shared(rule, self.crowded, self.state, self.belief)
 
 
 class Pruned(Compiled):
-    """Hands a module to `Dense` where pruning would cost more time than it saves."""
+    """Prunes each module in which that saves time or memory, and hands the others to `Dense`."""
 
     def __init__(self, obs: Observation, settings: Settings) -> None:
-        a, b = (float(np.vdot(hop, hop).real) / hop.size for hop in (obs.A, obs.B))
-        super().__init__(obs, settings, a * b)
-        self._sizes, self._b = Sizes.of_observation(obs, settings), b**0.5 or 1.0
-        self._noise = obs.N0 / max(self._sizes.U * a * b, 1e-300)
-        share = obs.N0 / max(float(np.mean(abs(self.Y) ** 2)), obs.N0, 1e-300)
-        self.limit = LIMITS[0] ** (1 - share) * LIMITS[1] ** share
-        self._direct = split(self.gain * self.H.reshape(-1, self._sizes.U))
+        power_a = float(np.vdot(obs.A, obs.A).real) / obs.A.size
+        power_b = float(np.vdot(obs.B, obs.B).real) / obs.B.size
+        super().__init__(obs, settings, path_power=power_a * power_b)
+        self._sizes = Sizes.of_observation(obs, settings)
+        self._rms_b = power_b**0.5 or 1.0
+        self._noise_over_voxel = obs.N0 / max(self._sizes.U * power_a * power_b, TINY)
+        self._direct = split(self.scale * self.H.reshape(-1, self._sizes.U))
+
+        noise_share = obs.N0 / max(float(np.mean(abs(self.Y) ** 2)), obs.N0, TINY)
+        self.swing_limit = (
+            SWING_LIMIT_WITHOUT_NOISE ** (1 - noise_share) * SWING_LIMIT_IN_PURE_NOISE**noise_share
+        )
+
+    def linear_voxels(self, X: np.ndarray, start: np.ndarray) -> Module:
+        if self._prunes(slots=X.shape[2]):
+            return self._linear_voxels(X, start)
+        return self._dense.linear_voxels(X, start)
+
+    def linear_symbols(self, scene: np.ndarray) -> Module:
+        # On a rough scene some slots cycle, and even another rounding would change their symbols.
+        # So the channel is computed by the form that estimated the scene from the pilots.
+        if self._prunes(slots=self.Xp.shape[2]):
+            return super().linear_symbols(scene)
+        return self._dense.linear_symbols(scene)
+
+    def bilinear(self) -> Module:
+        settles = Damping(self.settings).mean_of_voxels >= MIN_DAMPING_TO_PRUNE
+        if self._prunes(slots=self.Y.shape[2], settles=settles):
+            return self._bilinear()
+        return self._dense.bilinear()
+
+    def channel(self, scene: np.ndarray) -> np.ndarray:
+        soft = self._quiet_channel(self.all_quiet(scene))
+        G: np.ndarray = soft[..., pruning.G_RE] + 1j * soft[..., pruning.G_IM]
+        return G
 
     @cached_property
     def paths(self) -> pruning.Paths:
-        obs, (K, M, U), V = self.obs, self.H.shape, len(self.obs.B)
-        A, B, visible = padded_empty(K, M, 2, V), padded_empty(K, U, 2, V), padded_zeros(M, U, V)
-        for c, carrier in enumerate(obs.subcarriers):
-            A[c], B[c] = split(self.gain * self._b * carrier.A, 2), split(carrier.B.T / self._b, 2)
-        visible[..., :V] = 1 if obs.visible is None else obs.visible
+        """A and B of every subcarrier, with B brought to unit power so that both fit float32."""
+        K, M, U = self.H.shape
+        V = len(self.obs.B)
+        A = padded_empty(K, M, 2, V)
+        B = padded_empty(K, U, 2, V)
+        for c, carrier in enumerate(self.obs.subcarriers):
+            A[c] = split(self.scale * self._rms_b * carrier.A, parts=2)
+            B[c] = split(carrier.B.T / self._rms_b, parts=2)
+        visible = padded_zeros(M, U, V)
+        visible[..., :V] = 1 if self.obs.visible is None else self.obs.visible
         return pruning.Paths(A.reshape(K * M, 2, -1), B, visible)
 
-    def quiet(self, scene: np.ndarray) -> np.ndarray:
-        """The voxels' state when all are quiet, with `scene` as their replicas."""
-        state = padded_zeros(pruning.SLOPE + 1, len(scene))
-        state[:3, : len(scene)] = scene.real, prior_mse(scene, self.obs.prior), scene.imag
+    def all_quiet(self, scene: np.ndarray) -> np.ndarray:
+        """The voxels' state[field, k] when all are quiet, with `scene` as their replicas."""
+        V = len(scene)
+        state = padded_zeros(pruning.VOXEL_FIELDS, V)
+        state[V_RE, :V] = scene.real
+        state[V_IM, :V] = scene.imag
+        state[PSI, :V] = prior_mse(scene, self.obs.prior)
         state[pruning.QUIET] = 1
         return state
 
     def _quiet_channel(self, state: np.ndarray) -> np.ndarray:
-        base = np.empty((*self.H.shape, pruning.G_SLOPE + 1), np.float32)
-        pruning.quiet_channel(self._direct, self.paths, state, base.reshape(-1, *base.shape[2:]))
-        return base
-
-    def channel(self, scene: np.ndarray) -> np.ndarray:
-        base = self._quiet_channel(self.quiet(scene))
-        G: np.ndarray = base[..., pruning.G_RE] + 1j * base[..., pruning.G_IM]
-        return G
+        """[c, m, u, field]: the soft channel of the direct paths and the quiet voxels."""
+        K, M, U = self.H.shape
+        soft = np.empty((K * M, U, pruning.CHANNEL_FIELDS), np.float32)
+        pruning.quiet_channel(self._direct, self.paths, state, soft)
+        return soft.reshape(K, M, U, -1)
 
     @cached_property
     def _dense(self) -> Dense:
         return Dense(self.obs, self.settings)
 
     def _prunes(self, slots: int, settles: bool = True) -> bool:
-        pays = settles and pruning_pays(self._sizes, slots, self._noise)
-        return bool(pays or all_edge_bytes(self._sizes, slots) > MOST_EDGE_BYTES)
-
-    def linear_voxels(self, X: np.ndarray, start: np.ndarray) -> Module:
-        if self._prunes(X.shape[2]):
-            return self._linear_voxels(X, start)
-        return self._dense.linear_voxels(X, start)
-
-    def linear_symbols(self, scene: np.ndarray) -> Module:
-        # On a rough scene some slots cycle, and even another rounding would change their symbols.
-        if self._prunes(self.Xp.shape[2]):
-            return super().linear_symbols(scene)
-        return self._dense.linear_symbols(scene)
-
-    def bilinear(self) -> Module:
-        if self._prunes(self.Y.shape[2], self.settings.damping_v >= LEAST_DAMPING):
-            return self._bilinear()
-        return self._dense.bilinear()
+        """Whether to prune a module over `slots` slots."""
+        if all_edge_bytes(self._sizes, slots) > MAX_EDGE_BYTES:
+            return True
+        return settles and bool(pruning_pays(self._sizes, slots, self._noise_over_voxel))
 
     def _linear_voxels(self, X: np.ndarray, start: np.ndarray) -> Module:
-        (_, U, T), rule, paths = X.shape, self.rule, self.paths
-        flat = self.gain * (self.Y[..., :T] - self.H @ X).ravel()
-        scattered, x = split(np.append(flat, np.zeros(WIDTH)), 2), split(X, 2)
-        N, fields = scattered.shape[1], pruned_linear.REPLICA + max(rule.kind, 2)
-        voxels = _Voxels(self, start, T, 4 * fields * N)
+        """Algorithm 1. `solvers.kernels.pruned_linear` describes the arrays."""
+        _, U, T = X.shape
+        N0, paths = self.N0, self.paths
+        damping = Damping(self.settings)
+        samples = self.scale * (self.Y[..., :T] - self.H @ X).ravel()
+        scattered = split(np.append(samples, np.zeros(WIDTH)), parts=2)
+        x = split(X, parts=2)
+        length = scattered.shape[1]  # of the axis of factors
+        fields = pruned_linear.REPLICA + replica_fields(self.kind)
+
+        voxels = _Voxels(self, start, T, row_bytes=FLOAT32_BYTES * fields * length)
         state, belief, roster = voxels.state, voxels.belief, voxels.roster
-        edges, scratch = padded_empty(voxels.rows, fields, N), padded_empty(U + 1, 2, len(start))
-        (factors, echoes, tail, messages), slopes = padded_zeros(4, 3, N), padded_zeros(N)
-        given = rule.damping, self.N0, scattered, paths, x, T
+        edges = padded_empty(voxels.rows, fields, length)
+        scratch = padded_empty(U + 1, 2, len(start))
+        factors, echoes, tail, messages = padded_zeros(4, 3, length)
+        slopes = padded_zeros(length)
+
         read = partial(self.consensus, belief, None)
-        while True:
-            pruned_linear.cancel(*given, state, scratch, echoes, slopes, tail, factors)
-            changed, awake = voxels.screen(x, factors, T)
-            if changed:
-                pruned_linear.rest_and_wake(paths, x, T, state, roster, changed, edges, tail)
+        given = (N0, scattered, paths, x, T)
+        rule = self.rule(damping.of_voxels(0))
+        for update in count(1):
+            # The tail fades by the damping of the update before.
+            pruned_linear.cancel(
+                rule.damping, *given, state, scratch, echoes, slopes, tail, factors
+            )
+            rule = self.rule(damping.of_voxels(update))
+            voxels.screen(rule, x, factors, stride=T)
+            if voxels.changed:
+                pruned_linear.rest_and_wake(paths, x, T, state, roster, voxels.changed, edges, tail)
             pruned_linear.exchange(
-                rule, factors, self.N0, roster, awake, edges, messages, belief, echoes
+                rule, factors, N0, roster, voxels.awake, edges, messages, belief, echoes
             )
             yield read
-            pruning.update_shared(rule, voxels.crowded, state, belief)
+            voxels.update_shared(rule)
             slopes.fill(0)
             if voxels.crowded:
-                by_user = self._quiet_channel(state)[..., pruning.G_SLOPE]
-                slopes[: len(flat)] = (by_user @ abs(X) ** 2).ravel()
+                user_slopes = self._quiet_channel(state)[..., pruning.G_SLOPE]
+                slopes[: len(samples)] = (user_slopes @ abs(X) ** 2).ravel()
 
     def _bilinear(self) -> Module:
-        (K, M, U), T, rule, paths = self.H.shape, self.Y.shape[2], self.rule, self.paths
-        symbols = SymbolEdges(self.obs, self.Xp, T, self.settings.damping_x)
-        x, Y = symbols.edges.reshape(K * M, U, 6, -1), split(self.gain * self.Y.reshape(-1, T), 2)
-        stride, fields = padded(T), max(rule.kind, 2) + rule.kind
-        start, N = np.full(len(self.obs.B), self.obs.prior.mean), K * M * stride
-        voxels = _Voxels(self, start, T, 4 * (fields * N + 3 * K * M * U))
-        state, belief, roster, rows = voxels.state, voxels.belief, voxels.roster, voxels.rows
-        # An odd number of blocks spreads the rows over all sets of the cache.
-        edges = padded_empty(rows, N // WIDTH | 1, fields, WIDTH)
-        tail = padded_zeros(N // WIDTH, U, 4, WIDTH)
-        table, base = np.empty((rows, K * M, U, 3), np.float32), np.empty((K * M, U, 5), np.float32)
-        factors, scratch = padded_zeros(3, N), padded_zeros(U, 4, WIDTH)
-        sums, N0 = padded_zeros(rows, rule.kind, WIDTH), self.N0
-        read, awake = partial(self.consensus, belief, symbols), 0
-        while True:
+        """Algorithm 4. `solvers.kernels.pruned_bilinear` describes the arrays."""
+        K, M, U = self.H.shape
+        T = self.Y.shape[2]
+        N0, paths, kind = self.N0, self.paths, self.kind
+        damping = Damping(self.settings, held_updates=self.settings.pilot_iterations)
+        symbols = SymbolEdges(self.obs, pilots=self.Xp, slots=T)
+        x = symbols.edges.reshape(K * M, U, SYMBOL_FIELDS, -1)
+        Y = split(self.scale * self.Y.reshape(-1, T), parts=2)
+        stride = padded(T)
+        length = K * M * stride  # of the axis of factors
+        blocks = length // WIDTH
+        fields = replica_fields(kind) + kind  # a replica, and its last message
+
+        start = np.full(len(self.obs.B), self.obs.prior.mean)
+        row_bytes = FLOAT32_BYTES * (fields * length + 3 * K * M * U)
+        voxels = _Voxels(self, start, T, row_bytes)
+        state, belief, roster = voxels.state, voxels.belief, voxels.roster
+        # An odd number of blocks spreads the rows over all sets of the CPU's cache.
+        edges = padded_empty(voxels.rows, blocks | 1, fields, WIDTH)
+        table = np.empty((voxels.rows, K * M, U, 3), np.float32)
+        sums = padded_zeros(voxels.rows, kind, WIDTH)
+        base = np.empty((K * M, U, pruning.CHANNEL_FIELDS), np.float32)
+        tail = padded_zeros(blocks, U, 4, WIDTH)
+        scratch = padded_zeros(U, 4, WIDTH)
+        factors = padded_zeros(3, length)
+
+        read = partial(self.consensus, belief, symbols)
+        rule = self.rule(damping.of_voxels(0))
+        for update in count(1):
+            # The edges take their update one pass later than the shared replicas, in `cancel`.
+            awake = voxels.awake
             pruning.quiet_channel(self._direct, paths, state, base)
             pruned_bilinear.cancel(
                 rule, Y, N0, base, tail, table, roster, awake, belief, edges, scratch, x, factors
             )
-            changed, awake = voxels.screen(x, factors, stride)
-            if changed:
+            voxels.screen(rule, x, factors, stride)
+            if voxels.changed:
                 pruned_bilinear.rest_and_wake(
-                    rule.kind, paths, state, roster, changed, table, edges, tail
+                    kind, paths, state, roster, voxels.changed, table, edges, tail
                 )
             pruned_bilinear.send(
-                rule, factors, N0, x, table, roster, awake, edges, scratch, sums, belief
+                rule, factors, N0, x, table, roster, voxels.awake, edges, scratch, sums, belief
             )
-            symbols.update()
+            symbols.update(damping.of_symbols(update))
             yield read
-            pruning.update_shared(rule, voxels.crowded, state, belief)
+            rule = self.rule(damping.of_voxels(update))
+            voxels.update_shared(rule)

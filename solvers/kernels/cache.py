@@ -14,29 +14,33 @@ import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.serialize import dumps
 
-PATIENCE = 180.0  # seconds to wait for another process, which may be suspended
+MAX_WAIT_SECONDS = 180.0  # for another process, which may be suspended
 
 
 def keep_compiled(dispatcher: Any, folder: Path) -> None:
     """Have `dispatcher` cache in `folder`, whose name must change with the kernel's sources."""
     # Numba reads this setting here alone, so users' own kernels keep their cache.
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    before = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
     try:
         cache = _Cache(dispatcher.py_func, folder)
     except (OSError, RuntimeError):
         return
     finally:
         numba.config.CACHE_DIR = before
-    plain = dispatcher.compile
+    compile_now = dispatcher.compile
 
     def compile_in_turn(signature: Any) -> Any:
         with cache.turn:
-            return plain(signature)
+            return compile_now(signature)
 
-    dispatcher._cache, dispatcher.compile = cache, compile_in_turn
+    dispatcher._cache = cache
+    dispatcher.compile = compile_in_turn
 
 
 class _Cache(FunctionCache):
+    """One kernel's cache. A process that misses an entry takes a lock until it has saved it."""
+
     def __init__(self, function: Any, folder: Path) -> None:
         super().__init__(function)
         self._stem = folder / self._impl.filename_base
@@ -44,7 +48,8 @@ class _Cache(FunctionCache):
         self.turn = ExitStack()  # holds the lock, from a miss until the entry is saved
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if (loaded := super().load_overload(sig, target_context)) is not None:
+        loaded = super().load_overload(sig, target_context)
+        if loaded is not None:
             return loaded
         from filelock import FileLock, Timeout
 
@@ -54,7 +59,7 @@ class _Cache(FunctionCache):
                 self.turn.enter_context(lock.acquire(timeout=0))
             except Timeout:
                 # Not kept: if the other could not save, all compile at once and not in turn.
-                with lock.acquire(timeout=PATIENCE):
+                with lock.acquire(timeout=MAX_WAIT_SECONDS):
                     pass
         return super().load_overload(sig, target_context)
 
@@ -73,8 +78,10 @@ class _CheckedFiles(IndexDataCacheFile):
     def load(self, key: Any) -> Any:
         with suppress(Exception):  # unpickling bad bytes can raise anything
             digest, content = super().load(key)
-            if digest == _digest(content) and (entry := pickle.loads(content))[0] == key:
-                return entry[1]
+            if digest == _digest(content):
+                saved_key, data = pickle.loads(content)
+                if saved_key == key:
+                    return data
         return None
 
     def _load_index(self) -> dict[Any, str]:

@@ -7,6 +7,8 @@ import numpy as np
 from solvers.kernels.jit import inlined
 from solvers.kernels.lanes import clamped_exp, fill, larger, where_above
 
+MIN_OCCUPIED = 1e-11  # probability; the squares of a smaller one would turn denormal and slow
+
 
 @inlined
 def discrete(values: np.ndarray, log_weights: np.ndarray, eta: Any, precision: Any) -> Any:
@@ -44,11 +46,11 @@ def two_valued(values: np.ndarray, eta: Any, precision: Any) -> Any:
 
 @inlined
 def bernoulli_gaussian(log_odds: float, eta_re: Any, eta_im: Any, precision: Any) -> Any:
-    """Real part of the mean, its imaginary part, and the variance."""
+    """The real and imaginary parts of the mean, and the variance, under `ComplexPrior`."""
     spread = 1 / (1 + precision)
     re, im = eta_re * spread, eta_im * spread
     # Squaring doubles the range of the clamped exp, which a large precision needs.
     root = clamped_exp(-0.5 * (log_odds + re * eta_re + im * eta_im))
-    occupied = larger(spread / (spread + root * root), 1e-11)
+    occupied = larger(spread / (spread + root * root), MIN_OCCUPIED)
     variance = occupied * (spread + (1 - occupied) * (re * re + im * im))
     return occupied * re, occupied * im, variance

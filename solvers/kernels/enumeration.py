@@ -10,7 +10,7 @@ import numpy as np
 from solvers.kernels.jit import kernel
 from solvers.kernels.lanes import WIDTH, any_above, clamped_exp, fill, larger, load, store, total
 
-NEGLIGIBLE = -20.0  # log-weight, relative to the best, below which a candidate is skipped
+MIN_LOG_WEIGHT = -20.0  # relative to the best candidate's; below it, a candidate is skipped
 
 
 @kernel
@@ -47,7 +47,11 @@ def weigh(
     marginals: np.ndarray,
     mass: np.ndarray,
 ) -> None:
-    """Add to marginals[i, amplitude, slot] and to mass[p, q]. `scratch` is (4, side, WIDTH)."""
+    """Add the candidates' probabilities to marginals[i, amplitude, slot] and to mass[p, q].
+
+    `scratch` is (4, side, WIDTH). It holds the two tables, of p and of q, and then the summed
+    probabilities of each p and of each q. The last row of Z is 1 in a slot and 0 in the padding.
+    """
     side, U = half.shape
     for t in range(0, Z.shape[1], WIDTH):
         for part in range(2):
@@ -64,12 +68,12 @@ def weigh(
                 row = larger(row, load(scratch, (1, q, 0)) - energy[p, q])
             best = larger(best, row + load(scratch, (0, p, 0)))
         # Twice over the candidates: a table of their weights would not fit the cache.
-        for normalised in range(2):
+        for normalised in range(2):  # the first pass finds their sum
             for p in range(side):
                 offset = load(scratch, (0, p, 0)) - best
                 for q in range(side):
                     score = load(scratch, (1, q, 0)) - energy[p, q] + offset
-                    if not any_above(score, NEGLIGIBLE):
+                    if not any_above(score, MIN_LOG_WEIGHT):
                         continue
                     weight = clamped_exp(score)
                     if normalised:
@@ -97,20 +101,31 @@ def summarise(
     second: np.ndarray,
 ) -> None:
     """Set symbols[0] to the means and symbols[1] to the decisions; add Σ E[x·xᴴ] to `second`."""
-    (side, U), levels = half.shape, len(amplitudes)
+    side, U = half.shape
+    levels = len(amplitudes)
     for i in range(U):
         for t in range(symbols.shape[2]):
-            re, im, label, bit = 0.0, 0.0, 0, 1
+            re = im = 0.0
             for a in range(levels):
                 re += amplitudes[a] * marginals[i, a, t]
                 im += amplitudes[a] * marginals[U + i, a, t]
-            while bit < levels:
-                high = low = 0.0
+            symbols[0, i, t] = complex(re, im)
+
+            label = 0
+            bit = 1
+            while bit < levels:  # decide each bit of the real part, and of the imaginary part
+                one_in_real = one_in_imag = 0.0
                 for a in range(levels):
-                    if (a ^ a >> 1) & bit:  # Gray labels
-                        high, low = high + marginals[i, a, t], low + marginals[U + i, a, t]
-                label, bit = label + bit * (levels * (high > 0.5) + (low > 0.5)), 2 * bit
-            symbols[0, i, t], symbols[1, i, t] = complex(re, im), points[label]
+                    gray_label = a ^ (a >> 1)
+                    if gray_label & bit:
+                        one_in_real += marginals[i, a, t]
+                        one_in_imag += marginals[U + i, a, t]
+                if one_in_real > 0.5:
+                    label += bit * levels
+                if one_in_imag > 0.5:
+                    label += bit
+                bit *= 2
+            symbols[1, i, t] = points[label]
     for p in range(side):
         for q in range(side):
             if mass[p, q]:

@@ -9,6 +9,8 @@ import numpy as np
 
 from solvers.kernels.jit import kernel
 
+JACOBI_TOLERANCE = 1e-13  # an entry of J, over its trace, that counts as zero
+
 
 @kernel
 def add_subspace(
@@ -19,22 +21,24 @@ def add_subspace(
     N0: float,
     D: int,
     blind_weight: float,
+    min_signal: float,
     out: np.ndarray,
 ) -> None:
-    """`from_subspace`, given the eigenvalues and eigenvectors of Yd·Ydᴴ."""
-    (M, U), leak = H.shape, 0.0
+    """`from_subspace`, given the eigenvalues and eigenvectors of Yd·Ydᴴ over D data slots."""
+    M, U = H.shape
+    leak = 0.0
     for i in range(M - U, M):
-        leak += power[i] / max(power[i] - N0 * (D + M), 0.1 * N0 * D) / U
+        leak += power[i] / max(power[i] - N0 * (D + M), min_signal * N0 * D) / U
     weight = blind_weight * (D - U) / (N0 * max(leak, 1.0) ** 3)
     for u in range(U):
         for i in range(M):
+            row_weight = weight if i < M - U else 0.0
             for m in range(M):
-                out[i, u] += basis[m, i].conjugate() * (
-                    pilots[m, u] - weight * (i < M - U) * H[m, u]
-                )
+                out[i, u] += basis[m, i].conjugate() * (pilots[m, u] - row_weight * H[m, u])
         for i in range(U):
             out[M + i, u] = pilots[M + i, u]
-            out[M + U + i, u] = pilots[M + i, u] + weight * (i == u)
+            out[M + U + i, u] = pilots[M + i, u]
+        out[M + U + u, u] += weight
 
 
 @kernel
@@ -63,9 +67,11 @@ def add_detection(
             for j in range(U):
                 slope -= G[m, j] * second[j, u]
                 curved += (G[m, j] - H[m, j]) * known[j, u]
-            work[m, u], work[m, U + u] = G[m, u], pilots[m, u] + trust * slope
+            work[m, u] = G[m, u]
+            work[m, U + u] = pilots[m, u] + trust * slope
             work[m, 2 * U + u] = trust * curved
-    for j in range(U * (M > U)):
+    reflections = U if M > U else 0  # with no more antennas than users, G spans everything
+    for j in range(reflections):  # Householder's
         square, size = 0.0, abs(work[j, j])
         for m in range(j, M):
             square += work[m, j].real ** 2 + work[m, j].imag ** 2
@@ -89,12 +95,16 @@ def add_detection(
 
 @kernel
 def diagonalise(J: np.ndarray, strength: np.ndarray, directions: np.ndarray) -> None:
-    """By Jacobi rotations, each of which zeroes one entry of J. `directions` comes as zeros."""
+    """The eigenvalues and eigenvectors of each J, which is overwritten.
+
+    Each Jacobi rotation zeroes one entry of J. `directions` comes as zeros.
+    """
     U = J.shape[1]
     for k in range(len(J)):
         trace, turned = 0.0, True
         for i in range(U):
-            directions[k, i, i], strength[k, i] = 1, J[k, i, i].real
+            directions[k, i, i] = 1
+            strength[k, i] = J[k, i, i].real
             trace += strength[k, i]
         while turned:
             turned = False
@@ -102,11 +112,12 @@ def diagonalise(J: np.ndarray, strength: np.ndarray, directions: np.ndarray) -> 
                 for q in range(p):
                     entry = J[k, p, q] * (1 / trace)
                     size = np.sqrt(entry.real**2 + entry.imag**2)
-                    if size > 1e-13:
+                    if size > JACOBI_TOLERANCE:
                         gap = (strength[k, q] - strength[k, p]) / (2 * size * trace)
                         tan = np.copysign(1 / (abs(gap) + np.sqrt(1 + gap * gap)), gap)
                         cos = 1 / np.sqrt(1 + tan * tan)
-                        sin, turned = entry * (tan * cos / size), True
+                        sin = entry * (tan * cos / size)
+                        turned = True
                         strength[k, p] -= tan * size * trace
                         strength[k, q] += tan * size * trace
                         for i in range(U):
@@ -132,15 +143,22 @@ def whiten(
     W: np.ndarray,
     y: np.ndarray,
 ) -> int:
-    """Fill √2·unit·W and √2·[Re y; Im y] in the rows that were seen, and count those."""
-    (M, U), count, least = C.shape, 0, 0.0
+    """`Evidence.whitened`: fill √2·unit·W and √2·[Re y; Im y] in the rows that were seen.
+
+    Returns the number of those rows.
+    """
+    M, U = C.shape
+    count = 0
+    least = 0.0
     for k in range(len(strength)):
         for i in range(U):
             least = max(least, unseen * strength[k, i])
     for m in range(M):
         for i in range(U):
             if strength[kind[m], i] > least:
-                root, value, count = np.sqrt(strength[kind[m], i]), 0j, count + 1
+                count += 1
+                root = np.sqrt(strength[kind[m], i])
+                value = 0j
                 for j in range(U):
                     W[m, i, j] = 2**0.5 * unit * root * directions[kind[m], j, i]
                     value += directions[kind[m], j, i] * C[m, j]
@@ -159,7 +177,7 @@ def soft_channel(
     G: np.ndarray,
     extra: np.ndarray,
 ) -> None:
-    """`Evidence.channel` for a scene that fits, from its `project`ion on the planes of paths."""
+    """`Evidence.channel` for a scene that fits. `sums` is what `Planes.project` gives for it."""
     M, U = H.shape
     for m in range(M):
         spread, left = 0.0, 0.0

@@ -34,7 +34,10 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 def _compile(function: Callable[..., Any], fastmath: set[str]) -> Any:
     compiled = numba.njit(function, nogil=True, error_model="numpy", fastmath=fastmath)
-    if compiled is not function and (folder := _cache_folder(Path(function.__code__.co_filename))):
+    if compiled is function:  # NUMBA_DISABLE_JIT is set
+        return function
+    folder = _cache_folder(Path(function.__code__.co_filename))
+    if folder is not None:
         keep_compiled(compiled, folder)
     return compiled
 
@@ -47,7 +50,10 @@ def _sources(path: Path) -> set[Path]:
 
 @cache
 def _cache_folder(path: Path) -> Path | None:
-    """None where no cache can be written: kernels are then compiled in each process."""
+    """The folder for a file's kernels, named by a hash of their sources, Numba and the CPU.
+
+    None where no cache can be written: kernels are then compiled in each process.
+    """
     digest = hashlib.sha256(f"{numba.__version__} {binding.get_host_cpu_name()}".encode())
     for source in sorted(_sources(path)):
         digest.update(source.read_bytes())

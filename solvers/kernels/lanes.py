@@ -2,6 +2,10 @@
 
 LLVM maps them to the widest registers that the CPU has. Unlike automatic vectorisation, this
 cannot silently fall back to scalar code, and it fixes the order of every sum.
+
+A kernel reads WIDTH neighbouring entries with `load(array, index)`, computes with +, −, * and /
+as on numbers, and writes with `store`. To read a kernel, take a `Lanes` for a single number: the
+loops then do what they say, WIDTH entries at a time. The rest of this file teaches Numba the type.
 """
 
 import ctypes
@@ -22,8 +26,12 @@ _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.C
 # Two registers' worth: one leaves the CPU waiting on its own results, and four spill.
 WIDTH = 32 if "+avx512f" in _FEATURES else 16
 _INT = ir.IntType(32)
-_FLOATS, _INTS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(_INT, WIDTH)
-_FUSE = ("contract",)
+_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
+_INTS = ir.VectorType(_INT, WIDTH)
+_FUSE = ("contract",)  # LLVM's flag that lets a product and a sum become one instruction
+CACHE_LINE_BYTES = 64
+FLOAT32_BYTES = 4
+MANTISSA_BITS = 23  # of a float32
 
 
 def padded(length: int) -> int:
@@ -43,9 +51,9 @@ def padded_empty(*shape: int) -> np.ndarray:
 
 def _aligned(allocate: Callable[..., np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
     shape = (*shape[:-1], padded(shape[-1]))
-    block = allocate(math.prod(shape) + 16, np.float32)
+    block = allocate(math.prod(shape) + CACHE_LINE_BYTES // FLOAT32_BYTES, np.float32)
     address = ctypes.addressof(ctypes.c_char.from_buffer(block.data))  # `block.ctypes` is slow
-    return np.ndarray(shape, np.float32, block, -address % 64)
+    return np.ndarray(shape, np.float32, block, -address % CACHE_LINE_BYTES)
 
 
 class _LanesType(types.Type):
@@ -72,6 +80,8 @@ def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's lowering of a function whose arguments are all widened to Lanes."""
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
         return emit(builder, *(_widen(context, builder, *pair) for pair in pairs))
@@ -80,18 +90,25 @@ def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _define(operation: Any, instruction: str) -> None:
+    """Have a Python operator on Lanes, or on Lanes and a number, be this LLVM instruction."""
     type_callable(operation)(lambda _: lambda a, b: Lanes if Lanes in (a, b) else None)
     lower = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSE))
     for pair in [(Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)]:
         lower_builtin(operation, *pair)(lower)
 
 
-for _name in ("add", "sub", "mul", "truediv"):
-    for _prefix in ("", "i"):
-        _define(getattr(operator, _prefix + _name), "f" + _name[-3:])
+for _operation in (operator.add, operator.iadd):
+    _define(_operation, "fadd")
+for _operation in (operator.sub, operator.isub):
+    _define(_operation, "fsub")
+for _operation in (operator.mul, operator.imul):
+    _define(_operation, "fmul")
+for _operation in (operator.truediv, operator.itruediv):
+    _define(_operation, "fdiv")
 
 
 def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    """A pointer to the Lanes at array[index], which are the first two of `values`."""
     array = context.make_array(kinds[0])(context, builder, values[0])
     pairs = zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True)
     index = [context.cast(builder, value, kind, types.intp) for value, kind in pairs]
@@ -99,7 +116,7 @@ def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     return builder.bitcast(pointer, _FLOATS.as_pointer())
 
 
-def _is_rows(array: Any) -> bool:
+def _is_contiguous_float32(array: Any) -> bool:
     return array.dtype == types.float32 and array.layout == "C"
 
 
@@ -112,15 +129,17 @@ def load(_: Any, array: Any, index: Any) -> Any:
             _address(context, builder, signature.args, values), align=4, typ=_FLOATS
         )
 
-    return (Lanes(array, index), lower) if _is_rows(array) else None
+    return (Lanes(array, index), lower) if _is_contiguous_float32(array) else None
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write the Lanes `value` from `array[index]` on."""
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, signature.args, values), align=4)
 
-    return (types.void(array, index, Lanes), lower) if _is_rows(array) else None
+    return (types.void(array, index, Lanes), lower) if _is_contiguous_float32(array) else None
 
 
 @intrinsic
@@ -133,14 +152,17 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         )
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for offset in range(0, 4 * WIDTH, 64):
-            builder.call(function, [builder.gep(start, [_INT(offset)]), _INT(0), _INT(2), _INT(1)])
+        for_reading, locality, of_data = _INT(0), _INT(2), _INT(1)
+        for offset in range(0, FLOAT32_BYTES * WIDTH, CACHE_LINE_BYTES):
+            line = builder.gep(start, [_INT(offset)])
+            builder.call(function, [line, for_reading, locality, of_data])
 
     return types.void(array, index), lower
 
 
 @intrinsic
 def fill(_: Any, value: Any) -> Any:
+    """A number in every lane."""
     return Lanes(value), _lanewise(lambda builder, x: x)
 
 
@@ -171,13 +193,15 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def larger(_: Any, a: Any, b: Any) -> Any:
+    """The larger of a and b, in each lane."""
     return Lanes(a, b), _lanewise(_larger)
 
 
 @intrinsic
 def square_root(_: Any, value: Any) -> Any:
     def emit(builder: Any, x: Any) -> Any:
-        kind, name = ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.sqrt.v{WIDTH}f32"
+        kind = ir.FunctionType(_FLOATS, [_FLOATS])
+        name = f"llvm.sqrt.v{WIDTH}f32"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [x])
 
     return Lanes(Lanes), _lanewise(emit)
@@ -188,15 +212,17 @@ def total(_: Any, value: Any) -> Any:
     """The sum of all lanes, pairwise."""
 
     def emit(builder: Any, x: Any) -> Any:
-        while (half := x.type.count // 2) > 0:
-            low, high = (ir.VectorType(_INT, half)(list(range(s, s + half))) for s in (0, half))
+        while x.type.count > 1:
+            half = x.type.count // 2
+            low = ir.VectorType(_INT, half)(list(range(half)))
+            high = ir.VectorType(_INT, half)(list(range(half, 2 * half)))
             x = builder.fadd(builder.shuffle_vector(x, x, low), builder.shuffle_vector(x, x, high))
         return builder.extract_element(x, _INT(0))
 
     return types.float32(Lanes), _lanewise(emit)
 
 
-EXP_LIMIT = 25.0
+EXP_LIMIT = 25.0  # of the argument of `clamped_exp`
 # 2^f on [−0.5, 0.5], highest power first.
 _POWER_OF_TWO = np.polynomial.Chebyshev.interpolate(np.exp2, 5, [-0.5, 0.5]).convert(
     kind=np.polynomial.Polynomial
@@ -209,17 +235,19 @@ def clamped_exp(_: Any, value: Any) -> Any:
     """exp(x) to 3e-6, with x held within ±EXP_LIMIT so that no product turns denormal and slow."""
 
     def emit(builder: Any, x: Any) -> Any:
-        x, limit = _larger(builder, x, _FLOATS(-EXP_LIMIT)), _FLOATS(EXP_LIMIT)
+        limit = _FLOATS(EXP_LIMIT)
+        x = _larger(builder, x, _FLOATS(-EXP_LIMIT))
         x = builder.select(builder.fcmp_ordered("<", x, limit), x, limit)
+        # exp(x) = 2^n · 2^f, for a whole n and a fraction f. A polynomial gives 2^f.
         x = builder.fmul(x, _FLOATS(math.log2(math.e)))
-        magic = _FLOATS(1.5 * 2**23)  # adding it leaves round(x) in the low bits
+        magic = _FLOATS(1.5 * 2**MANTISSA_BITS)  # adding it leaves round(x) in the low bits
         shifted = builder.fadd(x, magic)
         fraction = builder.fsub(x, builder.fsub(shifted, magic))
         power = _FLOATS(_COEFFICIENTS[0])
         for coefficient in _COEFFICIENTS[1:]:
             product = builder.fmul(power, fraction, flags=_FUSE)
             power = builder.fadd(product, _FLOATS(coefficient), flags=_FUSE)
-        exponent = builder.shl(builder.bitcast(shifted, _INTS), _INTS(23))
+        exponent = builder.shl(builder.bitcast(shifted, _INTS), _INTS(MANTISSA_BITS))
         return builder.bitcast(builder.add(builder.bitcast(power, _INTS), exponent), _FLOATS)
 
     return Lanes(Lanes), _lanewise(emit)

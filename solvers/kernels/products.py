@@ -28,7 +28,7 @@ def mix(weights: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
     for b in range(len(weights)):
         for k in range(0, rows.shape[3], WIDTH):
             for i in range(weights.shape[1]):
-                rr = ri = ir = ii = fill(0)
+                rr = ri = ir = ii = fill(0)  # real or imaginary part, of a weight and of a row
                 for j in range(weights.shape[2]):
                     weight = weights[b, i, j]
                     re, im = load(rows, (0, b, j, k)), load(rows, (1, b, j, k))
@@ -90,9 +90,10 @@ def denoise(prior: np.ndarray, likelihood: np.ndarray, scene: np.ndarray) -> Non
 
 
 @kernel
-def moved(scene: np.ndarray, before: np.ndarray, parts: int, limit: float) -> bool:
-    """Whether any voxel's mean differs by `limit` or more."""
-    count, size = fill(0), scene.shape[1] // parts
+def any_moved(scene: np.ndarray, before: np.ndarray, parts: int, limit: float) -> bool:
+    """Whether any voxel's mean differs by `limit` or more. A complex voxel has two `parts`."""
+    count = fill(0)
+    size = scene.shape[1] // parts
     for first in range(0, size, WIDTH):
         square = fill(0)
         for k in range(first, scene.shape[1], size):

@@ -10,8 +10,12 @@ from solvers.kernels.jit import kernel
 from solvers.kernels.lanes import WIDTH, fill, larger, load, store, total, where_above
 
 CHUNK = 128  # voxels that are added to Σ at a time
-NEGLIGIBLE = 1e-4  # a voxel's d·|f|², beside the noise's 1, below which Σ leaves it out
+MIN_VOXEL_POWER = 1e-4  # a voxel's d·|f|², beside the noise's 1, below which Σ leaves it out
 LOADING = 1e-5  # of Σ's diagonal: it covers the rounding errors, and so keeps Σ definite
+# Floors on divisors.
+TINY = 1e-30
+MIN_OTHERS_SHARE = 1e-7  # of 1 − d·a, which float32 cannot resolve below this
+MIN_SITE_SHARE = 1e-12  # of 1 − σ·precision
 
 
 @kernel
@@ -28,12 +32,15 @@ def blend_gram(
     Most voxels are soon known to be empty, so this costs far less than the whole product.
     `norms` holds each column's |f|², and `chunk` (CHUNK, N) is scratch.
     """
-    N, V, voxel, old = len(F), len(variance), 0, keep
+    N, V = len(F), len(variance)
+    voxel = 0
+    old = keep  # the weight of what `gram` holds; 1 after the first chunk
     while voxel < V:
+        # Collect the next columns that matter, each times the root of its weight.
         count = 0
         while voxel < V and count < CHUNK:
             k, slot = np.uintp(voxel), np.uintp(count)  # unsigned indices need no test for a sign
-            if variance[k] * norms[k] > NEGLIGIBLE:
+            if variance[k] * norms[k] > MIN_VOXEL_POWER:
                 root = np.float32(np.sqrt((1 - keep) * variance[k]))
                 for four in range(N // 4):
                     for i in range(4):
@@ -41,7 +48,7 @@ def blend_gram(
                         chunk[slot, at] = root * F[at, k]
                 count += 1
             voxel += 1
-        for t in range(0, N, WIDTH):
+        for t in range(0, N, WIDTH):  # add their outer products
             for i in range(0, min(t + WIDTH, N), 4):
                 a, b = old * load(gram, (i, t)), old * load(gram, (i + 1, t))
                 c, d = old * load(gram, (i + 2, t)), old * load(gram, (i + 3, t))
@@ -88,11 +95,14 @@ def cavities(
     tiles: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Each entry's (eta, precision), given the others' sites (mean, variance).
+    """`Block.cavities`: each entry's (eta, precision), given the others' sites (mean, variance).
 
     `gram` is Σ − I. `L` (N, N) and `tiles` (3, N, WIDTH) are scratch.
     """
-    N, tile, residual, surprise = len(F), tiles[0], tiles[1], tiles[2]
+    N = len(F)
+    tile = tiles[0]
+    residual = tiles[1]  # y − F·m, in the first lane
+    whitened = tiles[2]  # L⁻¹ times that
     first = np.intp(0)  # a literal would compile `_substitute` once more
     for t in range(0, N, WIDTH):  # Cholesky: the tile is columns of Lᵀ
         _substitute(L, gram, t, t, tile)
@@ -109,7 +119,7 @@ def cavities(
         for k in range(0, F.shape[1], WIDTH):
             expected += load(F, (i, k)) * load(sites, (0, k))
         residual[i, 0] = y[i] - total(expected)
-    _substitute(L, residual, first, N, surprise)
+    _substitute(L, residual, first, N, whitened)
     size = F.shape[1] // parts
     for voxel in range(0, size, WIDTH):
         gain = scale = fill(0)
@@ -118,19 +128,20 @@ def cavities(
             square = match = fill(0)
             for i in range(N):
                 row = load(tile, (i, 0))
-                square, match = square + row * row, match + surprise[i, 0] * row
+                square, match = square + row * row, match + whitened[i, 0] * row
             if k == voxel:  # a voxel's parts have the same gain, and must round it alike
                 # No precision exceeds |f|², which it would be were all other voxels known.
-                gain, least = square, square / larger(load(norms, (k,)), 1e-30)
-                scale = 1 / larger(1 - load(sites, (1, k)) * gain, larger(least, 1e-7))
+                gain = square
+                least = square / larger(load(norms, (k,)), TINY)
+                scale = 1 / larger(1 - load(sites, (1, k)) * gain, larger(least, MIN_OTHERS_SHARE))
             store(out, (0, k), (match + gain * load(sites, (0, k))) * scale)
             store(out, (1, k), gain * scale)
 
 
 @kernel
-def honesty(likelihood: np.ndarray, scene: np.ndarray) -> float:
+def error_ratio(likelihood: np.ndarray, scene: np.ndarray) -> float:
     """The error that the likelihoods claim, over that by which they miss the posterior."""
-    claimed = missed = fill(1e-30)
+    claimed = missed = fill(TINY)
     for k in range(0, scene.shape[1], WIDTH):
         precision = load(likelihood, (1, k))
         gap = load(likelihood, (0, k)) - precision * load(scene, (0, k))
@@ -149,11 +160,14 @@ def move_sites(
     sites: np.ndarray,
     wanted: np.ndarray,
 ) -> None:
-    """Towards those that give the posterior's moments. `wanted` receives their variances."""
+    """Move the sites towards those that give the posterior's moments, as `EP.solve` does.
+
+    `wanted` receives the variances of those.
+    """
     for k in range(0, scene.shape[1], WIDTH):
         eta, precision = trust * load(likelihood, (0, k)), trust * load(likelihood, (1, k))
         mean, variance = load(scene, (0, k)), load(scene, (1, k))
-        spread = variance / larger(1 - variance * precision, 1e-12)
+        spread = variance / larger(1 - variance * precision, MIN_SITE_SHARE)
         spread = where_above(spread, widest, widest, spread)
         centre = mean + spread * (precision * mean - eta)
         store(wanted, (k,), spread)

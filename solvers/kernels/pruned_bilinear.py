@@ -7,6 +7,7 @@ Lanes run along the slots. A block is one `Lanes` of an antenna's slots, and sta
     table[row, i, u, part]           real part, imaginary part and squared size of a path's gain
     base[i, u, field]                the soft channel of `quiet_channel`
     symbols[i, u, field, t]          the symbol edges of `symbol_edges`
+Numbers in brackets are the paper's equations.
 """
 
 import numpy as np
@@ -16,6 +17,7 @@ from solvers.kernels.lanes import WIDTH, fill, larger, load, prefetch, store, to
 from solvers.kernels.pruning import (
     CHANGED,
     FADE,
+    FADE_FLOOR,
     G_IM,
     G_POWER,
     G_RE,
@@ -26,12 +28,11 @@ from solvers.kernels.pruning import (
     R_RE,
     ROW,
     ROW_OF,
-    TRACE,
     VARIANCE,
     VOXEL,
     Paths,
-    gain,
-    traded,
+    path_gain,
+    switch_edge,
 )
 from solvers.kernels.replicas import (
     BINARY,
@@ -66,31 +67,35 @@ def cancel(
     factors: np.ndarray,
 ) -> None:
     """Update the replicas; find each factor's residual and variance, and its symbol messages."""
-    kind, (_, U, _, T) = rule.kind, symbols.shape
-    first = 2 + (kind == COMPLEX)
+    _, U, _, T = symbols.shape
+    kind = rule.kind
+    message_at = 3 if kind == COMPLEX else 2  # the field after the replica's
     for block in range(len(tail)):
         i, t = divmod(block * WIDTH, T)
         n = block * WIDTH
-        w = 1 / (load(factors, (VARIANCE, n)) + N0)  # of the iteration before
+        # Each user's soft channel, in `scratch`, begins with the quiet voxels and the tail. The
+        # factors are still those of the iteration before, as the Onsager term needs them.
+        w = 1 / (load(factors, (VARIANCE, n)) + N0)
         r_re, r_im = w * load(factors, (R_RE, n)), w * load(factors, (R_IM, n))
         for u in range(U):
             x_re, x_im = load(symbols, (i, u, X_RE, t)), load(symbols, (i, u, X_IM, t))
-            pull = x_re * r_re + x_im * r_im, x_re * r_im - x_im * r_re, fill(0), fill(0)
+            onsager = x_re * r_re + x_im * r_im, x_re * r_im - x_im * r_re, fill(0), fill(0)
             for field in range(4):
-                faded = rule.damping * load(tail, (block, u, field, 0)) + TRACE
-                faded -= base[i, u, G_SLOPE] * pull[field]
+                faded = rule.damping * load(tail, (block, u, field, 0)) + FADE_FLOOR
+                faded -= base[i, u, G_SLOPE] * onsager[field]
                 store(tail, (block, u, field, 0), faded)
                 store(scratch, (u, field, 0), base[i, u, field] + faded)
+        # The voxels that are awake update their replicas, (41) and (14), and join the channels.
         for start in range(0, awake, TILE):
             end = start + TILE if start + TILE < awake else awake
             for j in range(start, end):
                 k, row = roster[VOXEL, j], roster[ROW, j]
-                eta = belief[0, k] - load(edges, (row, block, first, 0))
+                eta = belief[0, k] - load(edges, (row, block, message_at, 0))
                 precision, eta_im, im = fill(0), fill(0), fill(0)
                 if kind != BINARY:
-                    precision = belief[1, k] - load(edges, (row, block, first + 1, 0))
+                    precision = belief[1, k] - load(edges, (row, block, message_at + 1, 0))
                 if kind == COMPLEX:
-                    eta_im = belief[2, k] - load(edges, (row, block, first + 2, 0))
+                    eta_im = belief[2, k] - load(edges, (row, block, message_at + 2, 0))
                     im = load(edges, (row, block, V_IM, 0))
                 old = load(edges, (row, block, V_RE, 0)), load(edges, (row, block, PSI, 0)), im
                 re, psi, im = damped(kind, rule, old, posterior(kind, rule, eta, precision, eta_im))
@@ -100,15 +105,13 @@ def cancel(
                 if kind == COMPLEX:
                     store(edges, (row, block, V_IM, 0), im)
                     power += im * im
-                store(edges, (row, block, first, 0), power)  # the message there is spent
+                store(edges, (row, block, message_at, 0), power)  # the message there is spent
                 for field in range(edges.shape[2]):
                     prefetch(edges, (row, block + 1, field, 0))
             for u in range(U):
                 g_re, g_im = load(scratch, (u, G_RE, 0)), load(scratch, (u, G_IM, 0))
-                g_variance, power = (
-                    load(scratch, (u, G_VARIANCE, 0)),
-                    load(scratch, (u, G_POWER, 0)),
-                )
+                g_variance = load(scratch, (u, G_VARIANCE, 0))
+                power = load(scratch, (u, G_POWER, 0))
                 for j in range(start, end):
                     row = roster[ROW, j]
                     d_re, d_im, d2 = table[row, i, u, 0], table[row, i, u, 1], table[row, i, u, 2]
@@ -116,7 +119,7 @@ def cancel(
                     g_re += d_re * re
                     g_im += d_im * re
                     g_variance += d2 * load(edges, (row, block, PSI, 0))
-                    power += d2 * load(edges, (row, block, first, 0))
+                    power += d2 * load(edges, (row, block, message_at, 0))
                     if kind == COMPLEX:
                         im = load(edges, (row, block, V_IM, 0))
                         g_re -= d_im * im
@@ -125,6 +128,7 @@ def cancel(
                 store(scratch, (u, G_IM, 0), g_im)
                 store(scratch, (u, G_VARIANCE, 0), g_variance)
                 store(scratch, (u, G_POWER, 0), power)
+        # The residual (35) and its variance. Each user's share of that replaces its G_POWER.
         r_re, r_im, variance = load(Y, (i, 0, t)), load(Y, (i, 1, t)), fill(0)
         for u in range(U):
             g_re, g_im = load(scratch, (u, G_RE, 0)), load(scratch, (u, G_IM, 0))
@@ -139,7 +143,7 @@ def cancel(
         store(factors, (R_RE, n), r_re)
         store(factors, (R_IM, n), r_im)
         store(factors, (VARIANCE, n), variance)
-        for u in range(U):
+        for u in range(U):  # the messages to the symbols: (37) and (38b)
             g_re, g_im = load(scratch, (u, G_RE, 0)), load(scratch, (u, G_IM, 0))
             others = larger(variance - load(scratch, (u, G_POWER, 0)), 0)
             scale = 1 / (others + load(scratch, (u, G_VARIANCE, 0)) + N0)
@@ -163,35 +167,40 @@ def rest_and_wake(
     tail: np.ndarray,
 ) -> None:
     """Move the offsets of each voxel that changed into the tail, or out of it."""
-    (M, U, _), first, blocks = paths.visible.shape, 2 + (kind == COMPLEX), len(tail) // len(paths.A)
+    M, U, _ = paths.visible.shape
+    message_at = 3 if kind == COMPLEX else 2  # the field after the replica's
+    blocks = len(tail) // len(paths.A)  # of one antenna
     for j in range(changed):
         k = roster[CHANGED, j]
-        row, fade, rests = roster[ROW_OF, k], voxels[FADE, k], voxels[QUIET, k] > 0
-        v_re, v_im = voxels[V_RE, k], voxels[V_IM, k]
+        row = roster[ROW_OF, k]
+        fade = voxels[FADE, k]
+        rests = voxels[QUIET, k] > 0
+        has_new_row = fade == 0 and not rests
+        v_re, v_im, v_psi = voxels[V_RE, k], voxels[V_IM, k], voxels[PSI, k]
         for i in range(len(paths.A)):
-            if fade == 0 and not rests:
+            if has_new_row:  # fill it with the gains and the shared replica
                 for u in range(U):
-                    d_re, d_im = gain(paths, i, i // M, i % M, u, k)
+                    d_re, d_im = path_gain(paths, i, i // M, i % M, u, k)
                     table[row, i, u, 0], table[row, i, u, 1] = d_re, d_im
                     table[row, i, u, 2] = d_re * d_re + d_im * d_im
                 for block in range(i * blocks, (i + 1) * blocks):
-                    for field in range(first):
+                    for field in range(message_at):
                         store(edges, (row, block, field, 0), fill(voxels[field, k]))
                 continue
             for block in range(i * blocks, (i + 1) * blocks):
-                stored, re = traded(load(edges, (row, block, V_RE, 0)), v_re, fade, rests)
+                stored, re = switch_edge(load(edges, (row, block, V_RE, 0)), v_re, fade, rests)
                 store(edges, (row, block, V_RE, 0), stored)
-                stored, psi = traded(load(edges, (row, block, PSI, 0)), voxels[PSI, k], fade, rests)
+                stored, psi = switch_edge(load(edges, (row, block, PSI, 0)), v_psi, fade, rests)
                 store(edges, (row, block, PSI, 0), stored)
                 im = fill(0)
                 if kind == COMPLEX:
-                    stored, im = traded(load(edges, (row, block, V_IM, 0)), v_im, fade, rests)
+                    stored, im = switch_edge(load(edges, (row, block, V_IM, 0)), v_im, fade, rests)
                     store(edges, (row, block, V_IM, 0), stored)
                 if rests:
                     power = re * (re + v_re + v_re) + im * (im + v_im + v_im)
-                    store(edges, (row, block, first, 0), power)
+                    store(edges, (row, block, message_at, 0), power)
                 else:
-                    power = -fade * load(edges, (row, block, first, 0))
+                    power = -fade * load(edges, (row, block, message_at, 0))
                 for u in range(U):
                     d_re, d_im, d2 = table[row, i, u, 0], table[row, i, u, 1], table[row, i, u, 2]
                     added = d_re * re - d_im * im, d_im * re + d_re * im, d2 * psi, d2 * power
@@ -214,12 +223,15 @@ def send(
     sums: np.ndarray,
     belief: np.ndarray,
 ) -> None:
-    """The messages to the voxels awake, and their beliefs. `sums[j, part]` is scratch space."""
-    kind, (_, U, _, T) = rule.kind, symbols.shape
-    first = 2 + (kind == COMPLEX)
-    for block in range(
-        factors.shape[1] // WIDTH - 1, -1, -1
-    ):  # `cancel` has left the last ones in the cache
+    """The messages to the voxels that are awake, (36) and (38a), and their beliefs.
+
+    `sums[j, part]` is scratch space.
+    """
+    _, U, _, T = symbols.shape
+    kind = rule.kind
+    message_at = 3 if kind == COMPLEX else 2  # the field after the replica's
+    blocks = factors.shape[1] // WIDTH
+    for block in range(blocks - 1, -1, -1):  # `cancel` has left the last ones in the cache
         i, t = divmod(block * WIDTH, T)
         r_re, r_im = load(factors, (R_RE, block * WIDTH)), load(factors, (R_IM, block * WIDTH))
         variance = load(factors, (VARIANCE, block * WIDTH))
@@ -248,13 +260,13 @@ def send(
                 power += im * im
             nu = larger(variance - psi * known - spread * power, 0) + rule.power * spread + N0
             sent = message(kind, f_re, f_im, r_re, r_im, (re, psi, im), nu)
-            store(edges, (row, block, first, 0), sent[0])
+            store(edges, (row, block, message_at, 0), sent[0])
             store(sums, (j, 0, 0), load(sums, (j, 0, 0)) + sent[0])
             if kind != BINARY:
-                store(edges, (row, block, first + 1, 0), sent[1])
+                store(edges, (row, block, message_at + 1, 0), sent[1])
                 store(sums, (j, 1, 0), load(sums, (j, 1, 0)) + sent[1])
             if kind == COMPLEX:
-                store(edges, (row, block, first + 2, 0), sent[2])
+                store(edges, (row, block, message_at + 2, 0), sent[2])
                 store(sums, (j, 2, 0), load(sums, (j, 2, 0)) + sent[2])
     for j in range(awake):
         for part in range(kind):

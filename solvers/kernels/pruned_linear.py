@@ -4,7 +4,8 @@ The symbols are known, so an edge's gain is fixed and all factors lie along one 
     edges[row, field, n]   the gain F_RE and F_IM, then the replica or, at rest, its offset
     echoes[field, n]       over the voxels awake: Σ gain·v, and Σ |gain|²·psi
     tail[field, n]         the same over the offsets of the voxels at rest
-Rows end in one spare `Lanes`, since an antenna's slots can start anywhere.
+Rows end in one spare `Lanes`, since an antenna's slots can start anywhere. Numbers in brackets
+are the paper's equations.
 """
 
 import numpy as np
@@ -14,18 +15,18 @@ from solvers.kernels.lanes import WIDTH, fill, larger, load, store, total
 from solvers.kernels.pruning import (
     CHANGED,
     FADE,
+    FADE_FLOOR,
     QUIET,
     R_IM,
     R_RE,
     ROW,
     ROW_OF,
-    TRACE,
     VARIANCE,
     VOXEL,
     Paths,
-    gain,
-    gains,
-    traded,
+    path_gain,
+    path_gains,
+    switch_edge,
 )
 from solvers.kernels.replicas import (
     BINARY,
@@ -40,7 +41,7 @@ from solvers.kernels.replicas import (
 )
 from solvers.kernels.symbol_edges import X_IM, X_RE
 
-F_RE, F_IM, REPLICA = range(3)
+F_RE, F_IM, REPLICA = range(3)  # the fields of an edge; those of its replica begin at REPLICA
 
 
 @kernel
@@ -58,7 +59,7 @@ def cancel(
     tail: np.ndarray,
     factors: np.ndarray,
 ) -> None:
-    """Each factor's residual and variance, for scattered = Y − H·X. Clears `echoes`.
+    """Each factor's residual (9) and total variance, for scattered = Y − H·X. Clears `echoes`.
 
     slopes[n] is Σ |gain|²·SLOPE, for the Onsager term.
 
@@ -66,27 +67,26 @@ def cancel(
     variance Σ_u Σ_s x[u]·conj(x[s])·Σ_k psi·d[u]·conj(d[s]).
     """
     M, U, V = paths.visible.shape
-    for n in range(0, factors.shape[1], WIDTH):
+    for n in range(0, factors.shape[1], WIDTH):  # the voxels that are awake, and the tail
         # The factors are still those of the iteration before.
         w = load(slopes, (n,)) / (load(factors, (VARIANCE, n)) + N0)
         for field in range(3):
-            faded = damping * load(tail, (field, n)) + TRACE
+            faded = damping * load(tail, (field, n)) + FADE_FLOOR
             if field != VARIANCE:
                 faded -= w * load(factors, (field, n))
             store(tail, (field, n), faded)
             echo = load(echoes, (field, n)) + faded
-            store(
-                factors,
-                (field, n),
-                echo if field == VARIANCE else load(scattered, (field, n)) - echo,
-            )
+            if field == VARIANCE:
+                store(factors, (field, n), echo)
+            else:
+                store(factors, (field, n), load(scattered, (field, n)) - echo)
             store(echoes, (field, n), fill(0))
-    for i in range(len(paths.A)):
+    for i in range(len(paths.A)):  # the quiet voxels
         c, m = i // M, i % M
         for u in range(U):
             re, im = fill(0), fill(0)
             for k in range(0, V, WIDTH):
-                d_re, d_im = gains(paths, i, c, m, u, k)
+                d_re, d_im = path_gains(paths, i, c, m, u, k)
                 quiet, psi = load(voxels, (QUIET, k)), load(voxels, (PSI, k))
                 d_re, d_im = d_re * quiet, d_im * quiet
                 v_re, v_im = load(voxels, (V_RE, k)), load(voxels, (V_IM, k))
@@ -98,7 +98,8 @@ def cancel(
                 store(scratch, (U, 1, k), d_im * psi)
             g_re, g_im = total(re), total(im)
             for t in range(0, T, WIDTH):
-                x_re, x_im, n = load(x, (c, u, X_RE, t)), load(x, (c, u, X_IM, t)), i * T + t
+                n = i * T + t
+                x_re, x_im = load(x, (c, u, X_RE, t)), load(x, (c, u, X_IM, t))
                 store(factors, (R_RE, n), load(factors, (R_RE, n)) - g_re * x_re + g_im * x_im)
                 store(factors, (R_IM, n), load(factors, (R_IM, n)) - g_re * x_im - g_im * x_re)
             for s in range(u + 1):
@@ -108,10 +109,11 @@ def cancel(
                     e_re, e_im = load(scratch, (s, 0, k)), load(scratch, (s, 1, k))
                     re += d_re * e_re + d_im * e_im
                     im += d_im * e_re - d_re * e_im
-                twice = np.float32(1 + (s < u))
+                twice = np.float32(2 if s < u else 1)  # a pair of users stands for both orders
                 g_re, g_im = twice * total(re), twice * total(im)
                 for t in range(0, T, WIDTH):
-                    x_re, x_im, n = load(x, (c, u, X_RE, t)), load(x, (c, u, X_IM, t)), i * T + t
+                    n = i * T + t
+                    x_re, x_im = load(x, (c, u, X_RE, t)), load(x, (c, u, X_IM, t))
                     term = load(x, (c, s, X_RE, t)) * (g_re * x_re - g_im * x_im)
                     term += load(x, (c, s, X_IM, t)) * (g_re * x_im + g_im * x_re)
                     store(factors, (VARIANCE, n), load(factors, (VARIANCE, n)) + term)
@@ -134,8 +136,11 @@ def rest_and_wake(
     M, U, _ = paths.visible.shape
     for j in range(changed):
         k = roster[CHANGED, j]
-        row, fade, rests = roster[ROW_OF, k], voxels[FADE, k], voxels[QUIET, k] > 0
-        if fade == 0 and not rests:
+        row = roster[ROW_OF, k]
+        fade = voxels[FADE, k]
+        rests = voxels[QUIET, k] > 0
+        has_new_row = fade == 0 and not rests
+        if has_new_row:  # fill it with the gains, and with offsets of zero
             for field in range(edges.shape[1]):
                 for n in range(0, edges.shape[2], WIDTH):
                     store(edges, (row, field, n), fill(0))
@@ -144,7 +149,7 @@ def rest_and_wake(
                 for t in range(0, T, WIDTH):
                     f_re, f_im = fill(0), fill(0)
                     for u in range(U):
-                        d_re, d_im = gain(paths, i, c, m, u, k)
+                        d_re, d_im = path_gain(paths, i, c, m, u, k)
                         x_re, x_im = load(x, (c, u, X_RE, t)), load(x, (c, u, X_IM, t))
                         f_re += d_re * x_re - d_im * x_im
                         f_im += d_re * x_im + d_im * x_re
@@ -152,16 +157,15 @@ def rest_and_wake(
                     store(edges, (row, F_IM, i * T + t), f_im)
         for field in range(edges.shape[1] - REPLICA):
             for n in range(0, edges.shape[2], WIDTH):
-                stored, offset = traded(
-                    load(edges, (row, REPLICA + field, n)), voxels[field, k], fade, rests
-                )
+                before = load(edges, (row, REPLICA + field, n))
+                stored, offset = switch_edge(before, voxels[field, k], fade, rests)
                 store(edges, (row, REPLICA + field, n), stored)
                 f_re, f_im = load(edges, (row, F_RE, n)), load(edges, (row, F_IM, n))
                 if field == PSI:
                     f2 = f_re * f_re + f_im * f_im
                     store(tail, (VARIANCE, n), load(tail, (VARIANCE, n)) + f2 * offset)
                     continue
-                if field == V_IM:
+                if field == V_IM:  # the gain of an imaginary part is j·f
                     f_re, f_im = 0 - f_im, f_re
                 store(tail, (R_RE, n), load(tail, (R_RE, n)) + f_re * offset)
                 store(tail, (R_IM, n), load(tail, (R_IM, n)) + f_im * offset)
@@ -183,11 +187,12 @@ def exchange(
 
     `messages[part, n]` is scratch space.
     """
-    kind, N = rule.kind, factors.shape[1] - WIDTH
+    kind = rule.kind
+    N = factors.shape[1] - WIDTH
     for j in range(awake):
         k, row = roster[VOXEL, j], roster[ROW, j]
         eta, precision, eta_im = fill(0), fill(0), fill(0)
-        for n in range(0, N, WIDTH):
+        for n in range(0, N, WIDTH):  # the messages (10), and their sum (19)
             f_re, f_im = load(edges, (row, F_RE, n)), load(edges, (row, F_IM, n))
             im = load(edges, (row, REPLICA + V_IM, n)) if kind == COMPLEX else fill(0)
             old = load(edges, (row, REPLICA + V_RE, n)), load(edges, (row, REPLICA + PSI, n)), im
@@ -205,7 +210,7 @@ def exchange(
         if kind != BINARY:
             belief[1, k], belief[2, k] = total(precision), total(eta_im)
         eta, precision, eta_im = fill(belief[0, k]), fill(belief[1, k]), fill(belief[2, k])
-        for n in range(0, N, WIDTH):
+        for n in range(0, N, WIDTH):  # the new replicas, (13) to (17)
             im = load(edges, (row, REPLICA + V_IM, n)) if kind == COMPLEX else fill(0)
             old = load(edges, (row, REPLICA + V_RE, n)), load(edges, (row, REPLICA + PSI, n)), im
             own = load(messages, (0, n)), load(messages, (1, n)), load(messages, (2, n))

@@ -3,6 +3,7 @@
 A replica is (V_RE, PSI, V_IM): a mean and its error variance. A message, or a sum of them, is
 (Re(eta), precision, Im(eta)) in the natural form of `scenarios.priors`. A binary voxel needs only
 the log-likelihood ratio 2·Re(eta) − precision, which then takes the first place.
+Numbers in brackets are the paper's equations.
 """
 
 from typing import Any, NamedTuple
@@ -13,8 +14,13 @@ from solvers.kernels.denoisers import bernoulli_gaussian, discrete
 from solvers.kernels.jit import inlined
 from solvers.kernels.lanes import clamped_exp, fill, larger
 
-V_RE, PSI, V_IM = range(3)
+V_RE, PSI, V_IM = range(3)  # the fields of a replica
 BINARY, LEVELS, COMPLEX = 1, 2, 3  # the kind of prior is also the number of parts in its message
+
+
+def replica_fields(kind: int) -> int:
+    """How many fields of a replica are stored: a real voxel has no V_IM."""
+    return 3 if kind == COMPLEX else 2
 
 
 class Rule(NamedTuple):
@@ -32,18 +38,18 @@ class Rule(NamedTuple):
 
 @inlined
 def message(kind: int, f_re: Any, f_im: Any, r_re: Any, r_im: Any, replica: Any, nu: Any) -> Any:
-    """From a factor with gain f, residual r and conditional variance nu."""
+    """The message (10) of a factor with gain f, residual r and conditional variance nu."""
     f2 = f_re * f_re + f_im * f_im
     eta = f_re * r_re + f_im * r_im + f2 * replica[V_RE]
     if kind == BINARY:
-        return (2 * eta - f2) / nu, f2, f2
+        return (2 * eta - f2) / nu, f2, f2  # the last two are not used
     scale = 1 / nu
     return eta * scale, f2 * scale, (f_re * r_im - f_im * r_re + f2 * replica[V_IM]) * scale
 
 
 @inlined
 def posterior(kind: int, rule: Rule, eta: Any, precision: Any, eta_im: Any) -> Any:
-    """The mean and variance under a belief, in the order of a replica."""
+    """The mean (14) and variance (15) under a belief, in the order of a replica."""
     im = fill(0)
     if kind == BINARY:
         against = clamped_exp(-rule.log_odds - eta)
@@ -60,8 +66,9 @@ def posterior(kind: int, rule: Rule, eta: Any, precision: Any, eta_im: Any) -> A
 def damped(kind: int, rule: Rule, old: Any, new: Any) -> Any:
     """The replica `old`, moved towards the posterior `new`."""
     re, psi, im = new
-    keep, take = rule.damping, np.float32(1) - rule.damping
-    if not rule.posterior_variance:
+    keep = rule.damping
+    take = np.float32(1) - rule.damping
+    if not rule.posterior_variance:  # (17)
         psi = re * (re - (rule.mean + rule.mean)) + rule.power
         if kind == COMPLEX:
             psi += im * im

@@ -1,7 +1,7 @@
 """One GaBP iteration over the symbol edges.
 
 symbols[m, u, field, t] holds each edge's soft replica and its last message, in float32, with the
-slot axis padded to whole `Lanes`.
+slot axis padded to whole `Lanes`. Numbers in brackets are the paper's equations.
 """
 
 import numpy as np
@@ -10,7 +10,8 @@ from solvers.kernels.denoisers import discrete, two_valued
 from solvers.kernels.jit import inlined, kernel
 from solvers.kernels.lanes import WIDTH, fill, larger, load, store
 
-X_RE, X_IM, X_PSI, X_ETA_RE, X_ETA_IM, X_PRECISION = range(6)
+SYMBOL_FIELDS = 6
+X_RE, X_IM, X_PSI, X_ETA_RE, X_ETA_IM, X_PRECISION = range(SYMBOL_FIELDS)
 
 
 @inlined
@@ -18,7 +19,8 @@ def send_to_symbol(
     symbols: np.ndarray, m: int, u: int, t: int, g: complex, cancelled: complex, nu: float
 ) -> None:
     """The message of a factor that sees cancelled = g·x + CN(0, nu)."""
-    eta, scale = g.conjugate() * cancelled, np.float32(1) / nu
+    eta = g.conjugate() * cancelled
+    scale = np.float32(1) / nu
     symbols[m, u, X_ETA_RE, t] = eta.real * scale
     symbols[m, u, X_ETA_IM, t] = eta.imag * scale
     symbols[m, u, X_PRECISION, t] = (g.real * g.real + g.imag * g.imag) * scale
@@ -26,7 +28,7 @@ def send_to_symbol(
 
 @kernel
 def linear_messages(Y: np.ndarray, G: np.ndarray, N0: np.float32, symbols: np.ndarray) -> None:
-    """The factors' messages in Algorithm 2. Y is indexed [m, part, t]."""
+    """The factors' messages in Algorithm 2: (22) to (24). Y is indexed [m, part, t]."""
     M, U, _, T = symbols.shape
     for m in range(M):
         for t in range(0, T, WIDTH):
@@ -54,10 +56,10 @@ def update_replicas(
 ) -> None:
     """Sum the messages into belief[u, field, t], and update each replica from the others' messages.
 
-    `damping` has a value per slot; 1 holds a pilot at its value.
+    These are (32) and (26) to (28). `damping` has a value per slot; 1 holds a pilot at its value.
     """
     M, U, _, T = symbols.shape
-    flat = np.zeros(len(amplitudes), np.float32)
+    equal_weights = np.zeros(len(amplitudes), np.float32)
     for u in range(U):
         for t in range(0, T, WIDTH):
             for field in range(X_ETA_RE, X_PRECISION + 1):
@@ -68,14 +70,16 @@ def update_replicas(
             keep = load(damping, (t,))
             for m in range(M):
                 own = load(symbols, (m, u, X_PRECISION, t))
-                precision, psi = load(belief, (u, X_PRECISION, t)) - own, fill(0)
-                for part in range(2):
-                    field, replica = X_ETA_RE + part, (m, u, X_RE + part, t)
+                precision = load(belief, (u, X_PRECISION, t)) - own
+                psi = fill(0)
+                for part in range(2):  # in square QAM, the real and imaginary parts are independent
+                    field = X_ETA_RE + part
+                    replica = (m, u, X_RE + part, t)
                     eta = load(belief, (u, field, t)) - load(symbols, (m, u, field, t))
                     if len(amplitudes) == 2:
                         mean, variance = two_valued(amplitudes, eta, precision)
                     else:
-                        mean, variance = discrete(amplitudes, flat, eta, precision)
+                        mean, variance = discrete(amplitudes, equal_weights, eta, precision)
                     store(symbols, replica, keep * load(symbols, replica) + (1 - keep) * mean)
                     psi += variance
                 old = load(symbols, (m, u, X_PSI, t))

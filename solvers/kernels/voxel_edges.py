@@ -7,6 +7,8 @@ Arrays, all float32, with the voxel axis k innermost and padded to whole `Lanes`
     sums[m, part, k]          this iteration's messages, summed over slots
     symbols[m, u, field, t]   the symbol edges of `symbol_edges`
 The tuple `parts` is as long as the kind of prior, so that each kind is compiled apart.
+As in `solvers.gabp.plain`, numbers in brackets are the paper's equations. d is the gain of a path,
+f that of a voxel to a factor, and r a factor's residual.
 
 Revision 1 rests on these kernels to the last bit, and which multiply-adds the compiler fuses
 depends on how their loops are written.
@@ -39,7 +41,7 @@ def _replica(kind: int, replicas: np.ndarray, m: int, t: int, k: int) -> Any:
 
 
 @inlined
-def _add(kind: int, sums: np.ndarray, m: int, k: int, sent: Any) -> None:
+def _add_message(kind: int, sums: np.ndarray, m: int, k: int, sent: Any) -> None:
     store(sums, (m, 0, k), load(sums, (m, 0, k)) + sent[0])
     if kind != BINARY:
         store(sums, (m, 1, k), load(sums, (m, 1, k)) + sent[1])
@@ -48,7 +50,7 @@ def _add(kind: int, sums: np.ndarray, m: int, k: int, sent: Any) -> None:
 
 
 @inlined
-def _keep(kind: int, messages: np.ndarray, m: int, t: int, k: int, sent: Any) -> None:
+def _store_message(kind: int, messages: np.ndarray, m: int, t: int, k: int, sent: Any) -> None:
     store(messages, (m, t, 0, k), sent[0])
     if kind != BINARY:
         store(messages, (m, t, 1, k), sent[1])
@@ -57,8 +59,10 @@ def _keep(kind: int, messages: np.ndarray, m: int, t: int, k: int, sent: Any) ->
 
 
 @inlined
-def _kept(kind: int, messages: np.ndarray, m: int, t: int, k: int) -> Any:
-    first, last = load(messages, (m, t, 0, k)), load(messages, (m, t, kind - 1, k))
+def _stored_message(kind: int, messages: np.ndarray, m: int, t: int, k: int) -> Any:
+    """An edge's last message. A part that this kind of prior lacks repeats another, unused."""
+    first = load(messages, (m, t, 0, k))
+    last = load(messages, (m, t, kind - 1, k))
     return first, load(messages, (m, t, min(1, kind - 1), k)), last
 
 
@@ -73,9 +77,11 @@ def _update(
     own: Any,
     rule: Rule,
 ) -> Any:
-    """Denoise the belief less the edge's `own` message, and damp the replica towards that."""
-    eta, eta_im = load(belief, (0, k)) - own[0], load(belief, (kind - 1, k)) - own[2]
-    new = posterior(kind, rule, eta, load(belief, (min(1, kind - 1), k)) - own[1], eta_im)
+    """Denoise the belief less the edge's `own` message, (13), and damp the replica towards it."""
+    eta = load(belief, (0, k)) - own[0]
+    eta_im = load(belief, (kind - 1, k)) - own[2]
+    precision = load(belief, (min(1, kind - 1), k)) - own[1]
+    new = posterior(kind, rule, eta, precision, eta_im)
     re, psi, im = damped(kind, rule, _replica(kind, replicas, m, t, k), new)
     store(replicas, (m, t, V_RE, k), re)
     store(replicas, (m, t, PSI, k), psi)
@@ -90,12 +96,14 @@ def _update(
 def _linear_message(
     kind: int, f_re: Any, f_im: Any, replica: Any, r: complex, variance: float, N0: float
 ) -> Any:
+    """The message (10), with the conditional variance (11), of a factor with total `variance`."""
     nu = larger(variance - (f_re * f_re + f_im * f_im) * replica[PSI], 0) + N0
     return message(kind, f_re, f_im, r.real, r.imag, replica, nu)
 
 
 @inlined
 def _gain(paths: np.ndarray, X: np.ndarray, m: int, t: int, k: int) -> Any:
+    """The gain of an edge for known symbols: the paper's a·c."""
     f_re, f_im = fill(0), fill(0)
     for u in range(len(X)):
         d_re, d_im, x = load(paths, (m, u, 0, k)), load(paths, (m, u, 1, k)), X[u, t]
@@ -137,13 +145,16 @@ def linear_pass(
     An edge's last message is computed again from its factor's `residuals` and `variances`:
     on large frames that is faster than fetching it from memory.
     """
-    (M, T, _, V), kind = replicas.shape, len(parts)
-    kept = len(gains) > 1
+    M, T, _, V = replicas.shape
+    kind = len(parts)
+    gains_stored = len(gains) > 1
     for m in range(M):
         for t in range(T):
-            r, variance, row = residuals[m, t], variances[m, t], (m * T + t) * kept
+            row = m * T + t if gains_stored else 0
+            # The messages that this factor sent in the iteration before.
+            r, variance = residuals[m, t], variances[m, t]
             for k in range(0, V, WIDTH):
-                if kept:
+                if gains_stored:
                     f_re, f_im = load(gains, (row, 0, k)), load(gains, (row, 1, k))
                 else:
                     f_re, f_im = _gain(paths, X, m, t, k)
@@ -151,11 +162,12 @@ def linear_pass(
                     store(gains, (0, 1, k), f_im)
                 old = _replica(kind, replicas, m, t, k)
                 own = _linear_message(kind, f_re, f_im, old, r, variance, N0)
-                _keep(kind, messages, 0, 0, k, own)
+                _store_message(kind, messages, 0, 0, k, own)
+            # The new replicas, and from them the residual (9) and its variance.
             echo_re, echo_im, spread = fill(0), fill(0), fill(0)
             for k in range(0, V, WIDTH):
                 f_re, f_im = load(gains, (row, 0, k)), load(gains, (row, 1, k))
-                own = _kept(kind, messages, 0, 0, k)
+                own = _stored_message(kind, messages, 0, 0, k)
                 re, psi, im = _update(kind, replicas, m, t, k, belief, own, rule)
                 echo_re += f_re * re
                 echo_im += f_im * re
@@ -163,13 +175,17 @@ def linear_pass(
                 if kind == COMPLEX:
                     echo_re -= f_im * im
                     echo_im += f_re * im
-            r, variance = scattered[m, t] - complex(total(echo_re), total(echo_im)), total(spread)
+            r = scattered[m, t] - complex(total(echo_re), total(echo_im))
+            variance = total(spread)
             residuals[m, t], variances[m, t] = r, variance
+            # The new messages.
             for k in range(0, V, WIDTH):
                 prefetch(replicas, (m, t + 1, PSI, k))
                 f_re, f_im = load(gains, (row, 0, k)), load(gains, (row, 1, k))
                 new = _replica(kind, replicas, m, t, k)
-                _add(kind, sums, m, k, _linear_message(kind, f_re, f_im, new, r, variance, N0))
+                _add_message(
+                    kind, sums, m, k, _linear_message(kind, f_re, f_im, new, r, variance, N0)
+                )
 
 
 @inlined
@@ -211,13 +227,17 @@ def bilinear_pass(
 
     `messages[m, t, part, k]` keeps each edge's last message.
     """
-    (M, T, _, V), kind, U = replicas.shape, len(parts), H.shape[1]
+    M, T, _, V = replicas.shape
+    U = H.shape[1]
+    kind = len(parts)
     x, g = np.empty(U, np.complex64), np.empty(U, np.complex64)
     x2, psi_x, g_var, per_user = np.empty((4, U), np.float32)
     for m in range(M):
         for t in range(T):
             for k in range(0, V, WIDTH):
-                _update(kind, replicas, m, t, k, belief, _kept(kind, messages, m, t, k), rule)
+                own = _stored_message(kind, messages, m, t, k)
+                _update(kind, replicas, m, t, k, belief, own, rule)
+            # The residual (35), and each user's share of its variance.
             r, variance = Y[m, t], np.float32(0)
             for u in range(U):
                 x_re, x_im = symbols[m, u, X_RE, t], symbols[m, u, X_IM, t]
@@ -229,10 +249,10 @@ def bilinear_pass(
                 per_user[u] = g_var[u] * x2[u] + psi_x[u] * power
                 r -= g[u] * x[u]
                 variance += per_user[u]
-            for u in range(U):
+            for u in range(U):  # the messages to the symbols: (37) and (38b)
                 others = max(variance - per_user[u], np.float32(0))
                 send_to_symbol(symbols, m, u, t, g[u], r + g[u] * x[u], others + g_var[u] + N0)
-            for k in range(0, V, WIDTH):
+            for k in range(0, V, WIDTH):  # the messages to the voxels: (36) and (38a)
                 prefetch(replicas, (m, t + 1, PSI, k))
                 prefetch(messages, (m, t + 1, 0, k))
                 f_re, f_im, known, spread = fill(0), fill(0), fill(0), fill(0)
@@ -243,11 +263,12 @@ def bilinear_pass(
                     f_im = f_im + d_re * x[u].imag + d_im * x[u].real
                     known += d2 * x2[u]
                     spread += d2 * psi_x[u]
-                re, psi, im = replica = _replica(kind, replicas, m, t, k)
+                replica = _replica(kind, replicas, m, t, k)
+                re, psi, im = replica
                 power_v = re * re + psi
                 if kind == COMPLEX:
                     power_v += im * im
                 nu = larger(variance - psi * known - spread * power_v, 0) + rule.power * spread + N0
                 sent = message(kind, f_re, f_im, r.real, r.imag, replica, nu)
-                _add(kind, sums, m, k, sent)
-                _keep(kind, messages, m, t, k, sent)
+                _add_message(kind, sums, m, k, sent)
+                _store_message(kind, messages, m, t, k, sent)

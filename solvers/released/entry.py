@@ -1,4 +1,4 @@
-"""The earlier revisions, as the registry sees them."""
+"""The declarations of the earlier revisions."""
 
 from dataclasses import replace
 from functools import partial
@@ -11,8 +11,8 @@ from solvers.solver import Solver
 from solvers.turbo.entry import GENIE, TURBO_EP
 
 
-def _first(solver: Solver, function: str, **changes: Any) -> Solver:
-    """It prunes no edges unless told to, and so may cost more."""
+def _revision_1(solver: Solver, function: str, **changes: Any) -> Solver:
+    """A solver as release 1.0 had it. It prunes no edges unless told to, and so may cost more."""
     return replace(
         solver,
         revision=1,
@@ -24,9 +24,14 @@ def _first(solver: Solver, function: str, **changes: Any) -> Solver:
 
 
 EARLIER: dict[tuple[str, int | None], Solver] = {
-    ("al-isac", 1): _first(AL_ISAC, "al_isac"),
-    ("bi-isac", 1): _first(BI_ISAC, "bi_isac"),
-    ("scma-irs-mpa", 1): _first(BASELINE, "scma_irs_mpa", view=partial(transmit, by_element=True)),
-    ("turbo-ep", 1): _first(TURBO_EP, "turbo_ep"),
-    ("genie", 1): _first(GENIE, "genie"),
+    ("al-isac", 1): _revision_1(AL_ISAC, "al_isac"),
+    ("bi-isac", 1): _revision_1(BI_ISAC, "bi_isac"),
+    ("scma-irs-mpa", 1): _revision_1(
+        BASELINE,
+        "scma_irs_mpa",
+        view=partial(transmit, by_element=True),
+        settings=tuple(name for name in BASELINE.settings if name != "baseline_mpa_iterations"),
+    ),
+    ("turbo-ep", 1): _revision_1(TURBO_EP, "turbo_ep"),
+    ("genie", 1): _revision_1(GENIE, "genie"),
 }

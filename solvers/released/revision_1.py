@@ -9,6 +9,8 @@ from solvers.scma import scheme as scma
 from solvers.turbo import genie as reference
 from solvers.turbo import scheme as turbo
 
-al_isac, bi_isac = partial(schemes.al_isac, auto=Dense), partial(schemes.bi_isac, auto=Dense)
+al_isac = partial(schemes.al_isac, auto=Dense)
+bi_isac = partial(schemes.bi_isac, auto=Dense)
 scma_irs_mpa = partial(scma.scma_irs_mpa, form=SerialReceiver)
-turbo_ep, genie = partial(turbo.turbo_ep, float32=False), partial(reference.genie, float32=False)
+turbo_ep = partial(turbo.turbo_ep, float32=False)
+genie = partial(reference.genie, float32=False)

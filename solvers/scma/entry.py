@@ -1,4 +1,4 @@
-"""The baseline, as the registry sees it."""
+"""The declaration of the baseline."""
 
 from scenarios.scenario import Scenario
 from scenarios.scma import transmit
@@ -20,7 +20,16 @@ def _refusal(scenario: Scenario) -> str | None:
 BASELINE = Solver(
     function="solvers.scma.scheme:scma_irs_mpa",
     revision=2,
-    settings=("iterations", "trace"),
+    settings=(
+        "iterations",
+        "trace",
+        "baseline_packets",
+        "baseline_window",
+        "baseline_repeats",
+        "baseline_momentum",
+        "baseline_mpa_iterations",
+        "baseline_damping",
+    ),
     memory=lambda s: 200 * s.M * s.U * s.V + 4096 * s.U * (s.V + 2 * s.T),
     seconds=lambda s: 2.2e-3 + s.U * (s.V * (2.5e-8 * s.M + 2.8e-7 * s.aps) + 7e-8 * s.M * s.T),
     view=transmit,

@@ -1,26 +1,34 @@
-"""The baseline's two steps, compiled: decoding given a scene, and sensing given beliefs."""
+"""The baseline's two steps, compiled: decoding given a scene, and sensing given beliefs.
+
+The sizes are those of `ScmaObservation`: R resources, N antennas, L places for users on a resource.
+"""
 
 import numpy as np
 
 from scenarios.priors import Posterior
 from scenarios.scma import ScmaObservation, combinations
-from solvers.kernels.flooding import flood
+from solvers.kernels.flooding import LABELS, flood
 from solvers.kernels.gamp import iterate
-from solvers.kernels.lanes import WIDTH, padded_zeros
+from solvers.kernels.lanes import WIDTH, padded, padded_zeros
 from solvers.planes import Planes, packing_of
-from solvers.scma.gamp import DAMPING, SETTLED
+from solvers.scma.gamp import GAMP_TOLERANCE
+from solvers.settings import Settings
 
-MPA_ITERATIONS = 6
-QUIETEST = 1e-24  # noise that is assumed, over a gain's power: less would overflow float32
-LOADING = 1e-10  # of S·Sᴴ, which an empty place or a short pilot makes singular
+MIN_NOISE_OVER_GAIN = 1e-24  # the least noise that is assumed: less would overflow float32
+LOADING = 1e-10  # per slot, added to S·Sᴴ, which an empty place or a short pilot makes singular
+MIN_PIVOT_OVER_LOADING = 1e3  # below it, an equation holds only that loading, and is dropped
 
 
 class Decoder:
     """The message passing algorithm (MPA), for the `users` and `codewords` of an observation."""
 
     def __init__(self, users: np.ndarray, codewords: np.ndarray, iterations: int) -> None:
-        self.users, self.count, self.iterations = users, users.max() + 1, iterations
-        self.matches, self.signals = 2 * codewords.conj()[..., None], combinations(codewords)
+        self.users = users
+        self.user_count = users.max() + 1
+        self.iterations = iterations
+        self.correlators = 2 * codewords.conj()[..., None]
+        self.signals = combinations(codewords)
+        # Scratch space of the kernel.
         self.likelihood = padded_zeros(len(users), self.signals.shape[2], WIDTH)
         self.messages = padded_zeros(2, *codewords.shape, WIDTH)
 
@@ -30,37 +38,46 @@ class Decoder:
         With W = Gᴴ·diag(1/noise), the signals s on a resource have the log-likelihood
         2·Re(sᴴ·W·y) − sᴴ·W·G·s.
         """
-        slots, tiles = Y.shape[2], -(-Y.shape[2] // WIDTH)
-        weighted = G.conj().swapaxes(1, 2) / noise[:, None]
-        energy = (weighted @ G @ self.signals * self.signals.conj()).real.sum(1, np.float32)
-        matched = np.zeros((*self.matches.shape[:3], tiles * WIDTH), np.float32)
-        matched[..., :slots] = (self.matches * (weighted @ Y)[:, :, None]).real
-        tiled = np.empty((tiles, self.count, 4, WIDTH), np.float32)
+        slots = Y.shape[2]
+        W = G.conj().swapaxes(1, 2) / noise[:, None]
+        energy = (W @ G @ self.signals * self.signals.conj()).real.sum(1, np.float32)
+        matched = np.zeros((*self.correlators.shape[:3], padded(slots)), np.float32)
+        matched[..., :slots] = (self.correlators * (W @ Y)[:, :, None]).real
+        tiled = np.empty((padded(slots) // WIDTH, self.user_count, LABELS, WIDTH), np.float32)
         flood(matched, energy, self.users, self.iterations, self.likelihood, self.messages, tiled)
         tiled /= tiled.sum(2, keepdims=True)
-        return tiled.transpose(1, 0, 3, 2).reshape(self.count, -1, 4)[:, :slots]
+        return tiled.transpose(1, 0, 3, 2).reshape(self.user_count, -1, LABELS)[:, :slots]
 
 
 class ScmaReceiver:
-    def __init__(self, obs: ScmaObservation) -> None:
+    """Decodes and senses one frame."""
+
+    def __init__(self, obs: ScmaObservation, settings: Settings) -> None:
         R, N, L, V = obs.paths.shape
-        power = max(np.vdot(x, x).real / x.size for x in (obs.H, obs.paths))
-        unit = max(obs.N0, QUIETEST * power) ** 0.5
-        self.obs, self.packing = obs, packing_of(obs.prior, V)
-        planes = self.packing.split(obs.paths.reshape(R * N, L, V) * (1 / unit))
-        self.paths = Planes(planes, unit, self.packing)
-        self.decoder = Decoder(obs.users, obs.codewords, MPA_ITERATIONS)
+        self.obs = obs
+        self.settings = settings
+        self.decoder = Decoder(obs.users, obs.codewords, settings.baseline_mpa_iterations)
+
+        gain_power = max(np.vdot(gains, gains).real / gains.size for gains in (obs.H, obs.paths))
+        noise_rms = max(obs.N0, MIN_NOISE_OVER_GAIN * gain_power) ** 0.5
+        self.packing = packing_of(obs.prior, V)
+        planes = self.packing.split(obs.paths.reshape(R * N, L, V) * (1 / noise_rms))
+        self.paths = Planes(planes, noise_rms, self.packing)
+
         words = obs.codewords
         self.moments = np.stack([words.real, words.imag, abs(words) ** 2], 3)
 
     def decode(self, Y: np.ndarray, scene: Posterior) -> tuple[np.ndarray, np.ndarray]:
-        """The beliefs [user, slot, label] of the slots Y, and the channel G that gave them."""
-        obs = self.obs
-        scattered, spread = self.paths.scatter(scene.mean, scene.variance)
-        G = obs.H + scattered.reshape(obs.H.shape)
-        return self.decoder(Y, G, self.paths.unit**2 + spread.reshape(G.shape).sum(2)), G
+        """The beliefs [user, slot, label] of the slots Y, and the channel G that gave them.
 
-    def sense(self, Y: np.ndarray, beliefs: np.ndarray, G: np.ndarray, steps: int) -> Posterior:
+        The channel's uncertainty counts as noise.
+        """
+        scattered, variance = self.paths.scatter(scene.mean, scene.variance)
+        G = self.obs.H + scattered.reshape(self.obs.H.shape)
+        noise = self.paths.unit**2 + variance.reshape(G.shape).sum(2)
+        return self.decoder(Y, G, noise), G
+
+    def sense(self, Y: np.ndarray, beliefs: np.ndarray, G: np.ndarray) -> Posterior:
         """The scene, by GAMP, from the pilots and the slots of `beliefs`, which Y holds in turn.
 
         GAMP takes its equations as unrelated, and those of different slots are not. So the slots
@@ -71,21 +88,34 @@ class ScmaReceiver:
 
         Soft signals follow the noise in their slots, which would inflate the channel by G·diag(d).
         """
-        obs, (_, N, L), packing = self.obs, G.shape, self.packing
-        moments = beliefs[obs.users] @ self.moments
+        obs = self.obs
+        _, N, L = G.shape
+        moments = beliefs[obs.users] @ self.moments  # [r, place, slot, (Re s, Im s, |s|²)]
         soft = moments[..., :2].view(complex)[..., 0]
-        doubt = (moments[..., 2] - (soft * soft.conj()).real).sum(2)
+        d = (moments[..., 2] - (soft * soft.conj()).real).sum(2)
         S = np.concatenate([obs.pilots, soft], 2)
+        slots = S.shape[2]
+
         adjoint = S.conj().swapaxes(1, 2)
         gram = S @ adjoint
-        root = np.linalg.cholesky(gram + LOADING * S.shape[2] * np.eye(L))
-        seen = root.diagonal(0, 1, 2).real[:, None] ** 2 > 1e3 * LOADING * S.shape[2]
-        whitener = np.linalg.inv(root).conj().swapaxes(1, 2) * (seen / self.paths.unit)
-        y = (Y @ adjoint - obs.H @ gram - G * doubt[:, None]) @ whitener
-        within = (2**0.5 * seen * root).astype(np.complex64)  # real rows have half the noise
-        F = self.paths.rows(within.swapaxes(1, 2).repeat(N, 0))
-        rows, voxels = np.zeros((2, 2, len(F)), np.float32), padded_zeros(4, 2, packing.size)
-        count, left = 2 * N * np.count_nonzero(seen), np.zeros(len(F))
-        left[: 2 * y.size] = 2**0.5 * np.array([y.real, y.imag]).ravel()
-        iterate(left, F, count, packing.table, steps, DAMPING, SETTLED, rows, voxels)
-        return packing.posterior(voxels[0])
+        C = np.linalg.cholesky(gram + LOADING * slots * np.eye(L))
+        seen = C.diagonal(0, 1, 2).real[:, None] ** 2 > MIN_PIVOT_OVER_LOADING * LOADING * slots
+        whitener = np.linalg.inv(C).conj().swapaxes(1, 2) * (seen / self.paths.unit)
+        y = (Y @ adjoint - obs.H @ gram - G * d[:, None]) @ whitener
+
+        # Real and imaginary parts have half the noise each, so √2 brings them to unit noise.
+        weights = np.where(seen, 2**0.5 * C, 0).astype(np.complex64)
+        F = self.paths.rows(weights.swapaxes(1, 2).repeat(N, 0))
+        real_y = np.zeros(len(F))
+        real_y[: 2 * y.size] = 2**0.5 * np.array([y.real, y.imag]).ravel()
+        return self._gamp(real_y, F, equations=2 * N * int(np.count_nonzero(seen)))
+
+    def _gamp(self, y: np.ndarray, F: np.ndarray, equations: int) -> Posterior:
+        """`solvers.scma.gamp`, for real y and F that have `equations` rows besides zeros."""
+        prior = self.packing.table
+        steps = self.settings.iterations
+        damping = float(self.settings.baseline_damping)
+        rows = np.zeros((2, 2, len(F)), np.float32)
+        voxels = padded_zeros(4, 2, self.packing.size)
+        iterate(y, F, equations, prior, steps, damping, GAMP_TOLERANCE, rows, voxels)
+        return self.packing.posterior(voxels[0])

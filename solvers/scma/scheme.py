@@ -1,5 +1,6 @@
 """Decoding and sensing in turn, packet by packet, over a sliding window."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,44 +9,53 @@ import numpy as np
 from scenarios.priors import Posterior
 from scenarios.scma import ScmaObservation
 from solvers.estimate import Estimate
+from solvers.history import History
+from solvers.kernels.flooding import LABELS
 from solvers.scma.receiver import ScmaReceiver
 from solvers.settings import Settings
 
-PACKETS = 8  # in a frame
-WINDOW = 6  # packets, beside the pilots
-REPEATS = 2  # of decoding and sensing for one packet, at most
-MOMENTUM = 0.2  # weight of the scene before the packet
-SETTLED = 0.05
+SCENE_TOLERANCE = 0.05  # a packet is not repeated once no voxel's mean changes by this much
 
 
 def scma_irs_mpa(
-    obs: ScmaObservation, settings: Settings, form: Callable[[ScmaObservation], Any] = ScmaReceiver
+    obs: ScmaObservation,
+    settings: Settings,
+    form: Callable[[ScmaObservation, Settings], Any] = ScmaReceiver,
 ) -> Estimate:
-    receiver = form(obs)
-    P, T = obs.pilots.shape[2], obs.Y.shape[2]
+    """The baseline's receiver. `form` makes the object that decodes and senses."""
+    receiver = form(obs, settings)
+    P = obs.pilots.shape[2]
     Yp, Yd = obs.Y[..., :P], obs.Y[..., P:]
-    beliefs = np.zeros((obs.users.max() + 1, T - P, 4))
-    scene = receiver.sense(Yp, beliefs[:, :0], obs.H, settings.iterations)
-    history: list[tuple[np.ndarray, np.ndarray | None]] = []
-    length = -(-(T - P) // PACKETS)
-    for first in range(0, T - P, length):
-        window, before = slice(max(first - (WINDOW - 1) * length, 0), first + length), scene
+    data_slots = Yd.shape[2]
+    packet_slots = math.ceil(data_slots / settings.baseline_packets)
+    beliefs = np.zeros((obs.users.max() + 1, data_slots, LABELS))  # [user, slot, label]
+    history = History(settings)
+
+    scene = receiver.sense(Yp, beliefs[:, :0], obs.H)  # from the pilots alone
+    X = None
+    for start in range(0, data_slots, packet_slots):
+        end = start + packet_slots
+        window = slice(max(end - settings.baseline_window * packet_slots, 0), end)
         Y = np.concatenate([Yp, Yd[..., window]], 2)
-        for _ in range(REPEATS):
+        before_packet = scene
+        for _ in range(settings.baseline_repeats):
+            last = scene
             beliefs[:, window], G = receiver.decode(Yd[..., window], scene)
-            scene, last = receiver.sense(Y, beliefs[:, window], G, settings.iterations), scene
-            if abs(scene.mean - last.mean).max() < SETTLED:
+            scene = receiver.sense(Y, beliefs[:, window], G)
+            if abs(scene.mean - last.mean).max() < SCENE_TOLERANCE:
                 break
-        blended = zip(before, scene, strict=True)
-        scene = Posterior(*(MOMENTUM * old + (1 - MOMENTUM) * new for old, new in blended))
-        beliefs[:, window] = receiver.decode(Yd[..., window], scene)[0]
-        history.append((scene.mean, None))
-    X = obs.constellation.points[beliefs.argmax(2)]
-    history[-1] = scene.mean, X
+        scene = _blend(before_packet, scene, settings.baseline_momentum)
+        beliefs[:, window], G = receiver.decode(Yd[..., window], scene)
+        if end >= data_slots:  # only now has every slot been decoded
+            X = obs.constellation.points[beliefs.argmax(2)]
+        history.record(scene.mean, X)
+
     return Estimate(
-        v=scene.mean,
-        X=X,
-        occupied=scene.occupied,
-        iterations=len(history),
-        history=history if settings.trace else (),
+        v=scene.mean, X=X, occupied=scene.occupied, iterations=history.count, history=history.steps
     )
+
+
+def _blend(old: Posterior, new: Posterior, momentum: float) -> Posterior:
+    """Each of the posteriors' moments, with the weight `momentum` on the old one."""
+    pairs = zip(old, new, strict=True)
+    return Posterior(*(momentum * before + (1 - momentum) * now for before, now in pairs))

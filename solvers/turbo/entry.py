@@ -1,4 +1,4 @@
-"""turbo-ep and the genie, as the registry sees them."""
+"""The declarations of turbo-ep and the genie, in the paper's model."""
 
 import numpy as np
 
@@ -6,16 +6,18 @@ from solvers.solver import GivenFrame, Sizes, Solver
 
 
 def _equation_bytes(s: Sizes) -> int:
-    """In float64, which a high SNR needs."""
+    """The memory of the paths and equations in float64, which a high SNR needs."""
     paths = s.M * s.U * s.V
     return 48 * paths + s.K * (72 * paths + 64 * s.M**2 + 400 * s.U * s.T) + 2**26
 
 
 def _equation_seconds(s: Sizes) -> float:
-    """Of a frame that needs no restart. A complex voxel is two unknowns."""
-    rows, unknowns = 2 * s.M * s.U, s.V * (1 + (s.values == 2))
+    """The time for a frame that needs no restart. A complex voxel is two unknowns."""
+    rows = 2 * s.M * s.U
+    unknowns = np.where(s.values == 2, 2 * s.V, s.V)
     sensing = rows * unknowns * (1.2e-8 + 5.4e-11 * np.minimum(rows, unknowns))
-    return 3e-4 + s.K * (sensing + 1.2e-9 * s.M**3 + 3e-8 * s.T * s.U**2)
+    seconds: float = 3e-4 + s.K * (sensing + 1.2e-9 * s.M**3 + 3e-8 * s.T * s.U**2)
+    return seconds
 
 
 def _needs_truth(frame: GivenFrame) -> str | None:

@@ -32,7 +32,7 @@ def awake(monkeypatch):
         return result
 
     monkeypatch.setattr(pruning, "enrol", counting)
-    monkeypatch.setattr(pruned.Pruned, "_prunes", lambda *_: True)
+    monkeypatch.setattr(pruned.Pruned, "_prunes", lambda *_, **__: True)
     return counts
 
 
@@ -88,7 +88,7 @@ def test_few_voxels_are_awake_in_a_default_frame(awake):
 
 @both
 def test_a_crowd_with_edges_for_few_still_follows_all_edges(solver, awake, monkeypatch):
-    monkeypatch.setattr(pruned, "MOST_EDGE_BYTES", 100_000)  # a handful of rows, dealt many times
+    monkeypatch.setattr(pruned, "MAX_EDGE_BYTES", 100_000)  # a handful of rows, dealt many times
     obs = make_frame(
         Scenario(occupancy=0.4, pilot_ratio=0.9, voxel_prior="complex"), 1, 0
     ).observation
@@ -110,9 +110,19 @@ def test_subcarriers_join_their_evidence(solver):
 @both
 def test_a_room_with_scatterers_on_the_grid_is_imaged_within_the_modelled_memory(solver):
     scenario = Scenario(
-        channels="room", grid="8x8x8", aps=4, antennas=9, subcarriers=4, bandwidth_hz=1e8, slots=32,
-        pilot_ratio=0.3, occupancy=0.03, snr_db=20, scatterers="centre", occlusion="none",
-    )  # fmt: skip
+        channels="room",
+        grid="8x8x8",
+        aps=4,
+        antennas=9,
+        subcarriers=4,
+        bandwidth_hz=1e8,
+        slots=32,
+        pilot_ratio=0.3,
+        occupancy=0.03,
+        snr_db=20,
+        scatterers="centre",
+        occlusion="none",
+    )
     frame, entry = make_frame(scenario, 1, 0), SOLVERS[solver.__name__.replace("_", "-")]
     for settings in (Settings(iterations=50, edge_pruning=p) for p in ("on", "off")):
         solver(frame.observation, replace(settings, iterations=1))  # loading takes memory too

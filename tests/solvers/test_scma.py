@@ -11,6 +11,7 @@ from scenarios.scma import place_users, transmit
 from solvers.released.serial_mpa import SerialReceiver
 from solvers.scma.gamp import gamp
 from solvers.scma.receiver import Decoder, ScmaReceiver
+from solvers.settings import Settings
 
 
 def mpa_ber(eb_n0_db, draws, slots, fading):
@@ -58,13 +59,16 @@ def test_mpa_is_exact_without_cycles():
 @pytest.mark.parametrize("slots", [0, 30])
 def test_compiled_sensing_agrees_with_numpy(case, slots):
     obs = transmit(make_frame(Scenario(grid="5x5x5", occupancy=0.03, snr_db=0, **case), 0, 0))
-    P, plain = obs.pilots.shape[2], SerialReceiver(obs)
+    settings = Settings(iterations=8)
+    P, plain = obs.pilots.shape[2], SerialReceiver(obs, settings)
     prior = obs.prior.denoise(*np.zeros((2, 125)))
     beliefs, G = plain.decode(obs.Y[..., P : P + slots + 1], prior)
-    assert ScmaReceiver(obs).decode(obs.Y[..., P:], prior)[1] == pytest.approx(G, abs=1e-4)
-    heard = obs.Y[..., : P + slots], beliefs[:, :slots], G, 8
+    assert ScmaReceiver(obs, settings).decode(obs.Y[..., P:], prior)[1] == pytest.approx(
+        G, abs=1e-4
+    )
+    heard = obs.Y[..., : P + slots], beliefs[:, :slots], G
     expected = np.array(plain.sense(*heard))
-    assert np.array(ScmaReceiver(obs).sense(*heard)) == pytest.approx(expected, abs=2e-3)
+    assert np.array(ScmaReceiver(obs, settings).sense(*heard)) == pytest.approx(expected, abs=2e-3)
 
 
 def test_both_draws_of_the_irs_give_the_same_distribution():
@@ -78,7 +82,7 @@ def test_both_draws_of_the_irs_give_the_same_distribution():
 def test_gamp_recovers_a_sparse_scene_from_few_equations():
     rng = np.random.default_rng(0)
     v, F = rng.permutation(200) < 6, 5 * complex_normal(rng, 30, 200)
-    found = gamp(F @ v + complex_normal(rng, 30), F, DiscretePrior(0.03), 100)
+    found = gamp(F @ v + complex_normal(rng, 30), F, DiscretePrior(0.03), 100, damping=0.2)
     assert np.array_equal(found.occupied > 0.5, v)
 
 

@@ -21,7 +21,7 @@ def test_kept_gains_are_those_computed_each_time(prior, monkeypatch):
     scenario = Scenario(grid="5x3x3", slots=37, occupancy=0.06, subcarriers=2, voxel_prior=prior)
     obs, settings = make_frame(scenario, 1, 0).observation, Settings(edge_pruning="off")
     kept = al_isac(obs, settings)
-    monkeypatch.setattr(dense, "FEW_EDGES", 0)
+    monkeypatch.setattr(dense, "MAX_STORED_GAINS", 0)
     assert np.array_equal(al_isac(obs, settings).v, kept.v)
 
 

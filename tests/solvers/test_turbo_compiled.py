@@ -13,7 +13,7 @@ from solvers.settings import Settings
 from solvers.turbo import compiled, genie, sense
 from solvers.turbo.detect import detect
 from solvers.turbo.evidence import from_symbols
-from solvers.turbo.receiver import alike, joined, receivers
+from solvers.turbo.receiver import group_alike, join_blocks, receivers
 from solvers.turbo.scheme import turbo_ep
 
 CASES = [
@@ -46,8 +46,8 @@ def test_steps_of_ep_agree(case):
         (compiled, next(receivers(obs, True))),
     ]:
         assert receiver.form.ep.__module__ == form.__name__
-        blocks = receiver.hear([carrier.from_subspace() for carrier in receiver.carriers])
-        v, variance, occupied = receiver.propagation(1.0, seed=0).solve(blocks, 3, 0.5)
+        blocks = receiver.equations([carrier.from_subspace() for carrier in receiver.carriers])
+        v, variance, occupied = receiver.start_ep(1.0, seed=0).solve(blocks, 3, 0.5)
         G, extra = receiver.carriers[-1].channel(v, variance)
         results.append(
             (v, variance, occupied, G, extra / obs.N0, blocks[-1].residual(v), blocks[-1].count)
@@ -142,10 +142,12 @@ def test_separate_blocks_come_close_to_one_of_all_subcarriers():
     obs = (frame := frame_of(0, subcarriers=3, occupancy=0.05, snr_db=-14)).exact
     receiver = next(receivers(obs, False))
     sent = np.concatenate([obs.subcarriers.Xp, frame.X], 2)
-    blocks = receiver.hear([from_symbols(*pair) for pair in zip(receiver.band, sent, strict=True)])
+    blocks = receiver.equations(
+        [from_symbols(*pair) for pair in zip(receiver.band, sent, strict=True)]
+    )
     apart, joint, alone = (
         sense.EP(obs.prior, sense.prior_sites(obs.prior, 216, 0, 0), len(b)).solve(b, 40, 0.5).mean
-        for b in (blocks, [joined(blocks)], blocks[:1])
+        for b in (blocks, [join_blocks(blocks)], blocks[:1])
     )
     assert (joint * (1 - joint)).sum() > 0.5, "the frame must leave doubt"
     assert abs(apart - joint).sum() < 0.1 * abs(alone - joint).sum()
@@ -158,5 +160,9 @@ def test_subcarriers_with_nearly_the_same_channel_are_not_counted_twice():
     inputs = Inputs(channels={"set": ChannelSet(*stacks)})
     frame = frame_of(0, inputs, grid="8x8x8", channels="set", subcarriers=4, occupancy=0.15)
     unrelated = frame_of(0, grid="8x8x8", subcarriers=2).exact.subcarriers
-    assert alike([unrelated[0], *frame.exact.subcarriers, unrelated[1]]) == [[0], [1, 2, 3, 4], [5]]
+    assert group_alike([unrelated[0], *frame.exact.subcarriers, unrelated[1]]) == [
+        [0],
+        [1, 2, 3, 4],
+        [5],
+    ]
     assert wrong_voxels(frame, turbo_ep(frame.observation, Settings())) == 0
