@@ -22,7 +22,7 @@ def main() -> None:
         measured = receiver.from_detection(obs, channel.G, receiver.detect_all(obs, channel))
         G, noise, _ = normalised(measured)
         focus = autofocus(obs.geometry, G, np.ones(G.shape, bool), noise)
-        places = np.array([obs.geometry.user_positions, focus.placing.users])
+        places = np.array([obs.geometry.user_positions, focus.pose.users])
         errors.append(np.linalg.norm(places - frame.geometry.user_positions, axis=2))
     before, after = 100 * np.mean(errors, axis=(0, 2))
     print(f"Mean error over {len(errors)} rooms: {before:.1f} cm as stated, {after:.1f} cm after.")

@@ -1,29 +1,35 @@
-"""turbo-focus, as the registry sees it."""
+"""turbo-focus, as the registry sees it. Its costs are fitted to measurements."""
 
 import numpy as np
 
-from solvers.solver import Sizes, Solver, needs_geometry
+from solvers.focus.tuning import ITERATIONS
+from solvers.solver import Sizes, Solver, needs_geometry, needs_given_geometry
 
-PATCHES = 2000  # of the walls, at most
-
-
-def imager_bytes(s: Sizes) -> int:
-    """The cells' weights and tables, and what the autofocus holds for each path."""
-    links, antennas = s.aps * s.U, s.M / s.aps
-    cells = (s.V + PATCHES) * (150 * links + (16 * s.aps + 60) * np.minimum(antennas, 1024) + 200)
-    return 2**27 + cells + links * (2500 * s.K * antennas + 5000 * (s.K + 4 * antennas))
+MAX_WALL_PATCHES = 2000  # a large room gets larger patches, which limits time and memory
 
 
-def _seconds(s: Sizes) -> float:
-    antennas, fits = s.M / s.aps, np.minimum(s.iterations, 12) + 1
-    blocks = np.maximum(np.minimum(s.K, 20 + s.K / 48) * antennas / 320, 0.2)
-    each = 8e-4 * blocks + (s.V + PATCHES) * (3e-8 + 3e-9 * antennas)
-    return 0.02 + s.aps * s.U * (fits * each + 2e-3 + 2e-6 * s.K * antennas)
+def imager_bytes(sizes: Sizes) -> int:
+    """Return the memory of the cells' weights and tables, and of the autofocus's paths."""
+    links = sizes.aps * sizes.U
+    antennas = sizes.M / sizes.aps
+    per_cell = 150 * links + (16 * sizes.aps + 60) * np.minimum(antennas, 1024) + 200
+    per_link = 2500 * sizes.K * antennas + 5000 * (sizes.K + 4 * antennas)
+    return 2**27 + (sizes.V + MAX_WALL_PATCHES) * per_cell + links * per_link
+
+
+def _seconds(sizes: Sizes) -> float:
+    antennas = sizes.M / sizes.aps
+    fits = np.minimum(sizes.iterations, ITERATIONS) + 1
+    blocks = np.maximum(np.minimum(sizes.K, 20 + sizes.K / 48) * antennas / 320, 0.2)
+    per_fit = 8e-4 * blocks + (sizes.V + MAX_WALL_PATCHES) * (3e-8 + 3e-9 * antennas)
+    return 0.02 + sizes.aps * sizes.U * (fits * per_fit + 2e-3 + 2e-6 * sizes.K * antennas)
 
 
 TURBO_FOCUS = Solver(
     function="solvers.focus.scheme:turbo_focus",
+    settings=("iterations", "feedback", "trace"),
     memory=imager_bytes,
     seconds=_seconds,
     refusal=needs_geometry,
+    given_refusal=needs_given_geometry,
 )

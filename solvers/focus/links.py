@@ -3,116 +3,155 @@
 Axes: a array, u user, k subcarrier, r antenna of an array.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from scenarios.room.geometry import Geometry
 from scenarios.room.paths import LIGHT_SPEED
+from solvers.ofdm.dictionary import MAX_SQUINT, antennas_by_ap, padded
 
-MOST_SQUINT = 0.25  # an array's width, in units of the range resolution c / bandwidth
+MIN_EXTENT_M = 1e-6  # below which an array does not extend along an axis
+MAX_FLATNESS = 0.1  # an array's thickness over its shorter side, up to which it is a plane
 
 
-def width(geometry: Geometry, antennas: np.ndarray) -> float:
+members = antennas_by_ap
+
+
+def aperture(geometry: Geometry, antennas: np.ndarray) -> float:
+    """Return the diagonal of the box around some antennas, in metres."""
     return float(np.linalg.norm(np.ptp(geometry.antenna_positions[antennas], axis=0)))
 
 
-def is_narrow(geometry: Geometry, antennas: np.ndarray, band: np.ndarray) -> bool:
-    return bool(
-        width(geometry, antennas) * np.ptp(geometry.frequencies[band]) <= MOST_SQUINT * LIGHT_SPEED
-    )
+def is_narrowband(geometry: Geometry, antennas: np.ndarray, band: np.ndarray) -> bool:
+    """Tell whether a path has nearly one delay on all `antennas`, over the subcarriers `band`."""
+    bandwidth = np.ptp(geometry.frequencies[band])
+    return bool(aperture(geometry, antennas) * bandwidth <= MAX_SQUINT * LIGHT_SPEED)
 
 
 def halves(geometry: Geometry, antennas: np.ndarray) -> list[np.ndarray]:
-    """Across the array's longest side, and between two rows if it has rows."""
+    """Cut an array in two across its longest side, between two rows if it has rows."""
     places = geometry.antenna_positions[antennas]
     along = places[:, np.ptp(places, axis=0).argmax()]
     order = np.argsort(along, kind="stable")
     gaps = np.diff(along[order])
-    cuts = 1 + np.flatnonzero(gaps >= gaps.max() / 2)
-    return np.split(antennas[order], [cuts[abs(cuts - len(order) / 2).argmin()]])
-
-
-def members(geometry: Geometry) -> list[np.ndarray]:
-    """The antennas of each AP."""
-    return [np.flatnonzero(geometry.ap == ap) for ap in range(geometry.ap.max() + 1)]
+    possible_cuts = 1 + np.flatnonzero(gaps >= gaps.max() / 2)
+    cut = possible_cuts[abs(possible_cuts - len(order) / 2).argmin()]
+    return np.split(antennas[order], [cut])
 
 
 class LinkArrays:
-    """Arrays with fewer antennas than the largest are padded with some that measure nothing."""
+    """Some arrays on one band, and which entries of their links were measured.
+
+    Arrays with fewer antennas than the largest are padded with antennas that measure nothing.
+
+    Attributes:
+        band: [k] the indices of the subcarriers.
+        antenna: [a, r] the indices of the antennas.
+        present: [a, r] false for the padding.
+        ap: [a] the AP of each array.
+        centres: [a, 3] in metres.
+        offsets: [a, r, 3] of the antennas from their array's centre.
+        across: [a, 2, r] the antennas' coordinates along the array's two longest axes, each scaled
+            to the norm 1.
+        normals: [a, 3] of either sign, or 0 for an array that is no plane.
+        wavelength: At the middle of the band.
+        baseband: [k] the frequencies from the middle of the band, in cycles a metre.
+        tones: [a, u, k] the subcarriers that each link uses.
+        antennas: [a, u, r] the antennas that each link uses.
+        entries: [a, u] the number of entries that each link uses.
+    """
 
     def __init__(
         self,
         geometry: Geometry,
         measured: np.ndarray,
-        arrays: Sequence[np.ndarray],
+        arrays: list[np.ndarray],
         band: np.ndarray,
     ) -> None:
         """`measured` (K, M, U) is false for the entries that are missing."""
-        most, places = max(map(len, arrays)), geometry.antenna_positions
-        self.band, self.antenna = band, np.array([np.resize(own, most) for own in arrays])
-        self.present = np.arange(most) < np.array([len(own) for own in arrays])[:, None]  # [a, r]
+        places = geometry.antenna_positions
+        self.band = band
+        self.antenna, self.present = padded(arrays)
         self.ap = geometry.ap[self.antenna[:, 0]]
-        self.centres = np.array([places[own].mean(0) for own in arrays])
+        self.centres = np.array([places[antennas].mean(0) for antennas in arrays])
         self.offsets = (places[self.antenna] - self.centres[:, None]) * self.present[..., None]
-        # [a, 2, r]: the antennas' coordinates along the array's two longest axes, of length 1
-        axes, sizes, turned = np.linalg.svd(np.pad(self.offsets, ((0, 0), (0, 3), (0, 0))), False)
-        self.across = (axes[:, :-3, :2] * (sizes[:, None, :2] > 1e-6)).swapaxes(1, 2).astype("f4")
-        flat = (sizes[:, 1] > 1e-6) & (sizes[:, 2] < 0.1 * sizes[:, 1])
-        self.normals = turned[:, 2] * flat[:, None]  # [a, 3] of either sign; 0 if it is no plane
+        self.across, self.normals = _principal_axes(self.offsets)
 
         frequencies = geometry.frequencies[band]
         carrier = (frequencies.min() + frequencies.max()) / 2
         self.wavelength = LIGHT_SPEED / carrier
-        self.baseband = (frequencies - carrier) / LIGHT_SPEED  # cycles a metre
-        self._tilt = (frequencies / carrier)[:, None]  # a path's gain goes with the wavelength
-        self.tones, self.antennas = _complete(self._arranged(measured))  # [a, u, k] and [a, u, r]
-        self.entries = self.tones.sum(2) * self.antennas.sum(2)  # [a, u]
+        self.baseband = (frequencies - carrier) / LIGHT_SPEED
+        self._equaliser = (frequencies / carrier)[:, None]  # a path's gain goes with the wavelength
+        self.tones, self.antennas = _complete_rectangles(self._by_link(measured))
+        self.entries = self.tones.sum(2) * self.antennas.sum(2)
 
     @classmethod
     def of_whole_band(cls, geometry: Geometry, measured: np.ndarray) -> "LinkArrays":
-        """With each AP's array cut into parts that are narrow enough."""
+        """Use all subcarriers, and cut each AP's array into parts that are narrowband."""
         band = np.argsort(geometry.frequencies)
+        arrays: list[np.ndarray] = []
+        for antennas in antennas_by_ap(geometry):
+            arrays.extend(_narrowband_parts(geometry, antennas, band))
+        return cls(geometry, measured, arrays, band)
 
-        def narrow(antennas: np.ndarray) -> Iterator[np.ndarray]:
-            if is_narrow(geometry, antennas, band):
-                yield antennas
-            else:
-                for half in halves(geometry, antennas):
-                    yield from narrow(half)
-
-        return cls(geometry, measured, [x for ap in members(geometry) for x in narrow(ap)], band)
-
-    def _arranged(self, G: np.ndarray) -> np.ndarray:
+    def _by_link(self, G: np.ndarray) -> np.ndarray:
         parts = G[self.band[:, None, None], self.antenna].transpose(1, 3, 0, 2)
         return np.asarray(parts * self.present[:, None, None])
 
     def split(self, G: np.ndarray) -> np.ndarray:
-        """[a, u, k, r] from a channel (K, M, U), such that a path has one size over the band."""
-        kept = self.tones[..., None] & self.antennas[:, :, None]
-        return np.ascontiguousarray(self._arranged(G) * (self._tilt * kept), np.complex64)
+        """Turn a channel (K, M, U) into y [a, u, k, r], where a path has one size over the band."""
+        used = self.tones[..., None] & self.antennas[:, :, None]
+        return np.ascontiguousarray(self._by_link(G) * (self._equaliser * used), np.complex64)
 
     def join(self, y: np.ndarray, G: np.ndarray) -> None:
-        """Put into G the entries that `split` turns into `y`."""
-        parts = (y / self._tilt).transpose(2, 0, 3, 1)[:, self.present]
+        """Write into G the entries that `split` turns into `y`."""
+        parts = (y / self._equaliser).transpose(2, 0, 3, 1)[:, self.present]
         G[self.band[:, None], self.antenna[self.present]] = parts
 
 
-def _complete(known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Subcarriers and antennas of each link, with every pair of them `known` [a, u, k, r]."""
-    tones, antennas = np.asarray(known.any(3)), np.asarray(known.any(2))
-    for link in map(
-        tuple, np.argwhere((known != (tones[..., None] & antennas[:, :, None])).any((2, 3)))
-    ):
-        k, r = tones[link], antennas[link]
-        while (gaps := ~known[link] & k[:, None] & r).any():  # drop the line with the most gaps
-            by_tone, by_antenna = gaps.sum(1) / r.sum(), gaps.sum(0) / k.sum()
-            line, shares = (k, by_tone) if by_tone.max() >= by_antenna.max() else (r, by_antenna)
-            line[shares.argmax()] = False
+def _narrowband_parts(
+    geometry: Geometry, antennas: np.ndarray, band: np.ndarray
+) -> Iterator[np.ndarray]:
+    if is_narrowband(geometry, antennas, band):
+        yield antennas
+        return
+    for half in halves(geometry, antennas):
+        yield from _narrowband_parts(geometry, half, band)
+
+
+def _principal_axes(offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return `across` and `normals` of `LinkArrays`."""
+    extended = np.pad(offsets, ((0, 0), (0, 3), (0, 0)))  # so that even one antenna has three axes
+    coordinates, extents, axes = np.linalg.svd(extended, full_matrices=False)
+    across = coordinates[:, :-3, :2] * (extents[:, None, :2] > MIN_EXTENT_M)
+    is_plane = (extents[:, 1] > MIN_EXTENT_M) & (extents[:, 2] < MAX_FLATNESS * extents[:, 1])
+    return across.swapaxes(1, 2).astype(np.float32), axes[:, 2] * is_plane[:, None]
+
+
+def _complete_rectangles(known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Choose each link's subcarriers and antennas, so that every pair is `known` [a, u, k, r].
+
+    While there are gaps, the subcarrier or antenna with the largest share of them is dropped.
+    """
+    tones = np.asarray(known.any(3))
+    antennas = np.asarray(known.any(2))
+    has_gaps = (known != (tones[..., None] & antennas[:, :, None])).any((2, 3))
+    for a, u in np.argwhere(has_gaps):
+        while True:
+            gaps = ~known[a, u] & tones[a, u][:, None] & antennas[a, u]
+            if not gaps.any():
+                break
+            share_by_tone = gaps.sum(1) / antennas[a, u].sum()
+            share_by_antenna = gaps.sum(0) / tones[a, u].sum()
+            if share_by_tone.max() >= share_by_antenna.max():
+                tones[a, u, share_by_tone.argmax()] = False
+            else:
+                antennas[a, u, share_by_antenna.argmax()] = False
     return tones, antennas
 
 
-def power(y: np.ndarray) -> np.ndarray:
-    """[a, u]: the sum over each link."""
+def energy(y: np.ndarray) -> np.ndarray:
+    """Return the sum of |y|² over each link, [a, u], for y [a, u, ...] in single precision."""
     flat = y.reshape(*y.shape[:2], -1).view(np.float32)
     return np.einsum("aun,aun->au", flat, flat).astype(float)

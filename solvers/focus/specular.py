@@ -1,7 +1,8 @@
-"""The direct and the mirror paths, each with a complex gain of its own on each link.
+"""The strong paths: the direct one and the walls' specular reflections.
 
-So blockage, materials and antenna patterns need not be known. On a link, a path is a delay vector
-times a steering vector. Axes are those of `LinkArrays`, and p for the paths.
+Each has a complex gain of its own on each link, so blockage, materials and antenna patterns need
+not be known. On a link, a path is a delay vector times a steering vector. Axes are those of
+`LinkArrays`, and p for the paths.
 """
 
 from typing import NamedTuple
@@ -11,16 +12,15 @@ import numpy as np
 from scenarios.room.images import image_indices, mirrored
 from scenarios.room.paths import phasor32
 from solvers.algebra import adjoint
-from solvers.focus.links import LinkArrays, power
+from solvers.focus import tuning
+from solvers.focus.links import LinkArrays, energy
 
-DIRECT_POWER, BOUNCE_POWER = 4.0, 0.3  # prior variances: over that of free space, and of a bounce
-SLOPE_POWER = 1e-3  # of the terms that take up a path's small errors, over the path's own
-SLOPED = 7  # the paths that get such terms: the direct one, and those with one bounce
-CLUTTER = 6.0  # what the paths leave lies near them in delay and angle, so it counts as more noise
-CLEANEST = 1e-6  # of the channel's power: the least noise that single precision resolves
+PATHS_WITH_SLOPES = 7  # the direct path, and the six with one bounce
+MIN_NOISE_SHARE = 1e-6  # of the channel's power: the least noise that single precision resolves
+MIN_PATH_LENGTH_M = 1e-3  # avoids a division by zero
 
 
-class Placing(NamedTuple):
+class RoomPose(NamedTuple):
     """All that decides the paths' delays and angles, in metres."""
 
     users: np.ndarray  # (U, 3)
@@ -33,41 +33,51 @@ class Placing(NamedTuple):
         return bool(self.reflecting.all())
 
     def indices(self, bounces: int) -> np.ndarray:
-        """Those of `image_indices` that need no missing wall."""
-        n = image_indices(bounces)
-        low, high = ((n * way > 0) | (abs(n) > 1) for way in (-1, 1))
-        return np.asarray(n[~(low & ~self.reflecting[0] | high & ~self.reflecting[1]).any(1)])
+        """Return those of `image_indices` [p, 3] whose paths need no missing wall."""
+        indices = image_indices(bounces)
+        meets_both = abs(indices) > 1
+        meets_low = (indices < 0) | meets_both
+        meets_high = (indices > 0) | meets_both
+        missing = (meets_low & ~self.reflecting[0]) | (meets_high & ~self.reflecting[1])
+        return np.asarray(indices[~missing.any(1)])
 
     def sources(self, indices: np.ndarray) -> np.ndarray:
-        """[u, p, 3]."""
+        """Return the users' mirror images, [u, p, 3]."""
         low, high = self.walls
         return np.asarray(low + mirrored(self.users[:, None] - low, indices, high - low))
 
 
 class PathColumns(NamedTuple):
+    """The columns of each link's regression. Column p is delay[..., p] ⊗ steering[..., p]."""
+
     delay: np.ndarray  # [a, u, k, p]
     steering: np.ndarray  # [a, u, r, p]
-    variance: np.ndarray  # [a, u, p] of the gains, over the power of a free path of 1 m
+    variance: np.ndarray  # [a, u, p] the gains' prior, over the power of a free path of 1 m
 
     def match(self, y: np.ndarray) -> np.ndarray:
-        """[a, u, ..., p]: each column's product with y [a, u, ..., k, r]."""
+        """Return each column's inner product [a, u, ..., p] with y [a, u, ..., k, r]."""
         A, U, K, P = self.delay.shape
         beams = (y.reshape(A, U, -1, y.shape[-1]) @ self.steering.conj()).reshape(A, U, -1, K, P)
-        return np.asarray((beams * self.delay.conj()[:, :, None]).sum(3)).reshape(*y.shape[:-2], P)
+        matched = (beams * self.delay.conj()[:, :, None]).sum(3)
+        return np.asarray(matched).reshape(*y.shape[:-2], P)
 
     def gram(self, other: "PathColumns") -> np.ndarray:
-        return np.asarray(
-            (adjoint(self.delay) @ other.delay) * (adjoint(self.steering) @ other.steering)
-        )
+        """Return the inner products [a, u, p, p] of these columns with those of `other`."""
+        by_delay = adjoint(self.delay) @ other.delay
+        by_angle = adjoint(self.steering) @ other.steering
+        return np.asarray(by_delay * by_angle)
 
     def channel(self, gains: np.ndarray) -> np.ndarray:
+        """Return the sum [a, u, k, r] of the columns, each times its gain [a, u, p]."""
         weighted = self.delay * gains.astype(np.complex64)[:, :, None]
         return np.asarray(weighted @ self.steering.swapaxes(2, 3))
 
 
 class Rays(NamedTuple):
+    """The straight lines from the arrays to the users' mirror images."""
+
     lengths: np.ndarray  # [a, u, p]
-    towards: np.ndarray  # [a, u, p, 3] from the array to the source
+    towards: np.ndarray  # [a, u, p, 3] unit vectors from the array to the source
     along: np.ndarray  # [a, u, r, p] how much nearer to a distant source each antenna is
     columns: PathColumns
 
@@ -75,57 +85,68 @@ class Rays(NamedTuple):
 def rays_from(
     links: LinkArrays, sources: np.ndarray, clocks: np.ndarray, bounces: np.ndarray | int
 ) -> Rays:
-    """Of `sources` [u, p, 3], whose paths have so many `bounces` [p]."""
+    """Return the rays of `sources` [u, p, 3], whose paths have so many `bounces` [p]."""
     towards = sources - links.centres[:, None, None]
-    lengths = np.maximum(np.linalg.norm(towards, axis=3), 1e-3)
+    lengths = np.maximum(np.linalg.norm(towards, axis=3), MIN_PATH_LENGTH_M)
     towards /= lengths[..., None]
-    along, centre = links.offsets[:, None] @ towards.swapaxes(2, 3), lengths[:, :, None]
-    squares = centre * (centre - 2 * along) + (links.offsets**2).sum(2)[:, None, :, None]
-    beyond = np.sqrt(np.maximum(squares, 0)) - centre
-    delay = phasor32(links.baseband[:, None] * (centre + clocks[links.ap, :, None, None]))
-    steering = phasor32(beyond / links.wavelength)
-    variance = DIRECT_POWER * BOUNCE_POWER**bounces / lengths**2
+    along = links.offsets[:, None] @ towards.swapaxes(2, 3)
+    to_centre = lengths[:, :, None]
+    # The law of cosines gives each antenna's distance, so the wavefront is spherical.
+    squares = to_centre * (to_centre - 2 * along) + (links.offsets**2).sum(2)[:, None, :, None]
+    beyond_centre = np.sqrt(np.maximum(squares, 0)) - to_centre
+    delay = phasor32(links.baseband[:, None] * (to_centre + clocks[links.ap, :, None, None]))
+    steering = phasor32(beyond_centre / links.wavelength)
     columns = PathColumns(
-        delay * links.tones[..., None], steering * links.antennas[..., None], variance
+        delay=delay * links.tones[..., None],
+        steering=steering * links.antennas[..., None],
+        variance=tuning.DIRECT_PATH_PRIOR_POWER * tuning.BOUNCE_PRIOR_POWER**bounces / lengths**2,
     )
     return Rays(lengths, towards, along, columns)
 
 
-def rays_of(links: LinkArrays, placing: Placing, bounces: int) -> Rays:
-    indices = placing.indices(bounces)
-    return rays_from(links, placing.sources(indices), placing.clocks, abs(indices).sum(1))
+def rays_of(links: LinkArrays, pose: RoomPose, bounces: int) -> Rays:
+    """Return the rays of all paths with up to so many bounces. The direct path is the first."""
+    indices = pose.indices(bounces)
+    return rays_from(links, pose.sources(indices), pose.clocks, abs(indices).sum(1))
 
 
 def with_slopes(links: LinkArrays, rays: Rays) -> PathColumns:
-    """And, for the strongest paths, their slopes over the band and across the array.
+    """Return the paths' columns, followed by columns that absorb the strongest paths' errors."""
+    delay, steering, variance = (field[..., :PATHS_WITH_SLOPES] for field in rays.columns)
+    along = rays.along[..., :PATHS_WITH_SLOPES]
+    slope_variance = tuning.SLOPE_PRIOR_POWER * variance
+    rms_bandwidth = links.baseband.std()
+    groups = [rays.columns]
 
-    Two more kinds of term allow for the delay across the array, and for a ray tracer's plane wave.
-    """
-    delay, steering, variance = (x[..., :SLOPED] for x in rays.columns)
-    along, spread = rays.along[..., :SLOPED], links.baseband.std()
-    rising = delay * (links.baseband / max(spread, 1e-12)).astype(np.float32)[:, None]
-    terms = [rays.columns, (rising, steering, SLOPE_POWER * variance)]
+    # An error in a path's delay is a slope over the band.
+    over_band = delay * (links.baseband / max(rms_bandwidth, 1e-12)).astype(np.float32)[:, None]
+    groups.append(PathColumns(over_band, steering, slope_variance))
+    # An error in its direction is a slope across the array.
     for across in links.across.swapaxes(0, 1) * np.float32(steering.shape[2] ** 0.5):
-        terms.append((delay, steering * across[:, None, :, None], SLOPE_POWER * variance))
+        groups.append(PathColumns(delay, steering * across[:, None, :, None], slope_variance))
+    # Its delay differs a little from one antenna to the next.
+    squint = (2 * np.pi * rms_bandwidth * along).astype(np.float32)
+    groups.append(PathColumns(over_band, steering * squint, variance))
+    # A ray tracer may give the direct path a plane wavefront.
     plane = phasor32(-along[..., :1] / links.wavelength) * links.antennas[..., None]
-    terms.append((rising, steering * (2 * np.pi * spread * along).astype(np.float32), variance))
-    terms.append((delay[..., :1], plane - steering[..., :1], variance[..., :1]))
-    return PathColumns(*(np.concatenate(parts, -1) for parts in zip(*terms, strict=True)))
+    groups.append(PathColumns(delay[..., :1], plane - steering[..., :1], variance[..., :1]))
+    return PathColumns(*(np.concatenate(parts, -1) for parts in zip(*groups, strict=True)))
 
 
 class PathFit(NamedTuple):
     """The paths' gains, by ridge regression."""
 
-    normal: np.ndarray  # [a, u, p, p] its matrix
+    normal: np.ndarray  # [a, u, p, p] the matrix of the normal equations
     gains: np.ndarray  # [a, u, p]
     residual: np.ndarray  # [a, u, k, r]
     noise: np.ndarray  # [a, u] the power of an entry of the residual
 
 
 def unit_power(links: LinkArrays, y: np.ndarray, users: np.ndarray) -> float:
-    """Roughly that of an entry of a free path of 1 m."""
-    squares = ((users - links.centres[:, None]) ** 2).sum(2)
-    return max(float((power(y) * squares).sum() / max(links.entries.sum(), 1)), 1e-30)
+    """Estimate roughly the power of one entry of a free-space path of 1 m."""
+    squared_distances = ((users - links.centres[:, None]) ** 2).sum(2)
+    total = (energy(y) * squared_distances).sum()
+    return max(float(total / max(links.entries.sum(), 1)), 1e-30)
 
 
 def fit_paths(
@@ -135,16 +156,26 @@ def fit_paths(
     unit: float,
     noise: np.ndarray | None = None,
 ) -> PathFit:
-    """`noise` is that of an earlier fit. Without one, it is guessed, and the fit is made twice."""
-    entries, gram = np.maximum(links.entries, 1), columns.gram(columns)
-    level, matched = power(y) / entries, columns.match(y)[..., None]
-    least, own = CLEANEST * level.mean() + 1e-30, np.arange(gram.shape[2])
-    guessed, noise = noise is None, 0.03 * level + least if noise is None else noise
-    for _ in range(1 + guessed):
+    """Fit each link's path gains. `unit` is `unit_power`.
+
+    `noise` is that of an earlier fit. Without it, the fit starts from a guess and is made twice.
+    """
+    entries = np.maximum(links.entries, 1)
+    power = energy(y) / entries
+    least_noise = MIN_NOISE_SHARE * power.mean() + 1e-30
+    passes = 1
+    if noise is None:
+        noise = tuning.INITIAL_RESIDUAL_SHARE * power + least_noise
+        passes = 2
+
+    gram = columns.gram(columns)
+    matched = columns.match(y)[..., None]
+    p = np.arange(gram.shape[2])
+    for _ in range(passes):
         normal = gram.astype(complex)
-        normal[..., own, own] *= 1 + 3 * CLEANEST
-        normal[..., own, own] += CLUTTER * noise[..., None] / (unit * columns.variance)
+        normal[..., p, p] *= 1 + 3 * MIN_NOISE_SHARE  # outweighs the rounding of `gram`
+        normal[..., p, p] += tuning.CLUTTER_FACTOR * noise[..., None] / (unit * columns.variance)
         gains = np.linalg.solve(normal, matched)[..., 0]
         residual = y - columns.channel(gains)
-        noise = power(residual) / entries + least
+        noise = energy(residual) / entries + least_noise
     return PathFit(normal, gains, residual, noise)

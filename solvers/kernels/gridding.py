@@ -9,7 +9,7 @@ HALF = np.float32(0.5)
 
 @inlined
 def _spline(place: float) -> tuple[int, np.float32, np.float32, np.float32]:
-    """The nearest step, and the weights of a quadratic B-spline on it and on its neighbours."""
+    """Return the nearest step, and a quadratic B-spline's weights on it and its neighbours."""
     step = int(place + HALF)
     off = place - np.float32(step)
     before, after = HALF * (HALF - off) ** 2, HALF * (HALF + off) ** 2
@@ -31,7 +31,7 @@ def spread(places: np.ndarray, weights: np.ndarray, table: np.ndarray, grid: np.
 
 @reordering_kernel
 def collect(places: np.ndarray, table: np.ndarray, grids: np.ndarray, sums: np.ndarray) -> None:
-    """The adjoint of `spread`, for each of two `grids`."""
+    """Apply the adjoint of `spread` to each of two `grids`, and write the results to `sums`."""
     for cell in range(len(places)):
         step, before, own, after = _spline(places[cell])
         row = table[cell]
@@ -49,13 +49,18 @@ def collect(places: np.ndarray, table: np.ndarray, grids: np.ndarray, sums: np.n
 def optical_depths(
     opacity: np.ndarray, nodes: np.ndarray, cells: np.ndarray, skip: float
 ) -> np.ndarray:
-    """[node, cell]: the sum of `opacity` at unit steps from `skip` beyond a cell. All in voxels."""
-    depths, (X, Y, Z) = np.zeros((len(nodes), len(cells)), np.float32), opacity.shape
+    """Return [node, cell]: the sum of `opacity` along the ray from each cell to each node.
+
+    It is sampled at unit steps, from `skip` beyond the cell. All lengths are in voxels.
+    """
+    X, Y, Z = opacity.shape
+    depths = np.zeros((len(nodes), len(cells)), np.float32)
     for node in range(len(nodes)):
         for cell in range(len(cells)):
             x, y, z = cells[cell, 0], cells[cell, 1], cells[cell, 2]
             dx, dy, dz = nodes[node, 0] - x, nodes[node, 1] - y, nodes[node, 2] - z
-            length, total = np.sqrt(dx * dx + dy * dy + dz * dz) + 1e-9, 0.0
+            length = np.sqrt(dx * dx + dy * dy + dz * dz) + 1e-9
+            total = 0.0
             dx, dy, dz = dx / length, dy / length, dz / length
             for step in range(int(min(length + 0.5 - skip, X + Y + Z))):
                 i, j, k = x + dx * (skip + step), y + dy * (skip + step), z + dz * (skip + step)

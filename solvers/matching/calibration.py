@@ -10,28 +10,32 @@ from scenarios.room.paths import LIGHT_SPEED, phasor
 from solvers.focus.autofocus import autofocus
 from solvers.focus.imager import normalised
 from solvers.focus.model import without_strong_paths
+from solvers.focus.walls import FLOOR
 from solvers.ofdm.receiver import Channel
 
 
 class Calibrated(NamedTuple):
     geometry: Geometry  # with the users at their refitted places
-    echoes: Channel  # without the clocks, the antennas' gains, and the direct and mirror paths
+    echoes: Channel  # without the clocks, the antennas' gains, and the direct and specular paths
     clearance: np.ndarray  # [v] from the nearest wall or ceiling that reflects, in metres
 
 
 def calibrate(geometry: Geometry, measured: Channel) -> Calibrated:
+    """Run the autofocus of `turbo-focus`, and subtract the strong paths that it fits."""
     G, noise, scale = normalised(measured)
     everywhere = np.ones(G.shape, bool)
-    focus = autofocus(geometry, G, everywhere, noise)
-    placing, (left, _) = focus.placing, without_strong_paths(geometry, G, everywhere, focus)
+    calibration = autofocus(geometry, G, everywhere, noise)
+    pose = calibration.pose
+    echoes, _ = without_strong_paths(geometry, G, everywhere, calibration)
     baseband = (geometry.frequencies - geometry.frequencies.mean()) / LIGHT_SPEED
-    left *= scale * phasor(-baseband[:, None, None] * placing.clocks[geometry.ap])
+    echoes *= scale * phasor(-baseband[:, None, None] * pose.clocks[geometry.ap])
 
-    inwards = (geometry.voxel_centres[:, None] - placing.walls) * [[1], [-1]]
-    counted = placing.reflecting.copy()
-    counted[0, 2] = False  # furniture stands on the floor
+    inwards = np.array([[1], [-1]])
+    from_walls = (geometry.voxel_centres[:, None] - pose.walls) * inwards
+    counted = pose.reflecting.copy()
+    counted[FLOOR] = False  # furniture stands on it
     return Calibrated(
-        replace(geometry, user_positions=placing.users),
-        Channel(left, measured.variance),
-        inwards[:, counted].min(1, initial=np.inf),
+        geometry=replace(geometry, user_positions=pose.users),
+        echoes=Channel(echoes, measured.variance),
+        clearance=from_walls[:, counted].min(1, initial=np.inf),
     )

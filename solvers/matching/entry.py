@@ -1,17 +1,30 @@
 """Back-projection and OMP, as the registry sees them."""
 
 from solvers.ofdm.costs import dictionary_bytes, pass_seconds
-from solvers.solver import Solver, needs_geometry
+from solvers.solver import Sizes, Solver, needs_geometry, needs_given_geometry
+
+SETUP_PASSES = 20  # building the equations takes as long as so many products with them
+SETTINGS = ("feedback", "autofocus", "trace")
+
+
+def _omp_bytes(sizes: Sizes) -> int:
+    """Add a column of the whole channel for each voxel that is found."""
+    return dictionary_bytes(sizes) + 8 * sizes.occupied * sizes.K * sizes.M * sizes.U
+
 
 BACKPROJECTION = Solver(
     function="solvers.matching.scheme:backprojection",
+    settings=SETTINGS,
     memory=dictionary_bytes,
-    seconds=lambda s: 20 * pass_seconds(s),
+    seconds=lambda sizes: SETUP_PASSES * pass_seconds(sizes),
     refusal=needs_geometry,
+    given_refusal=needs_given_geometry,
 )
 OMP = Solver(
     function="solvers.matching.scheme:omp",
-    memory=lambda s: dictionary_bytes(s) + 8 * s.occupied * s.K * s.M * s.U,
-    seconds=lambda s: (20 + s.occupied) * pass_seconds(s),
+    settings=SETTINGS,
+    memory=_omp_bytes,
+    seconds=lambda sizes: (SETUP_PASSES + sizes.occupied) * pass_seconds(sizes),
     refusal=needs_geometry,
+    given_refusal=needs_given_geometry,
 )

@@ -11,46 +11,67 @@ import numpy as np
 from scenarios.room.geometry import Geometry
 from scenarios.room.paths import LIGHT_SPEED, amplitude, phasor32, scattering
 
+# An array's width, in units of the range resolution c / bandwidth, up to which a path counts as a
+# delay vector times a steering vector.
+MAX_SQUINT = 0.25
+
+
+def antennas_by_ap(geometry: Geometry) -> list[np.ndarray]:
+    """Return the indices of each AP's antennas."""
+    return [np.flatnonzero(geometry.ap == ap) for ap in range(geometry.ap.max() + 1)]
+
+
+def padded(arrays: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Stack lists of antennas to [a, r], and mark those that are no padding."""
+    sizes = np.array([len(antennas) for antennas in arrays])
+    stacked = np.array([np.resize(antennas, sizes.max()) for antennas in arrays])
+    return stacked, np.arange(sizes.max()) < sizes[:, None]
+
 
 class Dictionary:
-    """All gains are in `unit`s: the root mean square of a path by way of one voxel.
+    """The channel F of a scatterer at each voxel's centre.
 
     Across one array the delay is nearly the same, so a voxel's column is nearly a product:
 
         F[a, u, k, r, v] ≈ delay[a, u, k, v] · steering[a, r, v]
 
     The phase error is 2π times the array's radius times half the bandwidth, over c: 0.05 rad at
-    most for the preset. `columns` is exact.
+    most for the preset `room`. `columns` is exact.
+
+    Attributes:
+        unit: The root mean square of a path by way of one voxel. All gains are in this unit.
+        present: [a, r] false for the padding.
+        size: [a, u, v] the modulus of an entry of F.
     """
 
     def __init__(self, geometry: Geometry, visible: np.ndarray | None = None) -> None:
         """`visible` (M, U, V) is false for the paths that are known to be blocked."""
-        self.geometry, self.unit = geometry, geometry.mean_powers()[1] ** 0.5
-        members = [np.flatnonzero(geometry.ap == ap) for ap in range(geometry.ap.max() + 1)]
-        most = max(map(len, members))
-        self._antenna = np.array([np.resize(antennas, most) for antennas in members])  # [a, r]
-        self.present = np.arange(most) < np.array([len(x) for x in members])[:, None]  # [a, r]
-        self._per_metre = geometry.frequencies / LIGHT_SPEED  # cycles
+        self.geometry = geometry
+        self.unit = geometry.mean_powers()[1] ** 0.5
+        arrays = antennas_by_ap(geometry)
+        self._antenna, self.present = padded(arrays)
+        self._cycles_per_m = geometry.frequencies / LIGHT_SPEED
+        carrier = self._cycles_per_m.mean()
+        self._relative_wavelength = (carrier / self._cycles_per_m).astype(np.float32)[:, None]
 
-        _, d1, d2 = geometry.lengths
-        self._d1, self._d2 = d1.T, d2[self._antenna]  # [u, v] and [a, r, v]
-        self._range = np.array([d2[antennas].mean(0) for antennas in members])  # [a, v]
-        out = scattering(self._d1, geometry.cross_section)
-        back = amplitude(self._range[:, None], 1 / self._per_metre.mean())
-        clear = True if visible is None else visible[self._antenna[:, 0]]
-        # [a, u, v]: the size of an entry of F
-        self.size = (clear * out * back / self.unit).astype(np.float32)
-        self._tilt = (self._per_metre.mean() / self._per_metre).astype(np.float32)[:, None]
+        _, to_users, to_antennas = geometry.lengths
+        self._to_user = to_users.T  # [u, v]
+        self._to_antenna = to_antennas[self._antenna]  # [a, r, v]
+        self._to_ap = np.array([to_antennas[antennas].mean(0) for antennas in arrays])  # [a, v]
+        first_leg = scattering(self._to_user, geometry.cross_section)
+        if visible is not None:
+            first_leg = np.where(visible[self._antenna[:, 0]], first_leg, 0)
+        second_leg = amplitude(self._to_ap[:, None], 1 / carrier)
+        self.size = (first_leg * second_leg / self.unit).astype(np.float32)
 
     def split(self, G: np.ndarray) -> np.ndarray:
-        """[a, u, k, r], in units, from a channel (K, M, U)."""
-        parts = (
-            G[:, self._antenna].transpose(1, 3, 0, 2) * (self.present / self.unit)[:, None, None]
-        )
-        return np.ascontiguousarray(parts, np.complex64)
+        """Turn a channel (K, M, U) into y [a, u, k, r], in units."""
+        by_link = G[:, self._antenna].transpose(1, 3, 0, 2)
+        scale = (self.present / self.unit)[:, None, None]
+        return np.ascontiguousarray(by_link * scale, np.complex64)
 
     def join(self, y: np.ndarray) -> np.ndarray:
-        """The channel (K, M, U) that `split` turns into `y`."""
+        """Return the channel (K, M, U) that `split` turns into `y`."""
         G = np.zeros((y.shape[2], len(self.geometry.ap), y.shape[1]), complex)
         G[:, self._antenna[self.present]] = y.transpose(2, 0, 3, 1)[:, self.present]
         return G * self.unit
@@ -58,23 +79,26 @@ class Dictionary:
     @cached_property
     def delay(self) -> np.ndarray:
         """[a, u, k, v], with the path's size."""
-        per_metre = self._per_metre[:, None]
-        out, back = (phasor32(d[:, None] * per_metre) for d in (self._d1, self._range))
-        delay = (back * self._tilt)[:, None] * out
+        cycles_per_m = self._cycles_per_m[:, None]
+        first_leg = phasor32(self._to_user[:, None] * cycles_per_m)
+        second_leg = phasor32(self._to_ap[:, None] * cycles_per_m)
+        delay = (second_leg * self._relative_wavelength)[:, None] * first_leg
         delay *= self.size[:, :, None]
         return delay
 
     @cached_property
     def steering(self) -> np.ndarray:
         """[a, r, v], of size near 1."""
-        centre = self._range[:, None]
-        phase = phasor32((self._d2 - centre) * self._per_metre.mean())
-        return phase * (centre / self._d2 * self.present[..., None]).astype(np.float32)
+        to_centre = self._to_ap[:, None]
+        phase = phasor32((self._to_antenna - to_centre) * self._cycles_per_m.mean())
+        return phase * (to_centre / self._to_antenna * self.present[..., None]).astype(np.float32)
 
     def columns(self, voxels: np.ndarray) -> np.ndarray:
-        """F[a, u, i, k, r] for the few voxels[i]."""
-        per_metre, d2 = self._per_metre[:, None], self._d2[..., voxels].swapaxes(1, 2)[:, :, None]
-        near = self._range[:, voxels, None, None] / d2 * self.present[:, None, None]
-        back = phasor32(d2 * per_metre) * (near.astype(np.float32) * self._tilt)
-        out = phasor32(self._d1[:, voxels, None, None] * per_metre)
-        return (self.size[..., voxels, None, None] * out) * back[:, None]
+        """Return F[a, u, i, k, r] for the few voxels[i]."""
+        cycles_per_m = self._cycles_per_m[:, None]
+        to_antenna = self._to_antenna[..., voxels].swapaxes(1, 2)[:, :, None]
+        nearness = self._to_ap[:, voxels, None, None] / to_antenna * self.present[:, None, None]
+        second_size = nearness.astype(np.float32) * self._relative_wavelength
+        second_leg = phasor32(to_antenna * cycles_per_m) * second_size
+        first_leg = phasor32(self._to_user[:, voxels, None, None] * cycles_per_m)
+        return (self.size[..., voxels, None, None] * first_leg) * second_leg[:, None]

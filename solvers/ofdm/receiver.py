@@ -9,9 +9,11 @@ import numpy as np
 
 from scenarios.observation import Observation
 from solvers.algebra import adjoint
+from solvers.ofdm.dictionary import antennas_by_ap
 from solvers.turbo.detect import Detection, detect
 
-MOST_ENUMERATED = 1024
+MAX_ENUMERATED_VECTORS = 1024  # symbol vectors of a slot, up to which detection is exact
+MIN_SCATTER_TO_NOISE = 0.01  # the least power that `shrunk` allows beside a direct path
 
 
 class Channel(NamedTuple):
@@ -22,87 +24,118 @@ class Channel(NamedTuple):
 
 
 def _measurement(obs: Observation, J: np.ndarray, C: np.ndarray) -> Channel:
-    """G + noise of variance (K, 1, U), from the likelihood exp((2·Re tr(C·Gᴴ) − tr(G·J·Gᴴ)) / N0).
+    """Return G + noise, from the likelihood exp((2·Re tr(C·Gᴴ) − tr(G·J·Gᴴ)) / N0).
 
     Where J has full rank this is near least squares, C·J⁻¹. Where it has not, as with fewer pilots
     than users, a wide prior about the direct paths parts the users, and is then divided out.
+    The noise's variance has the shape (K, 1, U).
     """
-    H, Y = obs.subcarriers.H, obs.subcarriers.Y
-    wide = max(float(np.mean(abs(Y) ** 2)), obs.N0) / len(obs.Xp)
-    load = max(obs.N0 / wide, 1e-10)
-    inverse = np.linalg.inv(J + load * np.eye(J.shape[-1]))
-    left = load * inverse.diagonal(0, 1, 2).real[:, None]  # share of the prior's variance
-    gain = 1 / np.maximum(1 - left, 1e-6)
-    return Channel(H + gain * ((C - H @ J) @ inverse), obs.N0 / load * left * gain)
+    H = obs.subcarriers.H
+    prior_variance = max(float(np.mean(abs(obs.subcarriers.Y) ** 2)), obs.N0) / len(obs.Xp)
+    ridge = max(obs.N0 / prior_variance, 1e-10)
+    inverse = np.linalg.inv(J + ridge * np.eye(J.shape[-1]))
+    share_of_prior = ridge * inverse.diagonal(0, 1, 2).real[:, None]
+    unbiasing = 1 / np.maximum(1 - share_of_prior, 1e-6)
+    return Channel(
+        G=H + unbiasing * ((C - H @ J) @ inverse),
+        variance=obs.N0 / ridge * share_of_prior * unbiasing,
+    )
 
 
 def from_symbols(obs: Observation, X: np.ndarray) -> Channel:
-    """Measured in the first slots, whose symbols X (K, U, slots) are known."""
-    return _measurement(obs, X @ adjoint(X), obs.subcarriers.Y[..., : X.shape[2]] @ adjoint(X))
+    """Measure the channel in the first slots, whose symbols X (K, U, slots) are known."""
+    Y = obs.subcarriers.Y[..., : X.shape[2]]
+    return _measurement(obs, X @ adjoint(X), Y @ adjoint(X))
 
 
 def from_pilots(obs: Observation) -> Channel:
+    """Measure the channel in the pilots' slots."""
     return from_symbols(obs, obs.subcarriers.Xp)
 
 
 def from_detection(obs: Observation, G: np.ndarray, data: Detection) -> Channel:
-    """Measured in all slots, with the soft symbols X̂ that were detected through G.
+    """Measure the channel in all slots, with the soft symbols X̂ that were detected through G.
 
     They follow the noise in their slots, which inflates Y·X̂ᴴ by G·(E[X·Xᴴ] − X̂·X̂ᴴ).
     """
-    S = np.concatenate([obs.subcarriers.Xp, data.mean], 2)
-    doubt = data.second - data.mean @ adjoint(data.mean)
-    return _measurement(obs, S @ adjoint(S), obs.subcarriers.Y @ adjoint(S) - G @ doubt)
+    X = np.concatenate([obs.subcarriers.Xp, data.mean], 2)
+    return _measurement(
+        obs, X @ adjoint(X), obs.subcarriers.Y @ adjoint(X) - G @ symbol_covariance(data)
+    )
+
+
+def symbol_covariance(data: Detection) -> np.ndarray:
+    """Return (K, U, U): the posterior covariance of the users' symbols, summed over the slots."""
+    return np.asarray(data.second - data.mean @ adjoint(data.mean))
 
 
 def shrunk(obs: Observation, measured: Channel) -> Channel:
-    """The LMMSE estimate, with no image: a link is its direct path, if that arrives, plus noise.
+    """Return the LMMSE estimate without an image.
 
-    The direct path's weight and the power of the rest are estimated on each link.
+    A link is taken to be its direct path, if that arrives, plus white scatter. Whether it arrives,
+    and the scatter's power, are estimated on each link.
     """
     assert obs.geometry is not None
-    H, (y, noise) = obs.subcarriers.H, measured
-    G, variance = np.empty_like(y), np.empty(y.shape)
+    noise = measured.variance
     weight = (1 / noise) / (1 / noise).sum(0)
+    G = np.empty_like(measured.G)
+    variance = np.empty(G.shape)
 
-    def mean(x: np.ndarray) -> np.ndarray:
-        return (weight * x).sum(0).mean(0)
+    def link_mean(values: np.ndarray) -> np.ndarray:
+        return (weight * values).sum(0).mean(0)
 
-    for ap in range(obs.geometry.ap.max() + 1):
-        own = obs.geometry.ap == ap
-        h, link = H[:, own], y[:, own]
-        direct = h * (2 * mean(h.conj() * link).real > mean(abs(h) ** 2))
-        power = np.maximum(mean(abs(link - direct) ** 2 - noise), 0.01 * mean(noise))
-        gain = power / (power + noise)
-        G[:, own], variance[:, own] = direct + gain * (link - direct), gain * noise
+    for antennas in antennas_by_ap(obs.geometry):
+        h = obs.subcarriers.H[:, antennas]
+        y = measured.G[:, antennas]
+        arrives = 2 * link_mean(h.conj() * y).real > link_mean(abs(h) ** 2)
+        direct = h * arrives
+        scatter = link_mean(abs(y - direct) ** 2 - noise)
+        scatter = np.maximum(scatter, MIN_SCATTER_TO_NOISE * link_mean(noise))
+        gain = scatter / (scatter + noise)
+        G[:, antennas] = direct + gain * (y - direct)
+        variance[:, antennas] = gain * noise
     return Channel(G, variance)
 
 
-def _noise(obs: Observation, channel: Channel) -> np.ndarray:
-    """(K, M): that of the receiver, and what the channel's error adds."""
+def _effective_noise(obs: Observation, channel: Channel) -> np.ndarray:
+    """Return (K, M): the receiver's noise, plus what the channel's error adds."""
     return obs.N0 + np.broadcast_to(channel.variance, channel.G.shape).sum(2)
 
 
+def _data_slots(obs: Observation) -> np.ndarray:
+    return obs.subcarriers.Y[..., obs.Xp.shape[1] :]
+
+
 def detect_all(obs: Observation, channel: Channel) -> Detection:
-    """turbo-ep's detector on each subcarrier; each field gains a first axis."""
-    Yd = obs.subcarriers.Y[..., obs.Xp.shape[1] :]
-    carriers = zip(Yd, channel.G, _noise(obs, channel), strict=True)
-    each = [detect(*carrier, obs.constellation, MOST_ENUMERATED) for carrier in carriers]
-    return Detection(*map(np.array, zip(*each, strict=True)))
+    """Run turbo-ep's detector on each subcarrier. Each field of the result gains a first axis."""
+    subcarriers = zip(_data_slots(obs), channel.G, _effective_noise(obs, channel), strict=True)
+    each = [
+        detect(Y, G, noise, obs.constellation, MAX_ENUMERATED_VECTORS)
+        for Y, G, noise in subcarriers
+    ]
+    return Detection(
+        mean=np.array([one.mean for one in each]),
+        second=np.array([one.second for one in each]),
+        decisions=np.array([one.decisions for one in each]),
+    )
 
 
 def detect_linear(obs: Observation, channel: Channel) -> Detection:
-    """LMMSE equalisation, x̂ = (Gᴴ·N⁻¹·G + I)⁻¹·Gᴴ·N⁻¹·y, then each symbol by itself."""
-    weighted = adjoint(channel.G) / _noise(obs, channel)[:, None]
-    inverse = np.linalg.inv(weighted @ channel.G + np.eye(len(obs.Xp)))
-    equalised = inverse @ weighted @ obs.subcarriers.Y[..., obs.Xp.shape[1] :]
-    error = np.clip(inverse.diagonal(0, 1, 2).real, 1e-12, 1 - 1e-12)[..., None]
-    precision = np.broadcast_to(1 / error - 1, equalised.shape)
-    mean, variance = obs.constellation.denoise(equalised / error, precision)
-    second = mean @ adjoint(mean) + variance.sum(2)[..., None] * np.eye(len(obs.Xp))
-    return Detection(mean, second, obs.constellation.nearest(equalised / (1 - error)))
+    """Equalise by LMMSE, x̂ = (Gᴴ·N⁻¹·G + I)⁻¹·Gᴴ·N⁻¹·y, and then detect each symbol by itself."""
+    identity = np.eye(len(obs.Xp))
+    weighted = adjoint(channel.G) / _effective_noise(obs, channel)[:, None]
+    inverse = np.linalg.inv(weighted @ channel.G + identity)
+    equalised = inverse @ weighted @ _data_slots(obs)
+    mse = np.clip(inverse.diagonal(0, 1, 2).real, 1e-12, 1 - 1e-12)[..., None]
+    precision = np.broadcast_to(1 / mse - 1, equalised.shape)
+    mean, variance = obs.constellation.denoise(equalised / mse, precision)
+    return Detection(
+        mean=mean,
+        second=mean @ adjoint(mean) + variance.sum(2)[..., None] * identity,
+        decisions=obs.constellation.nearest(equalised / (1 - mse)),
+    )
 
 
 def as_returned(data: Detection) -> np.ndarray:
-    """The decisions, without the first axis if there is one subcarrier."""
+    """Return the decisions as `Estimate.X`, which has no first axis for a single subcarrier."""
     return data.decisions if len(data.decisions) > 1 else data.decisions[0]

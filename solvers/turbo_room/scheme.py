@@ -4,35 +4,43 @@ import numpy as np
 
 from scenarios.observation import Observation
 from solvers.estimate import Estimate
+from solvers.history import History
 from solvers.ofdm import receiver
 from solvers.ofdm.dictionary import Dictionary
 from solvers.ofdm.equations import Equations
 from solvers.settings import Settings
+from solvers.turbo.detect import Detection
 from solvers.turbo_room.sense import Sensed, sense
 
-ROUNDS = 3
-DATA_SETTLED = 0.05  # root-mean-square change of the soft symbols
+MAX_ROUNDS = 3
+SETTLED_SYMBOL_CHANGE = 0.05  # root mean square, below which no further round is run
 
 
 def turbo_ep(obs: Observation, settings: Settings) -> Estimate:
     """Detect with no image; then, each round, sense from the data and detect through the scene."""
     assert obs.geometry is not None
-    links, measured = Dictionary(obs.geometry, obs.visible), receiver.from_pilots(obs)
+    links = Dictionary(obs.geometry, obs.visible)
+    measured = receiver.from_pilots(obs)
     channel = receiver.shrunk(obs, measured)
-    data, history = receiver.detect_all(obs, channel), []
-    for _ in range(min(ROUNDS if settings.feedback == "both" else 1, settings.iterations)):
-        if settings.feedback in ("both", "data"):
+    data = receiver.detect_all(obs, channel)
+    history = History(settings)
+    rounds = 1
+    if settings.data_aid_imaging and settings.image_aids_detection:
+        rounds = min(MAX_ROUNDS, settings.iterations)
+    for _ in range(rounds):
+        previous_symbols = data.mean
+        if settings.data_aid_imaging:
             measured = receiver.from_detection(obs, channel.G, data)
-        equations, last = Equations(obs, links, measured), data.mean
+        equations = Equations(obs, links, measured)
         image = sense(equations, obs.prior)
-        if settings.feedback in ("both", "image"):
-            doubt = np.maximum(image.doubt, equations.spread(image.belief.variance))
-            channel = equations.channel(image.echo, doubt)
+        if settings.image_aids_detection:
+            echo_variance = np.maximum(image.echo_variance, equations.spread(image.belief.variance))
+            channel = equations.channel(image.echo, echo_variance)
             data = receiver.detect_all(obs, channel)
-        history.append((image.belief.v, receiver.as_returned(data)))
-        if np.mean(abs(data.mean - last) ** 2) < DATA_SETTLED**2:
+        history.record(image.belief.v, receiver.as_returned(data))
+        if np.mean(abs(data.mean - previous_symbols) ** 2) < SETTLED_SYMBOL_CHANGE**2:
             break
-    return _estimate(image, history, settings)
+    return _estimate(image, data, history)
 
 
 def genie(truth: tuple[Observation, np.ndarray, np.ndarray], settings: Settings) -> Estimate:
@@ -42,22 +50,20 @@ def genie(truth: tuple[Observation, np.ndarray, np.ndarray], settings: Settings)
     """
     obs, G, X = truth
     assert obs.geometry is not None
-    data = receiver.detect_all(obs, receiver.Channel(G, np.zeros(1)))
+    data = receiver.detect_all(obs, receiver.Channel(G, variance=np.zeros(1)))
     sent = np.concatenate([obs.subcarriers.Xp, X.reshape(data.mean.shape)], 2)
-    equations = Equations(
-        obs, Dictionary(obs.geometry, obs.visible), receiver.from_symbols(obs, sent)
-    )
-    image = sense(equations, obs.prior)
-    return _estimate(image, [(image.belief.v, receiver.as_returned(data))], settings)
+    measured = receiver.from_symbols(obs, sent)
+    image = sense(Equations(obs, Dictionary(obs.geometry, obs.visible), measured), obs.prior)
+    history = History(settings)
+    history.record(image.belief.v, receiver.as_returned(data))
+    return _estimate(image, data, history)
 
 
-def _estimate(
-    image: Sensed, history: list[tuple[np.ndarray, np.ndarray]], settings: Settings
-) -> Estimate:
+def _estimate(image: Sensed, data: Detection, history: History) -> Estimate:
     return Estimate(
         v=image.belief.v,
-        X=history[-1][1],
+        X=receiver.as_returned(data),
         occupied=image.belief.occupied,
-        iterations=len(history),
-        history=history if settings.trace else (),
+        iterations=history.count,
+        history=history.steps,
     )

@@ -1,4 +1,7 @@
-"""The scene on the grid: a survey of all voxels, then close looks at the likely ones."""
+"""The scene on the grid: message passing over all voxels, then refinements of the likely ones.
+
+Each refinement chooses its candidate voxels anew, and runs expectation propagation (EP) on them.
+"""
 
 from typing import NamedTuple
 
@@ -7,125 +10,158 @@ from scipy.ndimage import uniform_filter
 
 from scenarios.priors import ComplexPrior, VoxelPrior, log_odds
 from solvers.ofdm.equations import Equations
-from solvers.turbo_room.belief import VoxelBelief, believe
+from solvers.turbo_room.belief import VoxelBelief, posterior
 from solvers.turbo_room.cavities import Likelihoods
-from solvers.turbo_room.visibility import CERTAIN, UNKNOWN, visibility
+from solvers.turbo_room.entry import (
+    CANDIDATES_PER_EXPECTED_VOXEL,
+    MAX_CANDIDATE_PAIRS,
+    MIN_CANDIDATES,
+)
+from solvers.turbo_room.visibility import FULL_VISIBILITY, PRIOR_VISIBILITY, visibility
 
-SURVEY_STEPS, SURVEY_DAMPING = 14, 0.75
-LOOKS, STEPS, DAMPING = 6, 4, 0.4  # each look chooses its voxels anew, and takes EP steps on them
-FIRST_LOOKS, LAST_LOOKS = 3, 14  # without shadows, which cost far less
-TRIAL_LOOKS = 2  # with shadows, before the two cases are compared
-CANDIDATES = 2.2  # times the voxels that the prior expects
-FEWEST_CANDIDATES, MOST_PAIRS = 64, 1e8  # pairs of candidates, over all links
-STAYING = 0.75  # share of the candidates that may stay for the next look
-HOPELESS = -5.0  # log-odds below which a candidate does not stay
-NEWCOMER = 0.1  # the most probability that a voxel has before it was a candidate
-MISSED_SHARE, MISSED_VISIBLE = 0.4, 0.3  # of a missed voxel: its echo that is left, and its links
-LONELY = 0.02  # weight of a voxel with no neighbours, beside the occupied share of them
-NARROWEST_START, WIDEST_SITE = 0.05, 2.0  # variances
-EXPLAINED = 1.03  # residual over noise, below which a scene that has settled is final
-UNEXPLAINED = 5.0  # and above which a scene without shadows does not rule them out
-AGREEMENT = 1.15  # residual over noise, along the paths found, that needs no shadows to explain it
+# All these values are tuned. A damping is the weight of the previous value.
+GAMP_STEPS = 14
+GAMP_DAMPING = 0.75
+EP_STEPS = 4  # in each refinement
+EP_DAMPING = 0.4
+MIN_INITIAL_SITE_VARIANCE = 0.05
+MAX_SITE_VARIANCE = 2.0
+
+REFINEMENTS = 6
+# A refinement without shadows costs far less. So many are tried first, and so many more if they
+# then fit better than the first ones with shadows.
+FIRST_REFINEMENTS_WITHOUT_SHADOWS = 3
+MORE_REFINEMENTS_WITHOUT_SHADOWS = 14
+FIRST_REFINEMENTS_WITH_SHADOWS = 2
+
+MAX_STAYING_SHARE = 0.75  # of the candidates, for the next refinement
+MIN_LOG_ODDS_TO_STAY = -5.0
+MAX_PROBABILITY_OF_NON_CANDIDATE = 0.1
+MISSED_ECHO_SHARE = 0.4  # of a missed voxel's echo that is left in the residual
+MISSED_VISIBILITY = 0.3  # the share of the links that see a missed voxel
+ISOLATED_VOXEL_WEIGHT = 0.02  # of a voxel with no neighbours, beside the occupied share of them
+
+# These three are powers of the residual, over that of the noise.
+MAX_FINAL_MISFIT = 1.03  # below which a scene that has settled is final
+MAX_MISFIT_WITHOUT_SHADOWS = 5.0  # above which a scene without shadows does not rule them out
+MAX_MISFIT_ALONG_PATHS = 1.15  # of the voxels found, that needs no shadows to explain it
 
 
 class Sensed(NamedTuple):
     belief: VoxelBelief  # about all voxels
-    rank: np.ndarray  # [v]: the highest are the next look's candidates
+    rank: np.ndarray  # [v]: the highest are the next refinement's candidates
     echo: np.ndarray  # what the scene adds to the equations
-    doubt: np.ndarray  # the variance of that echo's error
+    echo_variance: np.ndarray  # of that echo's error
 
 
 def sense(equations: Equations, prior: VoxelPrior) -> Sensed:
-    """Nobody says whether voxels block paths. The far easier case, that none does, goes first."""
+    """Estimate the scene, with or without shadows, whichever fits better.
+
+    Nobody says whether voxels block paths. The far easier case, that none does, goes first.
+    """
 
     def misfit(image: Sensed) -> float:
         return float(np.mean(abs(equations.y - image.echo) ** 2))
 
-    def settled(image: Sensed, looks: int, shadows: bool) -> Sensed:
-        for _ in range(looks):
-            before, image = image.belief.log_odds > 0, _look(equations, prior, image, shadows)
-            if misfit(image) < EXPLAINED and np.array_equal(before, image.belief.log_odds > 0):
+    def refined(image: Sensed, most: int, *, shadows: bool) -> Sensed:
+        for _ in range(most):
+            before = image.belief.log_odds > 0
+            image = _refine(equations, prior, image, shadows)
+            unchanged = np.array_equal(before, image.belief.log_odds > 0)
+            if unchanged and misfit(image) < MAX_FINAL_MISFIT:
                 break
         return image
 
-    surveyed = _survey(equations, prior)
+    start = _gamp(equations, prior)
     if not equations.all_direct_paths_arrive:
-        return settled(surveyed, LOOKS, shadows=True)
-    clear = settled(surveyed, FIRST_LOOKS, shadows=False)
+        return refined(start, REFINEMENTS, shadows=True)
+
+    clear = refined(start, FIRST_REFINEMENTS_WITHOUT_SHADOWS, shadows=False)
     if _links_agree(equations, clear):
-        return settled(clear, LOOKS * (misfit(clear) > EXPLAINED), shadows=False)
-    shadowed = settled(surveyed, TRIAL_LOOKS, shadows=True)
+        if misfit(clear) > MAX_FINAL_MISFIT:
+            return refined(clear, REFINEMENTS, shadows=False)
+        return clear
+
+    shadowed = refined(start, FIRST_REFINEMENTS_WITH_SHADOWS, shadows=True)
     if misfit(clear) < misfit(shadowed):  # in spite of its far fewer unknowns
-        clear = settled(clear, LAST_LOOKS, shadows=False)
-        if misfit(clear) < min(misfit(shadowed) / 2, UNEXPLAINED):
+        clear = refined(clear, MORE_REFINEMENTS_WITHOUT_SHADOWS, shadows=False)
+        if misfit(clear) < min(misfit(shadowed) / 2, MAX_MISFIT_WITHOUT_SHADOWS):
             return clear
-    return min(clear, settled(shadowed, LOOKS - TRIAL_LOOKS, shadows=True), key=misfit)
+    shadowed = refined(shadowed, REFINEMENTS - FIRST_REFINEMENTS_WITH_SHADOWS, shadows=True)
+    return min(clear, shadowed, key=misfit)
 
 
 def _links_agree(equations: Equations, image: Sensed) -> bool:
-    """Whether the residual holds no more than noise along the paths of the voxels found."""
+    """Tell whether the residual holds no more than noise along the paths of the voxels found."""
     found = image.belief.log_odds > 0
     power = abs(equations.match(equations.y - image.echo)[..., found]) ** 2
     noise = equations.precision(np.ones_like(equations.power))[..., found]
     ratios = power[noise > 0] / noise[noise > 0]
-    return bool(ratios.sum() <= AGREEMENT * len(ratios) + 3 * len(ratios) ** 0.5)
+    three_deviations = 3 * len(ratios) ** 0.5
+    return bool(ratios.sum() <= MAX_MISFIT_ALONG_PATHS * len(ratios) + three_deviations)
 
 
-def _survey(equations: Equations, prior: VoxelPrior) -> Sensed:
-    """Generalised approximate message passing, with the noise raised to the residual."""
+def _gamp(equations: Equations, prior: VoxelPrior) -> Sensed:
+    """Run generalised approximate message passing, with the noise raised to the residual."""
     nothing = np.zeros_like(equations.links.size)
-    belief = believe(prior, nothing, nothing, UNKNOWN)
-    anchor, variance, score = belief.mean, belief.variance, np.zeros_like(equations.y)
-    for step in range(SURVEY_STEPS):
-        keep = SURVEY_DAMPING if step else 0
-        echo, spread = equations.echo(belief.mean), equations.spread(variance)
-        residual, weight = equations.y - echo + spread * score, 1 / (1 + spread)
+    belief = posterior(prior, nothing, nothing, PRIOR_VISIBILITY)
+    mean, variance = belief.mean, belief.variance  # both damped
+    score = np.zeros_like(equations.y)
+    for step in range(GAMP_STEPS):
+        damping = GAMP_DAMPING if step else 0
+        echo_variance = equations.spread(variance)
+        residual = equations.y - equations.echo(belief.mean) + echo_variance * score
+        weight = 1 / (1 + echo_variance)
         weight /= np.maximum((abs(residual) ** 2 * weight).mean((2, 3), keepdims=True), 1)
-        score = keep * score + (1 - keep) * residual * weight
-        anchor, precision = keep * anchor + (1 - keep) * belief.mean, equations.precision(weight)
-        belief = believe(prior, equations.match(score) + precision * anchor, precision, UNKNOWN)
-        variance = keep * variance + (1 - keep) * belief.variance
-    return Sensed(belief, belief.log_odds, equations.echo(belief.mean), spread)
+        score = damping * score + (1 - damping) * residual * weight
+        mean = damping * mean + (1 - damping) * belief.mean
+        precision = equations.precision(weight)
+        eta = equations.match(score) + precision * mean
+        belief = posterior(prior, eta, precision, PRIOR_VISIBILITY)
+        variance = damping * variance + (1 - damping) * belief.variance
+    return Sensed(belief, belief.log_odds, equations.echo(belief.mean), echo_variance)
 
 
-def _look(equations: Equations, prior: VoxelPrior, image: Sensed, shadows: bool) -> Sensed:
-    """Expectation propagation on the likeliest voxels. The others are noise, and may come next."""
+def _refine(equations: Equations, prior: VoxelPrior, image: Sensed, shadows: bool) -> Sensed:
+    """Run EP on the likeliest voxels. The others count as noise, and may be candidates next."""
     A, U, V = image.belief.mean.shape
-    count = min(
-        max(CANDIDATES * prior.occupancy * V, FEWEST_CANDIDATES), (MOST_PAIRS / A / U) ** 0.5
-    )
-    voxels = np.sort(np.argsort(-image.rank, kind="stable")[: int(count)])
+    wanted = max(CANDIDATES_PER_EXPECTED_VOXEL * prior.occupancy * V, MIN_CANDIDATES)
+    count = int(min(wanted, (MAX_CANDIDATE_PAIRS / A / U) ** 0.5))
+    voxels = np.sort(np.argsort(-image.rank, kind="stable")[:count])
     belief = VoxelBelief(*(field[..., voxels] for field in image.belief))
-    equations.allow_for(image.echo)
+    equations.subtract_direct_paths(image.echo)
     F = equations.columns(voxels)
 
     def echo_of(x: np.ndarray) -> np.ndarray:
-        return (x[:, :, None].astype(F.dtype) @ F.reshape(*F.shape[:3], -1)).reshape(
-            equations.y.shape
-        )
+        flat = x[:, :, None].astype(F.dtype) @ F.reshape(*F.shape[:3], -1)
+        return flat.reshape(equations.y.shape)
 
     weight = 1 / (1 + equations.unexplained(echo_of(belief.mean)))
-    links = Likelihoods(F, equations.y, weight, isinstance(prior, ComplexPrior))
+    links = Likelihoods(F, equations.y, weight, is_complex=isinstance(prior, ComplexPrior))
     if shadows:
         visible = visibility(equations.links.geometry, voxels, belief)
         belief = _propagate(links, prior, belief.mean, belief.variance, visible)
     else:
         links.merge()
-        spread = (belief.variance + abs(belief.mean - belief.v) ** 2).mean((0, 1), keepdims=True)
-        belief = _propagate(links, prior, belief.v[None, None], spread, CERTAIN)
+        about_v = belief.variance + abs(belief.mean - belief.v) ** 2
+        variance = about_v.mean((0, 1), keepdims=True)
+        belief = _propagate(links, prior, belief.v[None, None], variance, FULL_VISIBILITY)
 
+    # What the residual says of all voxels decides the next candidates.
     echo = echo_of(belief.mean)
-    doubt = equations.unexplained(echo)
-    match = equations.match((equations.y - echo) / (1 + doubt))
-    precision = equations.precision(1 / (1 + doubt))
+    echo_variance = equations.unexplained(echo)
+    eta = equations.match((equations.y - echo) / (1 + echo_variance))
+    precision = equations.precision(1 / (1 + echo_variance))
     scene = np.bincount(voxels, belief.occupied, V).reshape(equations.links.geometry.grid)
-    rank = _promise(prior, match, precision, scene)
-    stays = belief.log_odds >= max(HOPELESS, np.quantile(belief.log_odds, 1 - STAYING))
-    rank[voxels] = np.where(stays, np.inf, -np.inf)
-    everywhere = _doubted(believe(prior, match, precision, UNKNOWN), max(NEWCOMER, prior.occupancy))
-    for field, own in zip(everywhere, belief, strict=True):
-        field[..., voxels] = own
-    return Sensed(everywhere, rank, echo, doubt)
+    rank = _rank_missed_voxels(prior, eta, precision, scene)
+    least_to_stay = max(MIN_LOG_ODDS_TO_STAY, np.quantile(belief.log_odds, 1 - MAX_STAYING_SHARE))
+    rank[voxels] = np.where(belief.log_odds >= least_to_stay, np.inf, -np.inf)
+
+    of_all = posterior(prior, eta, precision, PRIOR_VISIBILITY)
+    of_all = _capped(of_all, max(MAX_PROBABILITY_OF_NON_CANDIDATE, prior.occupancy))
+    for field, of_candidates in zip(of_all, belief, strict=True):
+        field[..., voxels] = of_candidates
+    return Sensed(of_all, rank, echo, echo_variance)
 
 
 def _propagate(
@@ -135,41 +171,49 @@ def _propagate(
     variance: np.ndarray,
     visible: np.ndarray | float,
 ) -> VoxelBelief:
-    """From sites of this `mean` and `variance`."""
-    variance = np.maximum(variance, NARROWEST_START)
-    for _ in range(STEPS):
+    """Take the steps of EP, from sites of this `mean` and `variance`."""
+    variance = np.maximum(variance, MIN_INITIAL_SITE_VARIANCE)
+    for _ in range(EP_STEPS):
         eta, precision = links.cavities(mean, variance)
-        belief = believe(prior, links.scale * eta, links.scale * precision, visible)
+        belief = posterior(prior, links.scale * eta, links.scale * precision, visible)
+
         # A link that misses the belief by more than it claims to is trusted that much less.
         error = abs(eta - precision * belief.mean) ** 2 + precision**2 * belief.variance
         trust = 1 / np.maximum((error / np.maximum(precision, 1e-9)).mean(2, keepdims=True), 1)
         eta, precision = trust * eta, trust * precision
-        belief = believe(prior, links.scale * eta, links.scale * precision, visible)
-        wanted = belief.variance / np.maximum(1 - belief.variance * precision, 1e-9)
-        wanted = np.minimum(wanted, WIDEST_SITE)
-        centre = belief.mean + wanted * (precision * belief.mean - eta)
-        mean = DAMPING * mean + (1 - DAMPING) * centre
-        variance = DAMPING * variance + (1 - DAMPING) * wanted
+        belief = posterior(prior, links.scale * eta, links.scale * precision, visible)
+
+        site_variance = belief.variance / np.maximum(1 - belief.variance * precision, 1e-9)
+        site_variance = np.minimum(site_variance, MAX_SITE_VARIANCE)
+        site_mean = belief.mean + site_variance * (precision * belief.mean - eta)
+        mean = EP_DAMPING * mean + (1 - EP_DAMPING) * site_mean
+        variance = EP_DAMPING * variance + (1 - EP_DAMPING) * site_variance
     return belief
 
 
-def _promise(
-    prior: VoxelPrior, match: np.ndarray, precision: np.ndarray, scene: np.ndarray
+def _rank_missed_voxels(
+    prior: VoxelPrior, eta: np.ndarray, precision: np.ndarray, scene: np.ndarray
 ) -> np.ndarray:
-    """[v]: the better of two ranks of the voxels that the residual may hide.
+    """Return [v]: the better of two ranks of the voxels that the residual may hide.
 
     A missed voxel is mostly one that few links see, and whose neighbours have taken over part of
     its echo. So one rank asks for a part of it, and the other for any power beside the `scene`.
     """
-    partly = believe(prior, MISSED_SHARE * match, MISSED_SHARE**2 * precision, MISSED_VISIBLE)
-    power = (abs(match) ** 2 / np.maximum(precision, 1e-9)).sum((0, 1))
-    beside = power * (LONELY + uniform_filter(scene, 3).ravel())
-    return np.argsort(np.argsort([partly.log_odds, beside], kind="stable")).max(0).astype(float)
+    share = MISSED_ECHO_SHARE
+    partly_explained = posterior(prior, share * eta, share**2 * precision, MISSED_VISIBILITY)
+    power = (abs(eta) ** 2 / np.maximum(precision, 1e-9)).sum((0, 1))
+    beside_scene = power * (ISOLATED_VOXEL_WEIGHT + uniform_filter(scene, 3).ravel())
+    ranks = np.argsort(np.argsort([partly_explained.log_odds, beside_scene], kind="stable"))
+    return ranks.max(0).astype(float)
 
 
-def _doubted(belief: VoxelBelief, most: float) -> VoxelBelief:
-    """With no voxel likelier than `most`: a residual alone cannot tell neighbours apart."""
+def _capped(belief: VoxelBelief, most: float) -> VoxelBelief:
+    """Make no voxel likelier than `most`, since a residual alone cannot tell neighbours apart."""
     share = np.minimum(most / np.maximum(belief.occupied, 1e-9), 1).astype(np.float32)
-    variance = share * (belief.variance + (1 - share) * abs(belief.mean) ** 2)
-    odds = np.minimum(belief.log_odds, log_odds(most))
-    return VoxelBelief(share * belief.mean, variance, share * belief.sees, share * belief.v, odds)
+    return VoxelBelief(
+        mean=share * belief.mean,
+        variance=share * (belief.variance + (1 - share) * abs(belief.mean) ** 2),
+        sees=share * belief.sees,
+        v=share * belief.v,
+        log_odds=np.minimum(belief.log_odds, log_odds(most)),
+    )

@@ -40,37 +40,38 @@ def image(
         ["grid", f"{'×'.join(map(str, shape))}, voxels of {sides} m"],
         ["occupied", f"{result.occupied.sum():,}"],
         ["agreement", "-" if result.agreement is None else f"{result.agreement:.2f}"],
-        *_refits(result),
-        *(
-            [kind, str(path)]
-            for kind, path in zip(("voxels", "picture", "mesh"), result.files, strict=True)
-        ),
+        *_calibration_lines(result),
     ]
-    scores = {name: getattr(result, name) for name in ("iou", "f_score", "chamfer_m")}
-    lines += [[name, METRICS[name].text(x)] for name, x in scores.items() if x is not None]
+    for kind, path in zip(("voxels", "picture", "mesh"), result.files, strict=True):
+        lines.append([kind, str(path)])
+    for name in ("iou", "f_score", "chamfer_m"):
+        score = getattr(result, name)
+        if score is not None:
+            lines.append([name, METRICS[name].text(score)])
     emit(None, Format.table, lambda: lines)
 
 
-def _refits(result: "Image") -> list[list[str]]:
+def _calibration_lines(result: "Image") -> list[list[str]]:
+    """Describe what the autofocus found, as rows of the command's table."""
     import numpy as np
 
     if not result.refitted:
         return [["refitted", "nothing, since no direct paths could be fitted"]]
-    (low, high), gains = result.walls, result.antenna_gains[~np.isnan(result.antenna_gains)]
-    found = [
-        f"{'xyz'[axis]} = {result.walls[end, axis]:.2f} m"
-        for end, axis in np.argwhere(result.reflecting)
-    ]
     if result.reflecting.all():
-        found = [f"a closed room of {'×'.join(f'{side:.2f}' for side in high - low)} m"]
-    shifts, late = 100 * result.user_shifts, 1e9 * result.clock_offsets
+        low, high = result.walls
+        walls = [f"a closed room of {'×'.join(f'{side:.2f}' for side in high - low)} m"]
+    else:
+        found = np.argwhere(result.reflecting)
+        walls = [f"{'xyz'[axis]} = {result.walls[end, axis]:.2f} m" for end, axis in found]
+    mean_cm = 100 * result.user_shifts.mean()
+    most_cm = 100 * result.user_shifts.max()
+    clocks_ns = 1e9 * np.sqrt(np.mean(result.clock_offsets**2))
+    gains = result.antenna_gains[~np.isnan(result.antenna_gains)]
+    phases_deg = np.angle(gains, deg=True).std()
+    gains_db = np.std(20 * np.log10(abs(gains)))
     return [
-        ["walls", ", ".join(found) or "none"],
-        ["users", f"moved by {shifts.mean():.0f} cm on average, and {shifts.max():.0f} cm at most"],
-        ["clocks", f"off by {np.sqrt(np.mean(late**2)):.1f} ns rms"],
-        [
-            "antennas",
-            f"off by {np.angle(gains, deg=True).std():.0f}° and "
-            f"{np.std(20 * np.log10(abs(gains))):.1f} dB rms",
-        ],
+        ["walls", ", ".join(walls) or "none"],
+        ["users", f"moved by {mean_cm:.0f} cm on average, and {most_cm:.0f} cm at most"],
+        ["clocks", f"off by {clocks_ns:.1f} ns rms"],
+        ["antennas", f"off by {phases_deg:.0f}° and {gains_db:.1f} dB rms"],
     ]

@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,7 @@ from solvers.metrics import score_image
 from sweep.files.atomic import write_bytes
 from sweep.files.frames import FORMATS, write_arrays
 from sweep.files.limits import shape_text
-from sweep.imaging.doubts import Doubt
+from sweep.imaging.findings import Finding
 from sweep.imaging.geometry_checks import check_arrays, check_placement
 from sweep.imaging.measurement import read_measurement
 from sweep.imaging.path_checks import found_walls
@@ -25,6 +24,7 @@ from sweep.parameters.declared import PARAMETERS
 from sweep.parameters.values import parse_values
 from sweep.trials.machine import usable_memory
 
+# The fields of an `Image` that its file of voxels holds.
 SAVED = (
     "occupied",
     "v",
@@ -37,35 +37,65 @@ SAVED = (
     "clock_offsets",
     "antenna_gains",
 )
+MIN_DRAWN_SHIFT = 0.1  # voxels, by which some user must have moved for the stated places to show
 
-_NONE = partial(np.empty, 0)  # a program may build an `Image` from its first six fields alone
+
+def _no_values() -> np.ndarray:
+    """Return the default of later fields, so that an `Image` can be built from its first six."""
+    return np.empty(0)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Image:
-    occupied: np.ndarray  # boolean, [x, y, z] of a grid that spans `room` from `origin`
-    v: np.ndarray  # each voxel's strength from 0 to 1, above a half where it is occupied
-    room: np.ndarray  # (3,) metres
-    agreement: float | None  # correlation of the images from two halves of the links
-    notes: tuple[str, ...]  # what was left out, and reasons for doubt
-    files: tuple[Path, ...]  # the voxels, the picture and the mesh, if they were written
-    # Against the true scene, if the file holds it.
+    """The result of `image`. Places are in metres, in the coordinates of the file.
+
+    Attributes:
+        occupied: The boolean voxels, [x, y, z] of a grid that spans `room` from `origin`.
+        v: Each voxel's value from 0 to 1, above a half where it is occupied.
+        room: (3,) the grid's sides.
+        agreement: The correlation of the images from two halves of the links, or None.
+        notes: What was left out, and reasons to doubt the image.
+        files: The paths of the voxels, the picture and the mesh, if they were written.
+        iou: The intersection over union with the true scene, if the file holds that.
+        f_score: Likewise, the F-score with a tolerance of one voxel.
+        chamfer_m: Likewise, the Chamfer distance.
+        origin: (3,) the grid's low corner.
+        refitted: False if no direct path could be fitted. What follows is then as stated.
+        user_positions: (U, 3) the users' refitted positions.
+        walls: (2, 3) the low and the high plane along each axis.
+        reflecting: (2, 3) whether a wall was found at each of those planes.
+        clock_offsets: [AP, user] seconds by which a link's paths come late.
+        antenna_gains: (M,) complex, relative to the others of the array, or NaN if unused.
+        user_shifts: (U,) the distance from each user's stated position to the refitted one.
+
+    Example:
+        >>> import numpy as np
+        >>> import sweep
+        >>> v = np.array([[[0.1, 0.9]]])
+        >>> result = sweep.Image(
+        ...     occupied=v > 0.5, v=v, room=np.ones(3), agreement=None, notes=(), files=()
+        ... )
+        >>> result.origin + (np.argwhere(result.occupied) + 0.5) * result.room / v.shape
+        array([[0.5 , 0.5 , 0.75]])
+    """
+
+    occupied: np.ndarray
+    v: np.ndarray
+    room: np.ndarray
+    agreement: float | None
+    notes: tuple[str, ...]
+    files: tuple[Path, ...]
     iou: float | None = None
     f_score: float | None = None
     chamfer_m: float | None = None
-    # Places are in metres, in the coordinates of the file.
-    origin: np.ndarray = field(default_factory=lambda: np.zeros(3))  # the grid's low corner
-    refitted: bool = False  # if not, no direct path could be fitted, and what follows is as stated
-    user_positions: np.ndarray = field(default_factory=_NONE)  # (U, 3)
-    # (2, 3): the low and the high plane along each axis, and whether a wall was found at each.
-    walls: np.ndarray = field(default_factory=_NONE)
-    reflecting: np.ndarray = field(default_factory=_NONE)
-    # [AP, user] seconds by which a link's paths come late.
-    clock_offsets: np.ndarray = field(default_factory=_NONE)
-    # (M,) complex, relative to the others of the array; NaN if unused.
-    antenna_gains: np.ndarray = field(default_factory=_NONE)
-    # (U,) metres from each user's stated place to the refitted one.
-    user_shifts: np.ndarray = field(default_factory=_NONE)
+    origin: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    refitted: bool = False
+    user_positions: np.ndarray = field(default_factory=_no_values)
+    walls: np.ndarray = field(default_factory=_no_values)
+    reflecting: np.ndarray = field(default_factory=_no_values)
+    clock_offsets: np.ndarray = field(default_factory=_no_values)
+    antenna_gains: np.ndarray = field(default_factory=_no_values)
+    user_shifts: np.ndarray = field(default_factory=_no_values)
 
 
 def image(
@@ -77,17 +107,39 @@ def image(
     overwrite: bool = False,
     check: bool = True,
 ) -> Image:
-    """Image the channel in a file. With `out`, write <stem>.<format>, .png and .ply there.
+    """Image a room from a measured or ray-traced channel.
 
-    A channel that the geometry does not explain raises `InputError`, or without `check` gets notes.
+    Args:
+        file: A .npz or .mat file with the channel `G` and its geometry: see docs/image.md.
+        grid: The voxels, such as 16 or "20x16x12". By default, those of the file's true scene, or
+            else voxels of 0.25 m.
+        out: A folder, into which the voxels, a picture and a mesh are written under the file's
+            name. By default nothing is written.
+        format: That of the voxels' file, "npz" or "mat".
+        overwrite: Whether to replace earlier results in `out`.
+        check: Whether a channel that the geometry does not explain raises `InputError`. If not,
+            the reasons become notes.
+
+    Returns:
+        The image, with what the self-calibration found.
+
+    Example:
+        >>> import numpy as np
+        >>> import sweep
+        >>> (frame,) = sweep.frames("room", grid=6, antennas=4, subcarriers=16, aps=2, trials=1)
+        >>> names = "frequencies", "antenna_positions", "ap", "user_positions", "room"
+        >>> geometry = {name: getattr(frame.geometry, name) for name in names}
+        >>> np.savez("channel.npz", G=frame.G, **geometry)
+        >>> sweep.image("channel.npz", grid=6, check=False).occupied.shape
+        (6, 6, 6)
     """
     path = Path(file).expanduser()
     measurement = read_measurement(path, None if grid is None else _one_grid(grid))
     geometry, origin, truth = measurement.geometry, measurement.origin, measurement.truth
     files = () if out is None else _targets(path, Path(out).expanduser(), format, overwrite)
-    findings: list[Doubt] = []
+    findings: list[Finding] = []
 
-    def report(finding: Doubt) -> None:
+    def report(finding: Finding) -> None:
         if finding.fatal and check:
             raise InputError(f"{path}: {finding.text} (Add --no-check to image it anyway.)")
         findings.append(finding)
@@ -97,13 +149,15 @@ def image(
         notify(f"Note: {note}")
     for finding in (*check_placement(geometry, origin), *check_arrays(geometry)):
         report(finding)
-    if (needed := needed_bytes(geometry)) > usable_memory():
+    needed = needed_bytes(geometry)
+    if needed > usable_memory():
         raise InputError(
             f"Imaging {path} on {shape_text(geometry.grid)} voxels needs {size_text(needed)}, "
             f"and {size_text(usable_memory())} is usable. Use a coarser --grid."
         )
-    v, focus, agreed = checked_image(measurement, report)
-    placing, walls, reflecting = focus.placing, *found_walls(geometry, focus)
+    v, calibration, agreed = checked_image(measurement, report)
+    pose = calibration.pose
+    walls, reflecting = found_walls(geometry, calibration)
     result = Image(
         occupied=v > 0.5,
         v=v,
@@ -112,26 +166,30 @@ def image(
         notes=(*measurement.notes, *(finding.text for finding in findings)),
         files=files,
         origin=origin,
-        refitted=focus.refitted,
-        user_positions=placing.users + origin,
+        refitted=calibration.refitted,
+        user_positions=pose.users + origin,
         walls=walls + origin,
         reflecting=reflecting,
-        clock_offsets=placing.clocks / LIGHT_SPEED,
-        antenna_gains=_for_all_ports(focus.gains, measurement.ports),
-        user_shifts=np.linalg.norm(placing.users - geometry.user_positions, axis=1),
+        clock_offsets=pose.clocks / LIGHT_SPEED,
+        antenna_gains=_for_all_ports(calibration.gains, measurement.ports),
+        user_shifts=np.linalg.norm(pose.users - geometry.user_positions, axis=1),
     )
     if truth:
-        like = score_image(
+        scores = score_image(
             result.occupied.ravel(), truth.v != 0, truth.seen, truth.grid, geometry.room
         )
-        result = replace(result, iou=like.iou, f_score=like.f_score, chamfer_m=like.chamfer_m)
+        result = replace(result, iou=scores.iou, f_score=scores.f_score, chamfer_m=scores.chamfer_m)
     if files:
-        _write(result, path.name + " (in doubt: see the notes)" * bool(findings), geometry)
+        title = f"{path.name} (in doubt: see the notes)" if findings else path.name
+        _write(result, title, geometry)
     return result
 
 
 def _for_all_ports(gains: np.ndarray, ports: np.ndarray | None) -> np.ndarray:
-    return gains if ports is None else np.where(ports, gains[np.cumsum(ports) - 1], np.nan)
+    """Spread the imaged antennas' gains over all ports of the file, with NaN for the others."""
+    if ports is None:
+        return gains
+    return np.where(ports, gains[np.cumsum(ports) - 1], np.nan)
 
 
 def _one_grid(grid: str | int) -> Shape:
@@ -142,6 +200,7 @@ def _one_grid(grid: str | int) -> Shape:
 
 
 def _targets(source: Path, folder: Path, format: str, overwrite: bool) -> tuple[Path, ...]:
+    """Return the paths of the voxels, the picture and the mesh, if they may be written."""
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
     targets = tuple(folder / f"{source.stem}.{suffix}" for suffix in (format, "png", "ply"))
@@ -157,9 +216,11 @@ def _write(result: Image, title: str, geometry: Geometry) -> None:
     from sweep.imaging.outputs import as_ply, as_png  # Matplotlib is slow to import
 
     voxels, picture, mesh = result.files
-    origin, closed = result.origin, bool(result.reflecting.all())
+    origin = result.origin
+    closed = bool(result.reflecting.all())
     refitted = replace(geometry, user_positions=result.user_positions - origin)
-    told = geometry if result.user_shifts.max() > geometry.cell.min() / 10 else None
+    users_moved = result.user_shifts.max() > MIN_DRAWN_SHIFT * geometry.cell.min()
+    told = geometry if users_moved else None
     write_bytes(picture, as_png(title, result.occupied, refitted, told, closed, origin))
     write_bytes(mesh, as_ply(result.occupied, geometry.cell, origin))
     write_arrays(voxels, {name: np.asarray(getattr(result, name)) for name in SAVED})

@@ -1,31 +1,39 @@
 """How much of a channel is noise, from what neighbouring entries have in common."""
 
+from functools import cache
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from scenarios.room.geometry import Geometry, distances
 from scenarios.room.paths import phasor
-from solvers.focus.links import members
+from solvers.ofdm.dictionary import antennas_by_ap
+
+REFERENCE_DRAWS = 8  # matrices of unit noise, with which a link's singular values are compared
 
 
 def noise_level(geometry: Geometry, G: np.ndarray, measured: np.ndarray) -> float:
-    """The power in an entry, from each link's smallest singular values. It errs upwards.
+    """Estimate the noise power in an entry, from each link's smallest singular values.
 
-    Few paths leave those to the noise, wherever they come from.
+    Few paths leave those to the noise, wherever they come from. The estimate errs upwards.
     """
-    rng, levels, units = np.random.default_rng(0), [], {}
-    for own in members(geometry):
-        for g, known in zip(G[:, own].T, measured[:, own].T, strict=True):
-            if not (g := g[known.any(1)][:, known.any(0)]).size:
-                continue
-            if g.shape not in units:
-                noise = rng.normal(size=(8, *g.shape, 2)).view(complex)[..., 0] / np.sqrt(2)
-                units[g.shape] = _lowest(noise)
-            levels.append(_lowest(g) / units[g.shape])
+    rng = np.random.default_rng(0)
+
+    @cache
+    def of_unit_noise(shape: tuple[int, int]) -> float:
+        noise = rng.normal(size=(REFERENCE_DRAWS, *shape, 2)).view(complex)[..., 0] / np.sqrt(2)
+        return _power_of_smaller_half(noise)
+
+    levels = []
+    for antennas in antennas_by_ap(geometry):
+        for link, known in zip(G[:, antennas].T, measured[:, antennas].T, strict=True):
+            link = link[known.any(1)][:, known.any(0)]
+            if link.size:
+                levels.append(_power_of_smaller_half(link) / of_unit_noise(link.shape))
     return float(np.mean(levels))
 
 
-def _lowest(matrices: np.ndarray) -> float:
+def _power_of_smaller_half(matrices: np.ndarray) -> float:
     values = np.linalg.svd(matrices, compute_uv=False)
     return float(np.mean(values[..., values.shape[-1] // 2 :] ** 2))
 
@@ -33,14 +41,15 @@ def _lowest(matrices: np.ndarray) -> float:
 def smoothness(
     geometry: Geometry, G: np.ndarray, antennas: np.ndarray, sources: np.ndarray
 ) -> float:
-    """How alike G is on neighbouring `antennas`, without the phase of a wave from `sources` (U, 3).
+    """Correlate G on neighbouring `antennas`, without the phase of a wave from `sources` (U, 3).
 
-    It is 1 for such a wave under any smooth pattern, and 0 for noise.
+    The result is 1 for such a wave under any smooth pattern, and 0 for noise.
     """
     places = geometry.antenna_positions[antennas]
-    lengths = distances(places, sources) / geometry.wavelengths[:, None, None]
-    own = G[:, antennas] * phasor(-lengths)
-    next_to = own[:, KDTree(places).query(places, 2)[1][:, 1]]
-    both = (own != 0) & (next_to != 0)
-    power = np.sum(abs(own[both]) ** 2 + abs(next_to[both]) ** 2) / 2
-    return float(np.vdot(own, next_to).real / power) if power else 0.0
+    cycles = distances(places, sources) / geometry.wavelengths[:, None, None]
+    aligned = G[:, antennas] * phasor(-cycles)
+    nearest = KDTree(places).query(places, 2)[1][:, 1]
+    beside = aligned[:, nearest]
+    both = (aligned != 0) & (beside != 0)
+    power = np.sum(abs(aligned[both]) ** 2 + abs(beside[both]) ** 2) / 2
+    return float(np.vdot(aligned, beside).real / power) if power else 0.0

@@ -7,16 +7,19 @@ from sweep.analysis.figures.style import COLUMN, new_figure, render, styled
 from sweep.analysis.pictures.cubes import SceneBox
 from sweep.analysis.pictures.still import draw_plan, draw_scenes
 
-FLAT = 0.15  # the height of a grid that is drawn from above, over its shorter side
+MAX_FLAT_HEIGHT = 0.15  # of a grid that is drawn from above, over its shorter side
+MAX_NODE_DISTANCE = 1.5  # from the grid's middle, in its longest sides, of a node that is drawn
+UNIT_SQUARE = [(0, 0, 0), (0, 1, 0), (0, 1, 1), (0, 0, 1)]  # its normal points along x
 
 
 def as_ply(occupied: np.ndarray, cell: np.ndarray, origin: np.ndarray | float = 0) -> bytes:
-    """The voxels' outer faces in metres, as triangles that face outwards."""
+    """Return the voxels' outer faces in metres, as triangles that face outwards."""
     squares = []
     for axis in range(3):
-        square = np.roll([(0, 0, 0), (0, 1, 0), (0, 1, 1), (0, 0, 1)], axis, axis=1)
+        square = np.roll(UNIT_SQUARE, axis, axis=1)
         change = np.diff(occupied.astype(int), axis=axis, prepend=0, append=0)
-        squares += [np.argwhere(change == -way)[:, None] + square[::way] for way in (1, -1)]
+        squares.append(np.argwhere(change == -1)[:, None] + square)
+        squares.append(np.argwhere(change == 1)[:, None] + square[::-1])
     corners, index = np.unique(np.concatenate(squares).reshape(-1, 3), axis=0, return_inverse=True)
     triangles = index.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
     lines = [
@@ -42,12 +45,13 @@ def as_png(
     closed: bool = False,
     origin: np.ndarray | tuple[float, ...] = (0, 0, 0),
 ) -> bytes:
-    """If `geometry` was refitted, `told` has the users where they were stated to be."""
+    """Draw the image. If `geometry` was refitted, `told` has the users' stated positions."""
     layers = {"occupied": occupied}
     box = SceneBox.of(layers, geometry, told, closed)._replace(origin=tuple(origin))
     layers_high, room = occupied.shape[2], geometry.room
+    is_flat = room[2] <= MAX_FLAT_HEIGHT * room[:2].min()
     with styled():
-        if layers_high == 1 or (layers_high == 2 and room[2] <= FLAT * room[:2].min()):
+        if layers_high == 1 or (layers_high == 2 and is_flat):
             figure = new_figure(1.8 * COLUMN, 3.4)
             # An AP may be a ring around the grid, whose centre would say nothing.
             nodes = box.nodes | {"AP": geometry.antenna_positions}
@@ -59,12 +63,14 @@ def as_png(
 
 
 def _without_far_nodes(box: SceneBox) -> SceneBox:
-    """Beside them, the grid would be too small to see."""
-    near = {
-        name: abs(places - box.sides / 2).max(1) <= 1.5 * box.sides.max()
-        for name, places in box.nodes.items()
-    }
-    return box._replace(
-        nodes={name: box.nodes[name][own] for name, own in near.items() if own.any()},
-        stated=box.stated[near["user"]] if box.stated is not None and near["user"].any() else None,
-    )
+    """Leave out the nodes beside which the grid would be too small to see."""
+    nodes = {}
+    stated = None
+    for name, places in box.nodes.items():
+        is_near = abs(places - box.sides / 2).max(1) <= MAX_NODE_DISTANCE * box.sides.max()
+        if not is_near.any():
+            continue
+        nodes[name] = places[is_near]
+        if name == "user" and box.stated is not None:
+            stated = box.stated[is_near]
+    return box._replace(nodes=nodes, stated=stated)

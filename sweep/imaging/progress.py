@@ -8,14 +8,19 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from sweep.messages import console, duration, notify
 
-QUIET_SECONDS, LINE_SECONDS = 3.0, 10.0
+QUIET_SECONDS = 3.0  # before anything is shown
+LINE_SECONDS = 10.0  # between plain lines
 
 
 class StepCounter:
+    """Counts steps towards a total, and shows the share that is done unless it is `quiet`."""
+
     def __init__(self, total: float, quiet: bool = False) -> None:
-        self._total, self._done, self._began = total, 0.0, time.monotonic()
-        self._next = math.inf if quiet else self._began + QUIET_SECONDS
-        self._terminal = console().is_terminal and not console().is_dumb_terminal
+        self._total = total
+        self._done = 0.0
+        self._began = time.monotonic()
+        self._next_report = math.inf if quiet else self._began + QUIET_SECONDS
+        self._on_terminal = console().is_terminal and not console().is_dumb_terminal
         self._bar = Progress(
             BarColumn(),
             TextColumn("{task.description}"),
@@ -27,21 +32,26 @@ class StepCounter:
         self._task = self._bar.add_task("", total=total)
 
     def advance(self, stage: str, steps: float = 1) -> None:
-        self._done, now = self._done + steps, time.monotonic()
-        if now < self._next:
+        """Count some steps of the stage with this name."""
+        self._done += steps
+        now = time.monotonic()
+        if now < self._next_report:
             return
-        share, elapsed = min(self._done / self._total, 1), now - self._began
+        share = min(self._done / self._total, 1)
+        elapsed = now - self._began
         line = f"{stage}: {share:.0%} in {duration(elapsed)}"
-        line += f", about {duration(elapsed / share - elapsed)} left" if 0 < share < 1 else ""
-        if not self._terminal:
+        if 0 < share < 1:
+            line += f", about {duration(elapsed / share - elapsed)} left"
+        if not self._on_terminal:
             notify(line)
-            self._next = now + LINE_SECONDS
+            self._next_report = now + LINE_SECONDS
             return
         with suppress(OSError):  # a closed terminal must not lose the image
             self._bar.start()
             self._bar.update(self._task, completed=self._done, description=line, refresh=True)
 
     def close(self) -> None:
+        """Remove the bar."""
         if self._bar.live.is_started:
             with suppress(OSError):
                 self._bar.stop()

@@ -42,7 +42,7 @@ def test_the_office_is_imaged_only_with_autofocus(solver):
 
 def test_voxels_by_a_wall_are_discounted(monkeypatch):
     usual = iou(scheme.backprojection)
-    monkeypatch.setattr(scheme, "MARGIN", 1e-3)
+    monkeypatch.setattr(scheme, "WALL_MARGIN_M", 1e-3)
     assert usual > iou(scheme.backprojection) + 0.05
 
 

@@ -10,11 +10,11 @@ from scenarios.room.geometry import distances
 from scenarios.room.paths import phasor
 from solvers.focus import bases, newton
 from solvers.focus.autofocus import as_stated
-from solvers.focus.bases import angles
-from solvers.focus.cells import FACES, Cells, sight
+from solvers.focus.bases import angle_basis
+from solvers.focus.cells import FACES, Cells, illumination
 from solvers.focus.echoes import LinkEchoes
 from solvers.focus.links import LinkArrays
-from solvers.focus.specular import PathFit, rays_of
+from solvers.focus.specular import PathColumns, rays_of
 from solvers.kernels.gridding import collect, optical_depths, spread
 
 WAVELENGTH, SIDE = 0.01, 0.005
@@ -51,19 +51,17 @@ def test_the_optical_depth_of_a_slab_grows_with_the_secant():
 
 def test_faces_and_patches_follow_lambert_and_elements_their_pattern():
     geometry = office().geometry
-    cells = Cells.of(
-        geometry, as_stated(geometry).placing._replace(reflecting=np.ones((2, 3), bool))
-    )
+    cells = Cells.of(geometry, as_stated(geometry).pose._replace(reflecting=np.ones((2, 3), bool)))
     node, V = np.array([[1.1, 0.9, 1.3]]), cells.voxels
     towards = node - cells.places
     lengths = np.linalg.norm(towards, axis=1)
-    seen = sight(cells, node, 1e-3)
+    seen = illumination(cells, node, 1e-3)
     assert apart(seen.voxels[0, :5], (FACES @ towards[:V].T).clip(0) / lengths[:V] ** 3) < 1e-4
     # The walls fill the whole sphere.
     areas = np.repeat(geometry.room.prod() / geometry.room, 2) / np.bincount(cells.wall)
     assert seen.patches[0] @ areas[cells.wall] == pytest.approx(4 * np.pi, rel=0.02)
     off = np.arccos(-towards[:V, 0] / lengths[:V])
-    gain = sight(cells, node, 1e-3, np.eye(3)[:1], 1.5).voxels[0, -1] / seen.voxels[0, -1]
+    gain = illumination(cells, node, 1e-3, np.eye(3)[:1], 1.5).voxels[0, -1] / seen.voxels[0, -1]
     assert apart(gain[off < 1.5], np.exp(-1.5 * off[off < 1.5] ** 2)) < 1e-3
 
 
@@ -90,13 +88,13 @@ class Link:
         self.y = self.kept * (self.clean + self.noise**0.5 * complex_normal(rng, len(self.kept)))
         path = self.delay[:, -1:], self.steering[:, -1:], self.variance[-1:] / tones
         self.echoes = LinkEchoes(
-            angles(offsets, WAVELENGTH, cells[:-1], np.full(3, SIDE)),
-            self.band,
-            lengths[:-1],
-            SIDE,
-            self.y.reshape(tones, -1).astype("c8"),
-            (path[0].astype("c8"), path[1].astype("c8"), path[2]),
-            ~self.kept[: rows**2],
+            basis=angle_basis(offsets, WAVELENGTH, cells[:-1], np.full(3, SIDE)),
+            baseband=self.band,
+            lengths=lengths[:-1],
+            side=SIDE,
+            y=self.y.reshape(tones, -1).astype("c8"),
+            strong_paths=PathColumns(path[0].astype("c8"), path[1].astype("c8"), path[2]),
+            missing=~self.kept[: rows**2],
         )
         self.echoes.noise, self.echoes.reverberation = self.noise, 0 * self.echoes.reverberation
 
@@ -136,8 +134,8 @@ def test_sectors_of_delay_and_angle_count_as_independent_measurements(tones, row
     link = Link(tones, rows)
     echoes = link.echoes
     sectors = [
-        np.kron(block.delay.rows * echoes._shift.T, angle.rows)
-        for angle, blocks in zip(echoes.angles.sectors, echoes._blocks, strict=True)
+        np.kron(block.delay.rows * echoes._centring.T, angle.rows)
+        for angle, blocks in zip(echoes.basis.sectors, echoes._blocks, strict=True)
         for block in blocks
     ]
     (fitted, expected), true = link.fitted(), np.sum([link.dense(x) for x in sectors], 0)
@@ -160,11 +158,23 @@ def test_ghosts_come_after_their_cell_and_from_its_direction():
     band, lengths = (np.arange(24) - 11.5) / 18, np.array([8.0, 9.5, 6.5, 9.5])
     offsets = (np.indices((1, 4, 4)).reshape(3, -1).T - [0, 1.5, 1.5]) * WAVELENGTH / 2
     cells = np.array([[3, 0, 0]] * 3 + [[3, 3**0.5, 0]])
-    seen, sums = angles(offsets, WAVELENGTH, cells, np.full(3, SIDE)), np.zeros((2, 2, 4), "f4")
+    seen, sums = (
+        angle_basis(offsets, WAVELENGTH, cells, np.full(3, SIDE)),
+        np.zeros((2, 2, 4), "f4"),
+    )
     y = complex_normal(np.random.default_rng(0), 24, 16).astype("c8") / 20
     for ghosts, own in zip((0, 0.3), sums, strict=True):
-        paths = np.ones((24, 1), "c8"), np.ones((16, 1), "c8"), np.zeros(1)
-        link = LinkEchoes(seen, band, lengths, SIDE, y, paths, np.zeros(16, bool), ghosts)
+        paths = PathColumns(np.ones((24, 1), "c8"), np.ones((16, 1), "c8"), np.zeros(1))
+        link = LinkEchoes(
+            basis=seen,
+            baseband=band,
+            lengths=lengths,
+            side=SIDE,
+            y=y,
+            strong_paths=paths,
+            missing=np.zeros(16, bool),
+            ghosts=ghosts,
+        )
         link.noise = 1 / y.size
         link.fit(np.float32([0.2, 0, 0, 0]), own)
     _, behind, before, aside = sums[1, 1] / sums[0, 1]
@@ -174,28 +184,26 @@ def test_ghosts_come_after_their_cell_and_from_its_direction():
 def test_the_slopes_of_the_newton_step_are_finite_differences():
     frame, rng = office(), np.random.default_rng(0)
     links = LinkArrays.of_whole_band(frame.geometry, np.ones(frame.G.shape, bool))
-    placing = as_stated(frame.geometry).placing._replace(reflecting=np.ones((2, 3), bool))
-    rays = rays_of(links, placing, 2)
+    pose = as_stated(frame.geometry).pose._replace(reflecting=np.ones((2, 3), bool))
+    rays = rays_of(links, pose, 2)
     gains = complex_normal(rng, *rays.lengths.shape)
     model = rays.columns.channel(gains)
-    slopes = newton._slopes(
-        links, rays, placing.indices(2), PathFit(None, gains, None, None), model
-    )
+    slopes = newton.derivatives(links, rays, pose.indices(2), gains, model)
 
     def moved(by):
-        users, walls = placing.users + by[:3], placing.walls + by[3:9].reshape(2, 3)
-        there = placing._replace(users=users, walls=walls, clocks=placing.clocks + by[9])
+        users, walls = pose.users + by[:3], pose.walls + by[3:9].reshape(2, 3)
+        there = pose._replace(users=users, walls=walls, clocks=pose.clocks + by[9])
         turn = np.exp(1j * by[10:] @ links.across)[:, None, None]
         return rays_of(links, there, 2).columns.channel(gains) * turn
 
-    for index, by in enumerate(1e-3 * np.eye(newton.LOCAL)):
+    for index, by in enumerate(1e-3 * np.eye(newton.LINK_UNKNOWNS)):
         assert apart(slopes[:, :, index], (moved(by) - moved(-by)) / 2e-3) < 0.02, index
 
 
 def test_the_factors_of_a_large_arrays_terms_give_its_steering_matrices():
     offsets = np.column_stack([np.indices((12, 12)).reshape(2, -1).T - 5.5, np.zeros(144)]) / 2
     place = np.array([[300.0, -200, 900]]) * 100
-    seen = bases.angles(offsets, 1.0, place, np.full(3, 1e-3))
+    seen = bases.angle_basis(offsets, 1.0, place, np.full(3, 1e-3))
     steering = np.exp(2j * np.pi * offsets @ place[0] / np.linalg.norm(place))
     assert any(len(sector.terms) == 2 for sector in seen.sectors)
     for sector in seen.sectors:

@@ -11,10 +11,10 @@ from scenarios.inputs import Inputs
 from scenarios.room.multipath import empty_room_paths
 from scenarios.room.paths import LIGHT_SPEED, phasor
 from scenarios.room.true_room import draw_room
-from solvers.focus import learning
+from solvers.focus import tuning
 from solvers.focus.cells import FACES
 from solvers.focus.imager import learn_image
-from solvers.focus.learning import Learning
+from solvers.focus.learning import SparseLearning
 from solvers.focus.model import EchoModel, subbands
 from solvers.metrics import score_image
 
@@ -57,6 +57,15 @@ def variances(monkeypatch):
     return seen
 
 
+@pytest.mark.parametrize(("closed", "occupied"), [(True, 2), (False, 1)])
+def test_a_voxel_must_stand_out_more_in_an_open_room(closed, occupied):
+    """The typical amplitude is 1.00 here. The thresholds are 1.0 and 1.2 times that."""
+    image = SparseLearning(EchoModel(*focused(*empty_room(closed))))
+    image.strength = np.ones((1, 480))
+    image.strength[0, :2] = 1.1**2, 1.3**2
+    assert np.sum(image.v > 0.5) == occupied
+
+
 def test_the_office_is_imaged():
     frame = office(grid="20x16x12", subcarriers=48)
     image = learn_image(*focused(frame.observation.geometry, frame.G))
@@ -96,7 +105,7 @@ def test_each_wall_has_a_strength_of_its_own():
 
 def test_voxels_by_a_wall_or_the_ceiling_start_weaker_but_not_those_on_the_floor():
     closed, open_ = (
-        Learning(EchoModel(*focused(*empty_room(x)))).strength.sum(0).reshape(10, 8, 6)
+        SparseLearning(EchoModel(*focused(*empty_room(x)))).strength.sum(0).reshape(10, 8, 6)
         for x in (True, False)
     )
     assert np.ptp(open_) == 0 and closed[4, 3, 0] == closed[4, 3, 2]
@@ -138,14 +147,14 @@ def unevenness(strength):
     return np.mean([np.diff(levels, axis=axis).std() for axis in (1, 2, 3)]), levels.std(0).mean()
 
 
-@pytest.mark.parametrize(("name", "kind"), [("POOLING", 0), ("MIXING", 1)])
+@pytest.mark.parametrize(("name", "kind"), [("NEIGHBOUR_SHARE", 0), ("OTHER_FACES_SHARE", 1)])
 def test_strengths_are_shared_with_neighbours_and_among_faces(monkeypatch, name, kind):
     def uneven():
         return unevenness(learned(*with_voxel(False), 4).strength)[kind]
 
-    monkeypatch.setattr(learning, "WIDTHS", (0.7, 0.7))
+    monkeypatch.setattr(tuning, "NEIGHBOURHOOD_WIDTH_LIMITS", (0.7, 0.7))
     usual = uneven()
-    monkeypatch.setattr(learning, name, 0)
+    monkeypatch.setattr(tuning, name, 0)
     assert usual < 0.95 * uneven()
 
 
@@ -158,8 +167,8 @@ def test_evidence_for_a_voxel_counts_for_its_neighbours(monkeypatch):
 
     fit = EchoModel.fit
     monkeypatch.setattr(EchoModel, "fit", evidence)
-    monkeypatch.setattr(learning, "POOLING", 0)
-    monkeypatch.setattr(learning, "WIDTHS", (0.7, 0.7))
+    monkeypatch.setattr(tuning, "NEIGHBOUR_SHARE", 0)
+    monkeypatch.setattr(tuning, "NEIGHBOURHOOD_WIDTH_LIMITS", (0.7, 0.7))
     strength = learned(*with_voxel(False), 1).strength.sum(0)
     assert strength[VOXEL] > strength[VOXEL + 1] > 2 * strength[VOXEL + 3]
 
@@ -191,7 +200,7 @@ def test_what_scatters_shades_the_wall_behind_it(variances):
     cells, place = model.cells, model.geometry.voxel_centres[VOXEL]
     grown = (variances[9] / variances[0].clip(1e-30))[:, cells.voxels :]
     light = []
-    for own, user in zip(grown, model.focus.placing.users[model.user], strict=True):
+    for own, user in zip(grown, model.calibration.pose.users[model.user], strict=True):
         rays = cells.places[cells.voxels :] - user
         behind = (rays @ (place - user) / np.linalg.norm(rays, axis=1)).argmax()
         light.append(own[behind] / np.median(own[cells.wall == cells.wall[behind]]))
@@ -205,7 +214,7 @@ def test_ghosts_are_expected_only_between_walls(monkeypatch, closed):
         return model.fit(np.full((len(model.links), len(model.cells.places)), 1e-5, "f4"))
 
     usual = sums()
-    monkeypatch.setattr("solvers.focus.model.GHOSTS", 0.0)
+    monkeypatch.setattr(tuning, "GHOST_POWER", 0.0)
     assert np.array_equal(usual, sums()) != closed
 
 

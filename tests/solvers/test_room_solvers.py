@@ -14,7 +14,7 @@ from solvers.ofdm.dictionary import Dictionary
 from solvers.ofdm.equations import Equations
 from solvers.registry import SOLVERS
 from solvers.settings import Settings
-from solvers.turbo_room.belief import believe
+from solvers.turbo_room.belief import posterior
 from solvers.turbo_room.cavities import Likelihoods
 
 ROOM = Scenario(
@@ -139,7 +139,7 @@ def test_beliefs_against_enumeration():
     weight = np.array([np.where(s, visible, 1 - visible).prod() for _, s in states])
     weight *= np.where(values, 0.2 / 3, 0.8) * np.exp((2 * x * eta - x**2 * precision).sum(1))
     weight /= weight.sum()
-    belief = believe(prior, *(part.reshape(2, 2, 1) for part in (eta, precision, visible)))
+    belief = posterior(prior, *(part.reshape(2, 2, 1) for part in (eta, precision, visible)))
     assert belief.mean.ravel() == pytest.approx(weight @ x)
     assert belief.variance.ravel() == pytest.approx(weight @ x**2 - (weight @ x) ** 2)
     assert (belief.v, belief.occupied) == pytest.approx((weight @ values, weight @ (values > 0)))

@@ -9,7 +9,7 @@ from scenarios.scenario import Scenario
 from solvers.ofdm import receiver
 from solvers.sbl.belief import Occupancy
 from solvers.sbl.links import Links
-from solvers.sbl.panels import MOST_ANTENNAS, panels
+from solvers.sbl.panels import MAX_PANEL_ANTENNAS, panels
 from solvers.sbl.scheme import turbo_sbl
 from solvers.settings import Settings
 
@@ -85,7 +85,7 @@ def test_panels_hold_each_measurement_once(case):
     counts, parts = np.zeros((len(geometry.frequencies), len(geometry.ap))), panels(geometry)
     for panel in parts:
         counts[np.ix_(panel.subcarriers, panel.antennas)] += 1
-        assert len(panel.antennas) <= MOST_ANTENNAS and set(geometry.ap[panel.antennas]) == {
+        assert len(panel.antennas) <= MAX_PANEL_ANTENNAS and set(geometry.ap[panel.antennas]) == {
             panel.ap
         }
     assert len(parts) > 3 and (counts == 1).all()
@@ -99,7 +99,7 @@ def test_the_image_sharpens_the_channel_and_states_its_error(snr_db, most):
     links.measure(measured)
     belief = Occupancy(obs.geometry, links, obs.occupancy, 1.0, np.ones((3, 3, 512), bool))
     for _ in range(6):
-        belief.focus()
+        belief.sbl_step()
     imaged, plain = links.channel(), receiver.shrunk(obs, measured)
     error = np.mean(abs(imaged.G - frame.G) ** 2)
     assert error < most * np.mean(abs(plain.G - frame.G) ** 2)

@@ -10,7 +10,7 @@ from scenarios.frame import make_frame
 from scenarios.room.geometry import Geometry, cell_centres
 from scenarios.scenario import Scenario
 from solvers.ofdm.receiver import Channel, from_pilots
-from solvers.sbl.belief import COUPLING, POOLING, SIGHT, Occupancy
+from solvers.sbl.belief import NEIGHBOUR_LOG_ODDS, NEIGHBOUR_SHARE, VISIBILITY_LIMITS, Occupancy
 from solvers.sbl.links import Fit, Links
 from solvers.sbl.panels import panels
 from solvers.sbl.scheme import turbo_sbl
@@ -49,7 +49,7 @@ class Scripted:
         return Fit(*self.said.reshape(2, -1, 2)[:, self.voxels].transpose(2, 0, 1))
 
 
-def believed(links, occupancy, step=Occupancy.weigh, steps=40, clear=True):
+def believed(links, occupancy, step=Occupancy.posterior_step, steps=40, clear=True):
     clear = np.broadcast_to(clear, (2, *GRID)).reshape(1, 2, -1)
     belief = Occupancy(GEOMETRY, links, occupancy, 1.0, clear)
     for _ in range(steps):
@@ -62,7 +62,9 @@ def test_silence_says_little_of_a_voxel_behind_a_wall():
     links.said[:, 3] = ECHO
     links.said[:, *before] = links.said[:, *behind] = SILENCE
     odds = logit(believed(links, 0.2))
-    assert odds[behind] - odds[5, 3, 3] == pytest.approx(2 * np.log(1 - SIGHT[0]), abs=0.05)
+    assert odds[behind] - odds[5, 3, 3] == pytest.approx(
+        2 * np.log(1 - VISIBILITY_LIMITS[0]), abs=0.05
+    )
     assert odds[before] - odds[1, 3, 3] < -2
 
 
@@ -78,7 +80,7 @@ def test_an_occupied_voxel_raises_the_odds_of_those_that_share_a_face():
     links.said[:, 2, 2, 2] = ECHO
     odds = logit(believed(links, 0.01))
     face, edge, far = odds[2, 2, 3], odds[2, 3, 3], odds[5, 5, 5]
-    assert face - far > 1 and face - far == pytest.approx(COUPLING, abs=0.1)
+    assert face - far > 1 and face - far == pytest.approx(NEIGHBOUR_LOG_ODDS, abs=0.1)
     assert abs(edge - far) < 0.1
 
 
@@ -94,11 +96,11 @@ def test_focusing_scales_a_variance_by_its_evidence_and_shares_it_with_the_neigh
     links = Scripted()
     links.said[...] = 1.0
     links.said[:, 2, 2, 2] = (20.0, 1.0), (2.0, 1.0)
-    gained = believed(links, 0.02, Occupancy.focus, steps=1) - 0.01
+    gained = believed(links, 0.02, Occupancy.sbl_step, steps=1) - 0.01
     assert gained.sum() == pytest.approx(0.01 * (22 / 2 - 1))
     faces = abs(np.indices(GRID) - 2).sum(0) == 1
     assert gained[faces].min() > 1e-3
-    assert gained[faces] == pytest.approx(POOLING * gained.sum() / 6)
+    assert gained[faces] == pytest.approx(NEIGHBOUR_SHARE * gained.sum() / 6)
 
 
 def test_the_first_iterations_focus():
@@ -115,7 +117,7 @@ def test_empty_voxels_are_dropped_from_the_tables_and_occupied_ones_stay():
     links.measure(from_pilots(obs))
     belief = Occupancy(obs.geometry, links, obs.occupancy, 1.0, np.ones((3, 3, 512), bool))
     for _ in range(6):
-        belief.focus()
+        belief.sbl_step()
     assert all(len(panel.steering) == len(belief.voxels) < 256 for panel in links.panels)
     assert set(np.flatnonzero(frame.v)) <= set(belief.voxels)
     assert np.array_equal(np.flatnonzero(belief.occupied), belief.voxels)
@@ -163,7 +165,7 @@ def test_a_direct_path_of_any_gain_is_no_evidence():
     alone, beside = (
         measured_links(H, noise(1) + gain * H / abs(H).mean()).fit(variance) for gain in (0, 1e7j)
     )
-    assert beside.fitted / alone.fitted == pytest.approx(1, rel=0.01)
+    assert beside.observed / alone.observed == pytest.approx(1, rel=0.01)
 
 
 def test_no_echo_is_expected_of_a_point_on_the_direct_path():

@@ -72,8 +72,8 @@ def focused():
 
 def test_a_user_that_the_refit_moves_far_is_refused():
     *given, focus = focused()
-    users = focus.placing.users + np.outer([0, 1, 0, 0], [0, 0, 1.5])
-    (doubt,) = check_paths(*given, focus._replace(placing=focus.placing._replace(users=users)), 0)
+    users = focus.pose.users + np.outer([0, 1, 0, 0], [0, 0, 1.5])
+    (doubt,) = check_paths(*given, focus._replace(pose=focus.pose._replace(users=users)), 0)
     assert doubt.fatal and "user 2 (counted from 1) start about 1.5 m" in doubt.text
 
 

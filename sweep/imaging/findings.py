@@ -21,6 +21,8 @@ NO_REFIT = (
 )
 
 
-class Doubt(NamedTuple):
+class Finding(NamedTuple):
+    """A reason to doubt an image. A fatal one refuses the file, and any other becomes a note."""
+
     text: str
     fatal: bool = True
