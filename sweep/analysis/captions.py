@@ -1,62 +1,90 @@
 """Sentences that stand beside figures: what varies, what does not, and the chance level."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sweep.analysis.select import Row, in_order, shown, varying
+from sweep.analysis.select import Row, distinct, in_order, listing, varying
 from sweep.stats.metrics import METRICS, Metric
 from sweep.storage.stored import Stored
 
-MOST_LISTED = 8  # values of an axis
+MAX_LISTED_VALUES = 8  # of an axis; more are only counted
 
 
 def what_varies(run: Stored, table: pa.Table) -> str:
-    def values(name: str) -> str:
-        held = in_order(pc.unique(table[name]).drop_null().to_pylist())
-        listed = ", ".join(shown(run, name, value) for value in held[:MOST_LISTED])
-        return f"{name} ({listed if len(held) <= MOST_LISTED else f'{len(held):,} values'})"
+    """Name the table's solvers and its axes, with their values."""
+    axes = []
+    for name in varying(run, table):
+        values = in_order(value for value in distinct(table, name) if value is not None)
+        if len(values) <= MAX_LISTED_VALUES:
+            axes.append(f"{name} ({listing(run, name, values)})")
+        else:
+            axes.append(f"{name} ({len(values):,} values)")
+    where = f"against {joined(axes)}" if axes else "at one point"
+    return f"This run evaluates {joined(distinct(table, 'solver'))} {where}."
 
-    solvers = _listed(pc.unique(table["solver"]).to_pylist())
-    axes = [values(name) for name in varying(run, table)]
-    return f"This run evaluates {solvers} {f'against {_listed(axes)}' if axes else 'at one point'}."
 
-
-def constant(table: pa.Table, metric: Metric) -> bool:
-    """Whether all rows that have it have the same value, so that a figure would show nothing."""
+def is_constant(table: pa.Table, metric: Metric) -> bool:
+    """Say whether all rows that have the metric agree, so that a figure would show nothing."""
     return bool(pc.count_distinct(table[metric.name]).as_py() == 1)
 
 
-def constant_sentences(table: pa.Table, metrics: Sequence[Metric]) -> list[str]:
-    """One for each. No error seen is not a rate of zero, so its upper bound is given."""
-    sentences = []
-    for metric in metrics:
-        rows = table.filter(table[metric.name].is_valid())
-        value, solvers = rows[metric.name][0].as_py(), pc.unique(rows["solver"]).to_pylist()
-        some = len(solvers) < pc.count_distinct(table["solver"]).as_py()
-        whose = _listed(solvers) if some or len(solvers) == 1 else "every solver"
-        text = f"{metric.label} is {metric.text(value)} for {whose}"
-        text += " at every point" * (len(rows) > len(solvers))
-        if value == metric.best == 0 and (high := pc.max(rows[metric.columns[2]]).as_py()):
-            text += f" (cautious 95% upper bound: {metric.text(high, brief=True)})"
-        sentences.append(f"{text}.")
-    return sentences
+def constant_sentence(table: pa.Table, metric: Metric) -> str:
+    """State the value of a constant metric."""
+    rows = table.filter(table[metric.name].is_valid())
+    value = rows[metric.name][0].as_py()
+    solvers = distinct(rows, "solver")
+    if len(solvers) > 1 and len(solvers) == len(distinct(table, "solver")):
+        text = f"{metric.label} is {metric.text(value)} for every solver"
+    else:
+        text = f"{metric.label} is {metric.text(value)} for {joined(solvers)}"
+    if len(rows) > len(solvers):
+        text += " at every point"
+
+    # To have seen no error is not to have a rate of zero, so the upper bound is given too.
+    upper_bound = pc.max(rows[f"{metric.name}_high"]).as_py()
+    if value == 0 and metric.best == 0 and upper_bound:
+        text += f" (cautious 95% upper bound: {metric.text(upper_bound, brief=True)})"
+    return f"{text}."
 
 
 def chance_level(rows: Sequence[Row], metrics: Sequence[Metric]) -> list[str]:
-    """What an F-score cannot be read without, if it is among the `metrics`."""
-    if (score := METRICS["f_score"]) not in metrics:
+    """State the tolerance and the chance level of the F-score, if it is among the `metrics`."""
+    f_score = METRICS["f_score"]
+    if f_score not in metrics:
         return []
-    blind = sorted(
-        r[score.name] for r in rows if r["solver"] == "blind" and r[score.name] is not None
-    )
-    level = "Add the solver blind to see its chance level, which can be high."
-    if blind:
-        ends = " to ".join(dict.fromkeys(map(score.text, (blind[0], blind[-1]))))
-        level = f"Its chance level is {ends}, from blind, which uses no measurement."
-    return ["The F-score has a tolerance of one voxel, diagonals included.", level]
+    tolerance = "The F-score has a tolerance of one voxel, diagonals included."
+    blind_rows = [row for row in rows if row["solver"] == "blind"]
+    scores = [row["f_score"] for row in blind_rows if row["f_score"] is not None]
+    if not scores:
+        return [tolerance, "Add the solver blind to see its chance level, which can be high."]
+    lowest, highest = f_score.text(min(scores)), f_score.text(max(scores))
+    level = lowest if lowest == highest else f"{lowest} to {highest}"
+    return [tolerance, f"Its chance level is {level}, from blind, which uses no measurement."]
 
 
-def _listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+def failure_note(rows: Sequence[Row]) -> list[str]:
+    """Say how many trials of each solver failed, if any did."""
+    failed: Counter[str] = Counter()
+    # A figure repeats a row for each value of an axis that the row lacks.
+    for row in {(row["point"], row["solver"]): row for row in rows}.values():
+        if row["failed"]:
+            failed[row["solver"]] += row["failed"]
+    if not failed:
+        return []
+    counts = [f"{count:,} of {solver}" for solver, count in failed.items()]
+    return [f"Failed trials are left out: {joined(counts)}."]
+
+
+def joined(names: Sequence[str]) -> str:
+    """List names as a sentence does: a, b and c."""
+    if len(names) == 1:
+        return names[0]
+    return f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun: 1 trial, or 2,000 trials."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

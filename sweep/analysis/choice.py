@@ -11,29 +11,35 @@ from sweep.stats.metrics import SECONDS, Metric, shown_in
 from sweep.storage.columns import worlds_of
 from sweep.storage.stored import Stored
 
-_OF_DATA = ("ber", "ser", "fer", "goodput")
+_DATA_METRICS = ("ber", "ser", "fer", "goodput")  # the others rate the image
 
 
 def quantities(run: Stored) -> Mapping[str, Metric]:
-    """All that a figure can show."""
+    """Return all that a figure can show: the run's metrics and the time of a trial."""
     return run.manifest.metrics | {SECONDS.name: SECONDS}
 
 
 def chosen_metrics(
     run: Stored, table: pa.Table, names: str | Iterable[str] | None, more: Sequence[Metric] = ()
 ) -> list[Metric]:
-    """Those named, which some row must have; by default, its worlds' and the user's own."""
-    held, worlds = run.manifest.metrics, worlds_of(table)
+    """Return the metrics that are named, each of which some row of `table` must have.
+
+    Without `names`, they are the usual ones of the table's channel models, and the user's own.
+    `more` can be named besides the run's metrics.
+    """
+    available = run.manifest.metrics
+    worlds = worlds_of(table)
     if names is None:
-        usual = [metric.name for metric in shown_in(worlds) if metric.name in held]
-        metrics = (held[name] for name in dict.fromkeys([*usual, *run.manifest.scores]))
-        return [metric for metric in metrics if not _absent(table, metric)]
-    chosen = metrics_named(names, held | {metric.name: metric for metric in more})
+        usual = [metric.name for metric in shown_in(worlds) if metric.name in available]
+        metrics = [available[name] for name in dict.fromkeys([*usual, *run.manifest.scores])]
+        return [metric for metric in metrics if not _is_absent(table, metric)]
+
+    chosen = metrics_named(names, available | {metric.name: metric for metric in more})
     for metric in chosen:
-        if not any(map(metric.measured, worlds)):
+        if not any(metric.measured(world) for world in worlds):
             raise InputError(metric.elsewhere)
-        if _absent(table, metric):
-            reasons = " ".join(f"{why[0].upper()}{why[1:]}" for why in gaps(run, table, metric))
+        if _is_absent(table, metric):
+            reasons = " ".join(text[0].upper() + text[1:] for text in gaps(run, table, metric))
             raise InputError(f"No trial of these rows in {run.name} has {metric.name}. {reasons}")
     return chosen
 
@@ -41,34 +47,49 @@ def chosen_metrics(
 def printed_metrics(
     run: Stored, table: pa.Table, names: str | Iterable[str] | None
 ) -> list[Metric]:
-    """IoU leaves out what no link sees, so rows whose APs differ need the coverage beside it."""
-    chosen, coverage = chosen_metrics(run, table, names), run.manifest.metrics.get("coverage")
-    if (
-        names is None
-        and coverage
-        and coverage not in chosen
-        and pc.count(table["coverage"]).as_py()
-    ):
-        chosen += [coverage] * bool({"layout", "aps"} & set(varying(run, table)))
+    """Return the `chosen_metrics`, by default with the coverage if the rows' APs differ.
+
+    The IoU leaves out what no link sees, so alone it could favour a layout that sees little.
+    """
+    chosen = chosen_metrics(run, table, names)
+    coverage = run.manifest.metrics.get("coverage")
+    if names is not None or coverage is None or coverage in chosen:
+        return chosen
+    aps_differ = bool({"layout", "aps"} & set(varying(run, table)))
+    if aps_differ and has_values(table, "coverage"):
+        chosen.append(coverage)
     return chosen
 
 
-def _absent(table: pa.Table, metric: Metric) -> bool:
-    """From all rows, though some trials succeeded."""
-    return bool(pc.count(table["seconds"]).as_py()) and not pc.count(table[metric.name]).as_py()
+def has_values(table: pa.Table, name: str) -> bool:
+    """Say whether any row has a value in this column."""
+    return bool(table[name].null_count < len(table))
+
+
+def _is_absent(table: pa.Table, metric: Metric) -> bool:
+    """Say whether no row has the metric, though some trials succeeded."""
+    return has_values(table, "seconds") and not has_values(table, metric.name)
 
 
 def gaps(run: Stored, table: pa.Table, metric: Metric) -> list[str]:
-    """Why rows lack the metric, though their trials succeeded."""
+    """Explain why some rows lack the metric, though their trials succeeded."""
     lacking = table.filter(pc.and_(table["seconds"].is_valid(), table[metric.name].is_null()))
-    stored = f"some trials were stored without {metric.name}; --redo SOLVER recomputes them."
+    if len(lacking) == 0:
+        return []
+    not_stored = f"some trials were stored without {metric.name}; --redo SOLVER recomputes them."
     if metric.name in run.manifest.scores:
-        return [f"{metric.name} gave no value in some trials, or {stored}"] * bool(len(lacking))
-    # Every release has stored these two, whenever there was something to score.
-    if metric.name in _OF_DATA:
-        witness, cause = "ber", "a solver that returns an image alone has no error rates."
+        return [f"{metric.name} gave no value in some trials, or {not_stored}"]
+
+    # Every release has stored the BER and the VOER, whenever there was something to score.
+    if metric.name in _DATA_METRICS:
+        scorable = lacking.filter(lacking["ber"].is_valid())
+        nothing_to_score = "a solver that returns an image alone has no error rates."
     else:
-        witness, cause = "voer", "without a true scene, an image has no scores."
-    scored = lacking.filter(lacking[witness].is_valid())
-    older = any(map(metric.measured, worlds_of(scored))) and len(scored) > 0
-    return [cause] * (len(scored) < len(lacking)) + [stored] * older
+        scorable = lacking.filter(lacking["voer"].is_valid())
+        nothing_to_score = "without a true scene, an image has no scores."
+    reasons = []
+    if len(scorable) < len(lacking):
+        reasons.append(nothing_to_score)
+    if len(scorable) > 0 and any(metric.measured(world) for world in worlds_of(scorable)):
+        reasons.append(not_stored)
+    return reasons

@@ -1,7 +1,7 @@
-"""Files as readers meet them: by name, where the tables hold the ids of their contents."""
+"""Showing and finding files by name, where the tables hold the ids of their contents."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
@@ -15,49 +15,67 @@ from sweep.parameters.items import split_items
 from sweep.storage.columns import job_schema
 from sweep.storage.stored import Stored
 
+ID_DIGITS = 6  # the end of an id, which tells the versions of one file apart
+
 
 def file_names(files: Mapping[str, str]) -> dict[str, str]:
-    """By id, as they can be typed. Versions of one name get the ends of their ids."""
-    names = {file: name.removesuffix(INLINE) for file, name in files.items()}
-    counts = Counter(names.values())
-    return {file: name + f"@{file[-6:]}" * (counts[name] > 1) for file, name in names.items()}
+    """Map each id to a name that can be typed, such as lab.yaml, or lab.yaml@3fa1c9 if edited."""
+    names = {file_id: name.removesuffix(INLINE) for file_id, name in files.items()}
+    versions = Counter(names.values())
+    for file_id, name in names.items():
+        if versions[name] > 1:
+            names[file_id] = f"{name}@{file_id[-ID_DIGITS:]}"
+    return names
 
 
-def named(files: Mapping[str, str], raw: Any, held: Sequence[Any]) -> list[Any]:
-    """The values among `held` that `raw` names: files, functions or words, with a folder or not.
+def named(files: Mapping[str, str], given: Any, held: Sequence[Any]) -> list[Any]:
+    """Return the values among `held` that `given` names: files, functions or words.
 
-    A name alone stands for every version of its file.
+    A file may be given with its folder. Its name alone stands for all of its versions.
     """
-    versions = file_names(files)
-
-    def spellings(value: Any) -> set[str]:
-        if value not in files:
-            return {value_text(value)}
-        name = files[value].removesuffix(INLINE)
-        return {value, versions[value], name, f"{name}@{value[-6:]}"}
-
-    def matches(item: str) -> list[Any]:
-        short = PurePath(item.replace("\\", "/")).name
-        function = short.removeprefix("python:")
-        return (
-            [value for value in held if {item, short} & spellings(value)]
-            or [value for value in held if fold(short) in map(fold, spellings(value))]
-            or [value for value in held if value_text(value).endswith(f":{function}")]
-        )
-
-    wanted = {value for item in split_items(raw) for value in matches(item)}
+    spellings = {value: _spellings(files, value) for value in held}
+    wanted = set()
+    for item in split_items(given):
+        wanted.update(_best_matches(item, spellings))
     return [value for value in held if value in wanted]
 
 
+def _spellings(files: Mapping[str, str], value: Any) -> set[str]:
+    """Return the ways in which a column's value may be typed."""
+    if value not in files:
+        return {value_text(value)}
+    name = files[value].removesuffix(INLINE)
+    return {value, name, f"{name}@{value[-ID_DIGITS:]}"}
+
+
+def _best_matches(item: str, spellings: Mapping[Any, set[str]]) -> list[Any]:
+    """Match exactly, or else in any letter case, or else by the NAME of FILE.py:NAME."""
+    name = PurePath(item.replace("\\", "/")).name
+    exact = [value for value, texts in spellings.items() if item in texts or name in texts]
+    if exact:
+        return exact
+    folded = [value for value, texts in spellings.items() if fold(name) in map(fold, texts)]
+    if folded:
+        return folded
+    function = name.removeprefix("python:")
+    return [value for value in spellings if value_text(value).endswith(f":{function}")]
+
+
 def file_columns(run: Stored) -> list[str]:
-    """The parameters and options that hold a file in some row of the run."""
-    files: Collection[str] = run.manifest.files
-    texts = (f.name for f in job_schema(run.manifest.options) if files and f.type == pa.string())
-    return [n for n in texts if any(v in files for v in pc.unique(run.summary[n]).to_pylist())]
+    """Return the parameters and options that hold a file in some row of the run."""
+    if not run.manifest.files:
+        return []
+    columns = []
+    for field in job_schema(run.manifest.options):
+        if field.type == pa.string():
+            values = pc.unique(run.summary[field.name]).to_pylist()
+            if any(value in run.manifest.files for value in values):
+                columns.append(field.name)
+    return columns
 
 
 def with_names(run: Stored, table: pa.Table) -> pa.Table:
-    """With a last column NAME_name for each column of files. Other values stay as they are."""
+    """Append a column NAME_name for each column of files. Other values are copied as they are."""
     names = file_names(run.manifest.files)
     for column in file_columns(run):
         if column in table.column_names and f"{column}_name" not in table.column_names:

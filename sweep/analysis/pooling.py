@@ -7,11 +7,9 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any
 
-import pyarrow.compute as pc
-
 from scenarios.errors import InputError
 from sweep.analysis.run import Location, stored
-from sweep.analysis.select import columns_of, in_order, listing
+from sweep.analysis.select import columns_of, distinct, in_order, listing
 from sweep.messages import notify
 from sweep.storage.columns import job_keys
 from sweep.storage.copies import has_frame_set, traced_contents
@@ -21,11 +19,12 @@ from sweep.storage.pooled import Pooled
 from sweep.storage.stored import Stored
 
 Locations = Location | Iterable[Location]
-_BY_RESULTS = ("target_errors", "target_width", "error_floor")
+# The stopping rules that look at the results, and so bias them a little.
+_BIASING_RULES = ("target_errors", "target_width", "error_floor")
 
 
 def pooled(runs: Locations) -> Stored:
-    """One folder as it is, or several as one run."""
+    """Open one folder as it is, or several as one run."""
     given = list(runs) if isinstance(runs, Iterable) and not isinstance(runs, str) else [runs]
     members = [stored(path) for run in given for path in _expanded(run)]
     if not members:
@@ -33,82 +32,103 @@ def pooled(runs: Locations) -> Stored:
     if len(members) == 1:
         return members[0]
     pool = Pooled(members)
-    for a, b in pairwise(pool.members):
-        if a.manifest.seed == b.manifest.seed:
-            raise InputError(
-                f"{a.name} and {b.name} both have seed {a.manifest.seed}, so pooling would count "
-                "the same frames twice. Leave one out, or launch it with another --seed."
-            )
-    first, *others = pool.members
-    for other in others:
-        if differences := list(_differences(pool, first, other)):
-            raise InputError(
-                f"{first.name} and {other.name} cannot be pooled, since they differ in "
-                f"{'; '.join(differences)}. Name only folders that differ in nothing but the seed."
-            )
+    _check_poolable(pool)
     for note in _notes(pool):
         notify(note)
     return pool
 
 
 def seeds_text(run: Stored) -> str:
+    """Name a run's seeds, as in "seed 0", "seeds 1, 5" or "seeds 0 to 9"."""
     seeds = [member.manifest.seed for member in run.members]
+    if len(seeds) == 1:
+        return f"seed {seeds[0]}"
     if len(seeds) > 2 and seeds[-1] - seeds[0] == len(seeds) - 1:
         return f"seeds {seeds[0]} to {seeds[-1]}"
-    return f"seed{'s' * (len(seeds) > 1)} {', '.join(map(str, seeds))}"
+    return f"seeds {', '.join(map(str, seeds))}"
 
 
 def _expanded(run: Location) -> list[Location]:
-    """A pattern that no shell has expanded, as in Python or on Windows."""
+    """Expand a pattern that no shell has expanded, as in Python or on Windows."""
     if not isinstance(run, str | os.PathLike) or os.path.exists(run):
         return [run]
     pattern = os.path.expanduser(run)
-    return [*sorted(glob.glob(pattern))] if "*" in pattern and glob.glob(pattern) else [run]
+    matches = sorted(glob.glob(pattern)) if "*" in pattern else []
+    return [*matches] or [run]
 
 
-def _differences(pool: Stored, a: Stored, b: Stored) -> Iterator[str]:
-    ours, theirs = Origin.of(a.manifest), Origin.of(b.manifest)
-    if (x := a.manifest.frame_revision) != (y := b.manifest.frame_revision):
-        yield f"the revision of the frames that a seed generates ({x} against {y})"
+def _check_poolable(pool: Stored) -> None:
+    for one, other in pairwise(pool.members):
+        if one.manifest.seed == other.manifest.seed:
+            raise InputError(
+                f"{one.name} and {other.name} both have seed {one.manifest.seed}, so pooling "
+                "would count the same frames twice. Leave one out, or launch it with another "
+                "--seed."
+            )
+    first, *others = pool.members
+    for other in others:
+        differences = list(_differences(pool, first, other))
+        if differences:
+            raise InputError(
+                f"{first.name} and {other.name} cannot be pooled, since they differ in "
+                f"{'; '.join(differences)}. Name only folders that differ in nothing but the seed."
+            )
+
+
+def _differences(pool: Stored, one: Stored, other: Stored) -> Iterator[str]:
+    """Name everything but the seed in which two folders differ."""
+    yield from _code_differences(one, other)
+    yield from _file_differences(one, other)
+    # An unfinished run lacks some of its points, so then what was asked for decides.
+    if set(job_keys(one.summary)) != set(job_keys(other.summary)):
+        yield from _parameter_differences(pool, one, other)
+
+
+def _code_differences(one: Stored, other: Stored) -> Iterator[str]:
+    if one.manifest.frame_revision != other.manifest.frame_revision:
+        both = f"{one.manifest.frame_revision} against {other.manifest.frame_revision}"
+        yield f"the revision of the frames that a seed generates ({both})"
+    ours, theirs = Origin.of(one.manifest), Origin.of(other.manifest)
     for label, revisions in ours.revisions.items():
-        if change := revision_change(revisions, theirs.revisions.get(label, {})):
-            what = "code" if "modules" in a.manifest.entries[label] else "revision"
+        change = revision_change(revisions, theirs.revisions.get(label, {}))
+        if change:
+            what = "code" if "modules" in one.manifest.entries[label] else "revision"
             yield f"the {what} of {label} ({change})"
     for label in sorted(ours.metrics ^ theirs.metrics):
         yield f"the metric {label}, which only one has"
-    yield from _readings(a, b)
-    # An unfinished run lacks some of its points, so then what was asked for decides.
-    if set(job_keys(a.summary)) != set(job_keys(b.summary)):
-        yield from _parameters(pool, a, b)
 
 
-def _readings(a: Stored, b: Stored) -> Iterator[str]:
-    """Releases can make different things of one file, and each folder keeps what it got."""
-    ours, theirs = a.manifest, b.manifest
-    keys = [key for key, voxels in ours.scenes.items() if theirs.scenes.get(key, voxels) != voxels]
-    for file in (file for file in ours.files if file in theirs.files):
-        early = {file in manifest.released_files for manifest in (ours, theirs)}
-        if len(early) > 1 or any(file in key for key in keys):
-            yield f"how {ours.files[file]} was read"
-    meshes, others = traced_contents(a.path), traced_contents(b.path)
-    if any(others.get(name, content) != content for name, content in meshes.items()):
+def _file_differences(one: Stored, other: Stored) -> Iterator[str]:
+    """Releases can read one file differently, and each folder keeps what it got."""
+    ours, theirs = one.manifest, other.manifest
+    differing_scenes = [
+        key for key, voxels in ours.scenes.items() if theirs.scenes.get(key, voxels) != voxels
+    ]
+    for file_id, name in ours.files.items():
+        if file_id not in theirs.files:
+            continue
+        readers_differ = (file_id in ours.released_files) != (file_id in theirs.released_files)
+        if readers_differ or any(file_id in key for key in differing_scenes):
+            yield f"how {name} was read"
+    our_meshes, their_meshes = traced_contents(one.path), traced_contents(other.path)
+    if any(their_meshes.get(name, content) != content for name, content in our_meshes.items()):
         yield "the meshes or materials of the ray-traced scene"
 
 
-def _parameters(pool: Stored, a: Stored, b: Stored) -> Iterator[str]:
-    ours, theirs = _asked(pool, a), _asked(pool, b)
-    for name in (name for name in ours if ours[name] != theirs[name]):
-        x, y = (
-            "the default" if own == {None} else listing(pool, name, in_order(own))
-            for own in (ours[name], theirs[name])
-        )
-        yield f"{name} ({x} against {y})"
-    if _zipped(a) != _zipped(b):
+def _parameter_differences(pool: Stored, one: Stored, other: Stored) -> Iterator[str]:
+    def described(name: str, values: set[Any]) -> str:
+        return "the default" if values == {None} else listing(pool, name, in_order(values))
+
+    ours, theirs = _values_asked_for(pool, one), _values_asked_for(pool, other)
+    for name in ours:
+        if ours[name] != theirs[name]:
+            yield f"{name} ({described(name, ours[name])} against {described(name, theirs[name])})"
+    if _zipped_groups(one) != _zipped_groups(other):
         yield "the parameters that are zipped"
 
 
-def _asked(pool: Stored, run: Stored) -> dict[str, set[Any]]:
-    """The values of each parameter and option, over all launches."""
+def _values_asked_for(pool: Stored, run: Stored) -> dict[str, set[Any]]:
+    """Return the values of each parameter and option, over all launches into one folder."""
     values = defaultdict(set)
     for name, parameter in columns_of(pool).items():
         for launch in run.manifest.launches:
@@ -116,17 +136,28 @@ def _asked(pool: Stored, run: Stored) -> dict[str, set[Any]]:
     return values
 
 
-def _zipped(run: Stored) -> set[frozenset[str]]:
-    launches = (launch["specification"] for launch in run.manifest.launches)
-    return {frozenset(group) for launch in launches for group in launch.get("zip", ())}
+def _zipped_groups(run: Stored) -> set[frozenset[str]]:
+    groups = set()
+    for launch in run.manifest.launches:
+        for group in launch["specification"].get("zip", ()):
+            groups.add(frozenset(group))
+    return groups
 
 
 def _notes(pool: Stored) -> Iterator[str]:
+    """Say what is pooled, and what limits the pooled result."""
     yield f"Pooling {len(pool.members)} folders, with {seeds_text(pool)}."
-    reasons = {m: set(pc.unique(m.summary["stop_reason"]).to_pylist()) for m in pool.members}
-    if open_ended := [m.name for m, own in reasons.items() if None in own or not own]:
-        yield f"Note: not finished, and pooled with the trials so far: {', '.join(open_ended)}."
-    if rules := [rule for rule in _BY_RESULTS if any(rule in own for own in reasons.values())]:
+    unfinished = []
+    stop_reasons = set()
+    for member in pool.members:
+        reasons = distinct(member.summary, "stop_reason")
+        stop_reasons.update(reasons)
+        if None in reasons or not reasons:
+            unfinished.append(member.name)
+    if unfinished:
+        yield f"Note: not finished, and pooled with the trials so far: {', '.join(unfinished)}."
+    rules = [rule for rule in _BIASING_RULES if rule in stop_reasons]
+    if rules:
         yield (
             f"Note: each folder stopped on its own results ({', '.join(rules)}). That biases its "
             "means a little, and pooling does not average the bias out. Prefer --trials."
@@ -136,7 +167,8 @@ def _notes(pool: Stored) -> Iterator[str]:
             "Note: all seeds use the same set of frames, so their trials are not independent. "
             "The intervals hold for these frames, and are too narrow for others like them."
         )
-    for name, label in NUMERICAL.items():
-        versions = {member.manifest.versions.get(name) for member in pool.members}
-        if len(used := sorted(filter(None, versions))) > 1:
+    for package, label in NUMERICAL.items():
+        versions = {member.manifest.versions.get(package) for member in pool.members}
+        used = sorted(version for version in versions if version)
+        if len(used) > 1:
             yield f"Note: the folders were made with {label} {' and '.join(used)}."

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,7 +16,7 @@ from scenarios.errors import InputError
 from scenarios.frame import FRAME_REVISION, Frame
 from scenarios.observation import Observation
 from solvers.estimate import Estimate, checked
-from solvers.metrics import SCORED, decide_occupied, score, score_history
+from solvers.metrics import SCORED, score, score_history
 from solvers.registry import SOLVERS
 from sweep.analysis.figures.style import (
     PAGE,
@@ -29,10 +29,19 @@ from sweep.analysis.figures.style import (
     styled,
 )
 from sweep.analysis.figures.traces import draw_trace
-from sweep.analysis.pictures.cubes import Layers, SceneBox, judged
+from sweep.analysis.pictures.cubes import SceneBox, image_layers, true_layers
 from sweep.analysis.pictures.still import draw_scenes
 from sweep.analysis.run import Location, stored
-from sweep.analysis.select import Filter, Row, columns_of, narrow, parse_filters, shown, varying
+from sweep.analysis.select import (
+    Filter,
+    Row,
+    columns_of,
+    distinct,
+    narrow,
+    parse_filters,
+    shown,
+    varying,
+)
 from sweep.files.frames import write_frame
 from sweep.messages import notify
 from sweep.parameters.declared import MAX_TRIALS, PARAMETERS
@@ -50,14 +59,35 @@ from sweep.trials.trial import (
     solver_failure,
 )
 
+MAX_LISTED_VALUES = 20  # of an axis, in a message
+# How far a recomputed value may be from the stored one. A score of soft estimates, unlike one
+# of decisions, may differ in its last digits on another CPU.
+DECISION_TOLERANCE = 1e-12
+SOFT_TOLERANCE = 1e-3
+ABSOLUTE_TOLERANCE = 1e-9
+_SOFT_SCORES = ("voxel_mse", "nmse", "gmi")
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Replay:
-    stored: dict[str, Any]  # the trial's row
-    counts: dict[str, Any]  # recomputed, under the same column names
+    """One trial, computed again.
+
+    Attributes:
+        stored: The trial's row in the run folder.
+        counts: Its error counts and scores as they were recomputed, under the same names.
+        matches: Whether the two agree.
+        observation: What the solver was given.
+        v: The true voxel values.
+        X: The true data symbols.
+        estimate: What the solver returned.
+        figure: The picture of the true and the estimated scene.
+    """
+
+    stored: dict[str, Any]
+    counts: dict[str, Any]
     matches: bool
     observation: Observation
-    v: np.ndarray  # the truth
+    v: np.ndarray
     X: np.ndarray
     estimate: Estimate
     figure: Figure
@@ -75,25 +105,48 @@ def replay(
     traces: bool = True,
     **more_filters: Any,
 ) -> Replay:
-    """Recompute `trial` of the one point and solver that the filters leave.
+    """Compute one stored trial again, check its error counts, and draw it.
 
-    `out` names a picture to write, and `export` a .npz or .mat file of the frame, for `solve`.
-    With `traces`, the picture also has the MSE and the SER by iteration.
+    Args:
+        run: A `Run` or its folder.
+        *filters: They must leave one point and one solver, such as "snr_db=0", "solver=genie".
+            Code of your own that the folder keeps is run only if a filter names it.
+        trial: The trial's number.
+        out: A picture to write: .png, .svg or .pdf.
+        export: A .npz or .mat file to write the frame to, which `solve` reads.
+        traces: Also draw the MSE and the SER against the iteration.
+        **more_filters: Filters as keywords, such as solver="genie".
+
+    Returns:
+        The trial. `stored` is its row and `counts` what was recomputed, and `matches` says
+        whether they agree. It also has the `observation`, the true `v` and `X`, the solver's
+        `estimate`, and the Matplotlib `figure`.
+
+    Example:
+        >>> import sweep
+        >>> quiet = dict(serial=True, progress=False, plots=False)
+        >>> run = sweep.launch("solver=genie", "grid=4", "snr_db=0,5", trials=2, **quiet)
+        >>> again = sweep.replay(run, snr_db=5, trial=1)
+        >>> again.matches, again.estimate.v.shape
+        (True, (64,))
     """
     folder = stored(run)
     if out is not None:
         picture_format(out)
-    given, scores = _without_scores(folder, [*filters, more_filters])
+    given, with_own_metrics = _split_score_filter(folder, [*filters, more_filters])
     row = _stored_trial(folder, _one_job(folder, given), trial)
     frame, context, job = rebuild(folder, row, trial, trusted=True)
     if export is not None:
         write_frame(Path(export).expanduser(), frame)
-    manifest = folder.manifest
-    own = [job.solver] * (job.solver not in SOLVERS) + _metrics_of(folder, row) * scores
-    plugins = {label: stored_plugin(folder.path, manifest, label) for label in own}
-    context = replace(context, plugins={**context.plugins, **plugins})
-    if job.solver in SOLVERS and not manifest.can_run(job.solver):
+
+    own_functions = _own_metrics(folder, row) if with_own_metrics else []
+    if job.solver not in SOLVERS:
+        own_functions.append(job.solver)
+    elif not folder.manifest.can_run(job.solver):
         notify(f"{job.solver} has changed since this run, so its counts may differ.")
+    plugins = {label: stored_plugin(folder.path, folder.manifest, label) for label in own_functions}
+    context = replace(context, plugins={**context.plugins, **plugins})
+
     estimate = recompute(frame, context, job)
     counts = _counts(folder, context, job, frame, estimate)
     figure = _draw(frame, estimate if traces else replace(estimate, history=()), job.solver, counts)
@@ -111,83 +164,109 @@ def replay(
     )
 
 
-def _one_job(run: Stored, filters: list[Filter]) -> Row:
-    table = narrow(run, filters)
-    if len(table) > 1:
-        lists = [
-            f"{name}={','.join(shown(run, name, v) for v in values[:20])}"
-            + ",…" * (len(values) > 20)
-            for name in ("solver", *varying(run, table))
-            if len(values := pc.unique(table[name]).to_pylist()) > 1
-        ]
-        raise InputError(
-            f"{len(table):,} rows match; choose one value of each. Valid choices: {' '.join(lists)}"
-        )
-    row = table.to_pylist()[0]
-    named = {parameter.name for parameter, _ in parse_filters(run, filters)}
-    own = [name for name in ("solver", "channels") if name not in named]
-    if own := [name for name in own if "modules" in run.manifest.entries.get(row[name], {})]:
-        raise InputError(
-            f"Replaying runs the code kept in {run.path / 'inputs'}. If you trust it, "
-            f"add {' '.join(f'{name}={row[name]}' for name in own)}"
-        )
-    return row
-
-
-def _without_scores(run: Stored, filters: list[Filter]) -> tuple[list[Filter], bool]:
-    """And whether they held `score=`, which asks for the run's own metrics to be run too."""
+def _split_score_filter(run: Stored, filters: list[Filter]) -> tuple[list[Filter], bool]:
+    """Take out `score=`, which is no filter, but asks for the run's own metrics to be run too."""
     if "score" in run.manifest.options:
         return filters, False
-    rest: list[Filter] = [
-        {name: x for name, x in one.items() if name != "score"} if isinstance(one, Mapping) else one
-        for one in filters
-        if not (isinstance(one, str) and one.startswith("score="))
-    ]
+    rest: list[Filter] = []
+    for item in filters:
+        if isinstance(item, Mapping):
+            rest.append({name: value for name, value in item.items() if name != "score"})
+        elif not item.startswith("score="):
+            rest.append(item)
     return rest, rest != filters
 
 
-def _metrics_of(run: Stored, row: Row) -> list[str]:
-    metrics = (label for label, entry in run.manifest.plugins.items() if entry["role"] == "metric")
-    return [label for label in metrics if row[label.rpartition(":")[2]] is not None]
+def _one_job(run: Stored, filters: list[Filter]) -> Row:
+    """Return the one row of the summary that passes the filters."""
+    table = narrow(run, filters)
+    if len(table) > 1:
+        choices = []
+        for name in ("solver", *varying(run, table)):
+            texts = [shown(run, name, value) for value in distinct(table, name)]
+            if len(texts) > MAX_LISTED_VALUES:
+                texts = [*texts[:MAX_LISTED_VALUES], "…"]
+            if len(texts) > 1:
+                choices.append(f"{name}={','.join(texts)}")
+        raise InputError(
+            f"{len(table):,} rows match; choose one value of each. "
+            f"Valid choices: {' '.join(choices)}"
+        )
+    row = table.to_pylist()[0]
+    _refuse_unnamed_code(run, row, filters)
+    return row
+
+
+def _refuse_unnamed_code(run: Stored, row: Row, filters: list[Filter]) -> None:
+    """A folder may come from anyone, so its code is run only if the user has named it."""
+    named = {parameter.name for parameter, _ in parse_filters(run, filters)}
+    missing = []
+    for column in ("solver", "channels"):
+        is_own_code = "modules" in run.manifest.entries.get(row[column], {})
+        if is_own_code and column not in named:
+            missing.append(f"{column}={row[column]}")
+    if missing:
+        raise InputError(
+            f"Replaying runs the code kept in {run.path / 'inputs'}. If you trust it, "
+            f"add {' '.join(missing)}"
+        )
+
+
+def _own_metrics(run: Stored, row: Row) -> list[str]:
+    """Return the FILE.py:NAME of the user's metrics that have a value in a trial's row."""
+    labels = [label for label, entry in run.manifest.plugins.items() if entry["role"] == "metric"]
+    return [label for label in labels if row[label.rpartition(":")[2]] is not None]
 
 
 def _stored_trial(run: Stored, job: Row, trial: int) -> Row:
-    key = job["point"], job["solver"]
-    own = (pc.field("point") == key[0]) & (pc.field("solver") == key[1])
-    if 0 <= trial < MAX_TRIALS and len(table := run.trials(own & (pc.field("trial") == trial))):
-        return table.to_pylist()[0]
-    numbers = run.rows.trial[run.rows.span(key)]
-    choices = f"{numbers[0]} to {numbers[-1]}" if len(numbers) else "none yet"
-    gaps = ", with gaps" * bool(len(numbers) and numbers[-1] - numbers[0] >= len(numbers))
-    raise InputError(f"Trial {trial} is not stored there. Valid choices: {choices}{gaps}.")
+    """Return the row of one of a job's trials."""
+    if 0 <= trial < MAX_TRIALS:
+        of_the_job = (pc.field("point") == job["point"]) & (pc.field("solver") == job["solver"])
+        table = run.trials(of_the_job & (pc.field("trial") == trial))
+        if len(table):
+            return table.to_pylist()[0]
+    numbers = run.rows.trial[run.rows.span((job["point"], job["solver"]))]
+    if len(numbers) == 0:
+        choices = "none yet"
+    elif numbers[-1] - numbers[0] >= len(numbers):
+        choices = f"{numbers[0]} to {numbers[-1]}, with gaps"
+    else:
+        choices = f"{numbers[0]} to {numbers[-1]}"
+    raise InputError(f"Trial {trial} is not stored there. Valid choices: {choices}.")
 
 
 def rebuild(run: Stored, row: Row, trial: int, trusted: bool = False) -> tuple[Frame, Context, Job]:
-    """A user's world is run only if it is `trusted`."""
-    own = [row["channels"]] * (row["channels"] in run.manifest.plugins)
-    if own and not trusted:
-        raise InputError(f"The scene is not drawn, since that would run {own[0]}. Use replay.")
-    if run.manifest.frame_revision != FRAME_REVISION:
-        made_by = run.manifest.versions.get("isac-sweep")
+    """Generate the frame of a row's trial again. A user's world is run only if it is `trusted`."""
+    manifest = run.manifest
+    own_worlds = [row["channels"]] if row["channels"] in manifest.plugins else []
+    if own_worlds and not trusted:
         raise InputError(
-            f"This version generates different frames from the same seed. "
-            f"Replay with isac-sweep {made_by}."
+            f"The scene is not drawn, since that would run {own_worlds[0]}. Use replay."
+        )
+    if manifest.frame_revision != FRAME_REVISION:
+        raise InputError(
+            "This version generates different frames from the same seed. "
+            f"Replay with isac-sweep {manifest.versions.get('isac-sweep')}."
         )
     # An option that differs from a parameter only in letter case has taken its column.
     values = {name: parameter.default for name, parameter in PARAMETERS.items()}
     values |= {name: row[name] for name in columns_of(run) if name != "solver"}
-    job = Job.at(row["solver"], values, run.manifest.options)
-    library = stored_library(run.path, run.manifest, values)
-    worlds = {label: stored_plugin(run.path, run.manifest, label) for label in own}
+    job = Job.at(row["solver"], values, manifest.options)
+    library = stored_library(run.path, manifest, values)
     context = Context(
-        run.manifest.seed, library.inputs, worlds, None, run.manifest.revisions, library.data
+        seed=manifest.seed,
+        inputs=library.inputs,
+        plugins={label: stored_plugin(run.path, manifest, label) for label in own_worlds},
+        revisions=manifest.revisions,
+        data=library.data,
     )
-    with _reporting(context, job, trial):
+    with _as_in_a_trial(context, job, trial):
         return draw_frame(context, job, trial), context, job
 
 
 @contextmanager
-def _reporting(context: Context, job: Job, trial: int) -> Iterator[None]:
+def _as_in_a_trial(context: Context, job: Job, trial: int) -> Iterator[None]:
+    """Compute as a worker does, and report an exception as a failure of this trial."""
     try:
         with repeatable():
             yield
@@ -196,57 +275,57 @@ def _reporting(context: Context, job: Job, trial: int) -> Iterator[None]:
 
 
 def recompute(frame: Frame, context: Context, job: Job) -> Estimate:
-    with _reporting(context, job, frame.trial):
-        call = prepare_solver(context, job, frame, replace(job.parts()[1], trace=True))
-        return checked(call(), frame.observation)
+    """Run the job's solver on a frame, and keep its estimates after each iteration."""
+    _, settings = job.parts()
+    with _as_in_a_trial(context, job, frame.trial):
+        solve = prepare_solver(context, job, frame, replace(settings, trace=True))
+        return checked(solve(), frame.observation)
 
 
 def _counts(run: Stored, context: Context, job: Job, frame: Frame, estimate: Estimate) -> Row:
-    scored = dict(zip(SCORED, score(frame, estimate), strict=True))
-    with _reporting(context, job, frame.trial):
+    """Score an estimate, under the names of the trial table's columns."""
+    scores = score(frame, estimate)
+    scores = dict(scores) if isinstance(scores, dict) else dict(zip(SCORED, scores, strict=True))
+    with _as_in_a_trial(context, job, frame.trial):
         own = score_by_users_metrics(context, job, frame, estimate)
-    scored |= zip((metric.name for metric in context.metrics), own, strict=True)
-    return without_taken_names(
-        {n: x for n, x in scored.items() if not math.isnan(x)}, run.manifest.options
-    )
+    if not isinstance(own, dict):
+        own = dict(zip((metric.name for metric in context.metrics), own, strict=True))
+    measured = {name: value for name, value in (scores | own).items() if not math.isnan(value)}
+    return without_taken_names(measured, run.manifest.options)
 
 
 def _matches(row: Row, counts: Row) -> bool:
-    """In all that the row holds. Fractions may differ in their last digits on another CPU."""
-    exact = SCORED.keys() - {"voxel_mse"}
-    return row["status"] == "ok" and all(
-        math.isclose(x, row[name], rel_tol=1e-12 if name in exact else 1e-3, abs_tol=1e-9)
-        for name, x in counts.items()
-        if row[name] is not None
-    )
-
-
-def scene_layers(frame: Frame, estimate: Estimate | None) -> Layers:
-    if frame.v is None:
-        found = decide_occupied(frame.observation, estimate) if estimate else False
-        return {"occupied": np.resize(found, frame.scenario.shape)}
-    truth, seen = (mask.reshape(frame.scenario.shape) for mask in (frame.v != 0, frame.seen))
-    if estimate is None:
-        return {"occupied": truth}
-    return judged(truth, decide_occupied(frame.observation, estimate).reshape(truth.shape), seen)
+    """Say whether a stored trial succeeded, and agrees with the counts in all that it holds."""
+    for name, value in counts.items():
+        is_of_decisions = name in SCORED and name not in _SOFT_SCORES
+        tolerance = DECISION_TOLERANCE if is_of_decisions else SOFT_TOLERANCE
+        if row.get(name) is None:
+            continue
+        if not math.isclose(value, row[name], rel_tol=tolerance, abs_tol=ABSOLUTE_TOLERANCE):
+            return False
+    return bool(row["status"] == "ok")
 
 
 def _draw(frame: Frame, estimate: Estimate, solver: str, counts: Row) -> Figure:
+    """Draw the true scene beside the image, over the traces if the estimate has a history."""
     title = f"{solver}, trial {frame.trial}"
-    if frame.geometry is not None and frame.v is not None:
-        title += f": IoU {METRICS['iou'].text(counts['iou'])}"
-    scenes = {"True scene": scene_layers(frame, None), title: scene_layers(frame, estimate)}
-    if frame.v is None:
-        del scenes["True scene"]
+    scenes = {}
+    if frame.v is not None:
+        scenes["True scene"] = true_layers(frame)
+        if frame.geometry is not None:
+            title += f": IoU {METRICS['iou'].text(counts.get('iou'))}"
+    scenes[title] = image_layers(frame, estimate)
     box = SceneBox.of_frame(scenes[title], frame)
     with styled():
-        figure = new_figure(PAGE, 5.4 if estimate.history else 3.6)
         if not estimate.history:
+            figure = new_figure(PAGE, 3.6)
             draw_scenes(figure, scenes, box)
             return figure
+        figure = new_figure(PAGE, 5.4)
         top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[3.5, 1.9]).flat
         draw_scenes(top, scenes, box)
-        traces: Sequence[Any] = score_history(frame.observation, estimate, frame.v, frame.X)
-        for axes, metric, values in zip(bottom.subplots(1, 2), ("mse", "ser"), traces, strict=True):
-            draw_trace(axes, metric, values, look(solver), solver)
+        mse, ser = score_history(frame.observation, estimate, frame.v, frame.X)
+        left, right = bottom.subplots(1, 2)
+        draw_trace(left, "mse", mse, look(solver), solver)
+        draw_trace(right, "ser", ser, look(solver), solver)
     return figure

@@ -16,11 +16,33 @@ from sweep.parameters.items import split_items
 from sweep.storage.status import read_status
 from sweep.storage.stored import Stored
 
+Location = str | os.PathLike[str]
+
 
 class Run:
-    """A run folder. Each table is read when first used; `open_run` again for newer rows."""
+    """A run folder, as `launch` and `open_run` return it.
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    Each table is read when it is first used. Call `open_run` again to see newer rows. A Run can
+    be given wherever the path of its folder can.
+
+    Args:
+        path: The run folder.
+
+    Attributes:
+        path: The run folder.
+        trials: An Arrow table with a row for each point, solver and trial.
+        summary: An Arrow table with a row for each point and solver.
+        status: The run's `state`, and the progress that its latest launch reported.
+
+    Example:
+        >>> import sweep
+        >>> quiet = dict(serial=True, progress=False, plots=False)
+        >>> run = sweep.launch("solver=genie", "grid=4", "snr_db=0,5", trials=3, **quiet)
+        >>> len(run.trials), len(run.summary), run.status["state"]
+        (6, 2, 'finished')
+    """
+
+    def __init__(self, path: Location) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(
                 f"Give the path of one run folder, not a {type(path).__name__}. Only summary, "
@@ -39,48 +61,78 @@ class Run:
 
     @property
     def path(self) -> Path:
+        """The run folder."""
         return self._stored.path
 
     @cached_property
     def trials(self) -> pa.Table:
-        """A row per point, solver and trial."""
+        """A row for each point, solver and trial."""
         return self.read()
 
     def read(
         self, *filters: Filter, columns: str | Iterable[str] | None = None, **more_filters: Any
     ) -> pa.Table:
-        """As `trials`, with only the points that pass the filters, and only these `columns`.
+        """Read a part of `trials`. This needs little more memory than its result.
 
-        It needs memory for little more than its result.
+        Args:
+            *filters: Keep only the points that match, such as "snr_db=0,5" or {"snr_db": 0}.
+            columns: The columns to read, as a list or separated by commas. By default, all.
+            **more_filters: Filters as keywords, such as solver="genie".
+
+        Returns:
+            An Arrow table with a row for each of those points' trials.
+
+        Example:
+            >>> import sweep
+            >>> quiet = dict(serial=True, progress=False, plots=False)
+            >>> run = sweep.launch("solver=genie", "grid=4", "snr_db=0,5", trials=2, **quiet)
+            >>> run.read(snr_db=5, columns="trial,status").to_pylist()
+            [{'trial': 0, 'status': 'ok'}, {'trial': 1, 'status': 'ok'}]
         """
-        names, where = self._stored.manifest.trial_schema.names, None
-        wanted = names if columns is None else list(dict.fromkeys(split_items(columns)))
-        for name in (name for name in wanted if name not in names):
-            raise unknown("column", name, names)
+        available = self._stored.manifest.trial_schema.names
+        wanted = available if columns is None else list(dict.fromkeys(split_items(columns)))
+        for name in wanted:
+            if name not in available:
+                raise unknown("column", name, available)
+        where = None
         if filters or more_filters:
             jobs = narrow(self._stored, [*filters, more_filters])
-            point, solver = (pc.field(n).isin(pc.unique(jobs[n])) for n in ("point", "solver"))
-            where = point & solver
+            at_their_points = pc.field("point").isin(pc.unique(jobs["point"]))
+            where = at_their_points & pc.field("solver").isin(pc.unique(jobs["solver"]))
         return displayable(self._stored.trials(where, wanted), self._stored.manifest.files)
 
     @property
     def summary(self) -> pa.Table:
-        """A row per point and solver, from the trials that are in the folder."""
+        """A row for each point and solver, from the trials that are in the folder."""
         return displayable(self._stored.summary, self._stored.manifest.files)
 
     @property
     def status(self) -> dict[str, Any]:
-        """`state`, and the progress that the latest launch reported."""
+        """The run's `state`, and the progress that its latest launch reported."""
         return read_status(self.path)
 
 
-Location = str | os.PathLike[str]
-
-
 def open_run(path: Location) -> Run:
-    """Open a run folder for reading, also while a launch is writing to it."""
+    """Open a run folder for reading, also while a launch is writing to it.
+
+    Args:
+        path: The folder that a launch was given as `out`.
+
+    Returns:
+        The `Run`, with its tables `trials` and `summary`.
+
+    Example:
+        >>> import sweep
+        >>> quiet = dict(serial=True, progress=False, plots=False)
+        >>> _ = sweep.launch("solver=genie", "grid=4", trials=3, out="first", **quiet)
+        >>> sweep.open_run("first").summary["trials"].to_pylist()
+        [3]
+    """
     return Run(path)
 
 
 def stored(run: Location) -> Stored:
-    return (run if isinstance(run, Run) else Run(run))._stored
+    """Return the folder behind a `Run` or a path, as the commands read it."""
+    if not isinstance(run, Run):
+        run = Run(run)
+    return run._stored

@@ -1,4 +1,9 @@
-"""Choosing rows of a summary by `name=values`, and finding the axes that remain."""
+"""Choosing rows of a summary by `name=values`, and finding the axes that remain.
+
+A row does not always *have* a column: a parameter may belong to another channel model, and an
+option to another solver. Such a row passes every filter on that column, and holds for each of
+its values.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -22,168 +27,220 @@ from sweep.storage.stored import Stored
 Filter = str | Mapping[str, Any]
 Row = dict[str, Any]
 Axis = tuple[str, ...]  # a column, then those that change in step with it
-FILES = ("scene", "channels", "layout")  # the parameters that can name one
+
+FILE_PARAMETERS = ("scene", "channels", "layout")  # the parameters that can name a file
+MAX_LISTED_VALUES = 50  # in a message
 
 
 def columns_of(run: Stored) -> dict[str, Parameter]:
-    """The columns that can be filtered on or plotted against."""
-    options = run.manifest.options
-    own = {n: Parameter(name=n, kind=KINDS[kind], default=None) for n, kind in options.items()}
-    return {"solver": SOLVER} | parameter_columns(options) | own
+    """Return the columns that can be filtered on or plotted against."""
+    columns = {"solver": SOLVER} | parameter_columns(run.manifest.options)
+    for name, kind in run.manifest.options.items():
+        columns[name] = Parameter(name=name, kind=KINDS[kind], default=None)
+    return columns
 
 
 def metrics_named(names: str | Iterable[str], choices: Mapping[str, Metric]) -> list[Metric]:
-    folded, found = {fold(name): name for name in choices}, []
+    """Look up metrics by the names that a user typed, in any letter case."""
+    by_folded_name = {fold(name): name for name in choices}
+    found = []
     for name in split_items(names):
-        if name not in choices and fold(name) not in folded:
+        if name in choices:
+            found.append(name)
+        elif fold(name) in by_folded_name:
+            found.append(by_folded_name[fold(name)])
+        else:
             raise unknown("metric", name, choices)
-        found.append(name if name in choices else folded[fold(name)])
     return [choices[name] for name in dict.fromkeys(found)]
 
 
 def shown(run: Stored, name: str, value: Any) -> str:
-    """A value as it can be typed; a file by its name, with part of its id if two share one."""
-    files, parameter = run.manifest.files, PARAMETERS.get(name)
-    if parameter and parameter.unit == "Hz" and name not in run.manifest.options and value:
-        size, unit = hertz(value)
+    """Write a column's value as it can be typed: a file by its name, a frequency with its unit."""
+    is_parameter = name in PARAMETERS and name not in run.manifest.options
+    if is_parameter and PARAMETERS[name].unit == "Hz" and value:
+        size, unit = frequency_unit(value)
         return value_text(value / size) + unit
-    return (
-        file_names(files)[value] if isinstance(value, str) and value in files else value_text(value)
-    )
+    if isinstance(value, str) and value in run.manifest.files:
+        return file_names(run.manifest.files)[value]
+    return value_text(value)
 
 
-def listing(run: Stored, name: str, values: Sequence[Any]) -> str:
-    return ", ".join(shown(run, name, value) for value in values[:50]) + ", …" * (len(values) > 50)
+def listing(run: Stored, name: str, values: Sequence[Any], most: int = MAX_LISTED_VALUES) -> str:
+    """List a column's values for a message, cut off after the first `most`."""
+    texts = [shown(run, name, value) for value in values[:most]]
+    if len(values) > most:
+        texts.append("…")
+    return ", ".join(texts)
 
 
-def hertz(value: float) -> tuple[float, str]:
-    """The unit that suits a frequency, and its size."""
-    return (1e9, "GHz") if value >= 1e9 else (1e6, "MHz") if value >= 1e6 else (1e3, "kHz")
+def frequency_unit(hertz: float) -> tuple[float, str]:
+    """Return the size in hertz and the name of the unit that suits a frequency."""
+    if hertz >= 1e9:
+        return 1e9, "GHz"
+    if hertz >= 1e6:
+        return 1e6, "MHz"
+    return 1e3, "kHz"
+
+
+def distinct(table: pa.Table, name: str) -> list[Any]:
+    """Return the values of a column, each once, in the order of their first rows."""
+    return list(pc.unique(table[name]).to_pylist())
+
+
+def total(table: pa.Table, name: str) -> int:
+    """Add up a column of counts."""
+    return int(pc.sum(table[name]).as_py() or 0)
 
 
 def parse_filters(run: Stored, filters: Iterable[Filter]) -> list[tuple[Parameter, Any]]:
+    """Return each filter's column, and its values as they were given."""
     pairs: list[tuple[str, Any]] = []
     for item in filters:
         if isinstance(item, Mapping):
             pairs += item.items()
         elif "=" in item:
-            pairs.append(item.partition("=")[::2])
-        elif pairs and isinstance(pairs[-1][1], str):  # split at a space, as in snr_db=15 dB
-            pairs[-1] = pairs[-1][0], f"{pairs[-1][1]} {item}"
+            name, _, values = item.partition("=")
+            pairs.append((name, values))
+        elif pairs and isinstance(pairs[-1][1], str):
+            # The shell has split a value at a space, as in snr_db=15 dB.
+            name, values = pairs.pop()
+            pairs.append((name, f"{values} {item}"))
         else:
             raise InputError(f"'{item}' is not a filter. Write name=values, such as snr_db=0,5.")
-    return [(find(name, columns_of(run), "column"), raw) for name, raw in pairs]
+    return [(find(name, columns_of(run), "column"), given) for name, given in pairs]
 
 
 def narrow(run: Stored, filters: Iterable[Filter] = ()) -> pa.Table:
-    """The summary's rows that pass every filter. A row passes that of what it does not have."""
+    """Return the summary's rows that pass every filter."""
     table = run.summary
-    if not pc.sum(table["trials"]).as_py():
+    if total(table, "trials") == 0:
         solvers = ", ".join(run.manifest.solvers)
         raise InputError(
             f"{run.name} has no trials yet (solvers: {solvers}). Wait for its launch, "
             "or run the launch command again."
         )
-    for parameter, raw in parse_filters(run, filters):
-        column, mask = table[parameter.name], having(run, table, parameter.name)
-        wanted = pa.array(values_matching(run, table, parameter, raw), column.type)
-        table = table.filter(pc.or_(pc.is_in(column, wanted), pc.invert(mask)))
+    for parameter, given in parse_filters(run, filters):
+        column = table[parameter.name]
+        wanted = pa.array(values_matching(run, table, parameter, given), column.type)
+        lacks_column = pc.invert(having(run, table, parameter.name))
+        table = table.filter(pc.or_(pc.is_in(column, wanted), lacks_column))
     return table
 
 
-def values_matching(run: Stored, table: pa.Table, parameter: Parameter, raw: Any) -> list[Any]:
-    """The column's values that `raw` names, of which there must be some."""
+def values_matching(run: Stored, table: pa.Table, parameter: Parameter, given: Any) -> list[Any]:
+    """Return the column's values that a filter names. Raise InputError if there are none."""
     name = parameter.name
-    values = pc.filter(table[name], having(run, table, name))
-    if not len(values):  # so that the order of filters does not matter
-        values = pc.filter(run.summary[name], having(run, run.summary, name))
-    held = pc.unique(values).to_pylist()
+    # The whole run is tried next, so that the order of the filters does not matter.
+    held = _held_values(run, table, name) or _held_values(run, run.summary, name)
     if not held and parameter.only:
         raise InputError(f"{name} does not apply to this run. Leave it out.")
-    if not (wanted := _matching(run, parameter, raw, held)):
+    wanted = _matching(run, parameter, given, held)
+    if not wanted:
         raise InputError(
-            f"No rows match {name}={','.join(split_items(raw))}. "
+            f"No rows match {name}={','.join(split_items(given))}. "
             f"Valid choices: {listing(run, name, held) or 'none'}."
         )
     return wanted
 
 
+def _held_values(run: Stored, table: pa.Table, name: str) -> list[Any]:
+    """Return the distinct values of a column, in the rows that have it."""
+    return list(pc.unique(pc.filter(table[name], having(run, table, name))).to_pylist())
+
+
+def _matching(run: Stored, parameter: Parameter, given: Any, held: list[Any]) -> list[Any]:
+    if parameter.name == "solver":
+        return [find_solver(name, held) for name in split_items(given)]
+    files = run.manifest.files
+    names_files = parameter.name in FILE_PARAMETERS and parameter.name not in run.manifest.options
+    if names_files or any(value in files for value in held):
+        return named(files, given, held)
+    typed = {value_text(value) for value in parse_values(parameter, given)}
+    return [value for value in held if value_text(value) in typed]
+
+
 def having(run: Stored, table: pa.Table, name: str) -> pa.ChunkedArray | pa.Array:
-    """The rows that have this option or parameter. In a comparison, either side may have it."""
+    """Mark the rows that have an option or a parameter.
+
+    Null is a value of some parameters, so it does not always mean that a row lacks them.
+    """
     if name in run.manifest.options:
         return pc.is_valid(table[name])
     return pc.or_(pc.is_valid(table[name]), rows_with(table, columns_of(run)[name]))
 
 
 def has(run: Stored, row: Row, name: str) -> bool:
-    """As `having`, for one of `rows_of`."""
-    if row[name] is not None or name in run.manifest.options:
-        return row[name] is not None
-    only = PARAMETERS[name].only
-    return only is None or (only.parameter in row and applies(only, row))
+    """Say whether one row from `rows_of` has an option or a parameter, as `having` does."""
+    if row[name] is not None:
+        return True
+    if name in run.manifest.options:
+        return False
+    condition = PARAMETERS[name].only
+    return condition is None or (condition.parameter in row and applies(condition, row))
 
 
 def rows_of(table: pa.Table, names: Iterable[str]) -> list[Row]:
-    """With these columns, and those that say whether they apply."""
-    conditions = (p.only.parameter for p in PARAMETERS.values() if p.only)
-    wanted = dict.fromkeys([*names, *(name for name in conditions if name in table.column_names)])
-    return list(table.select(list(wanted)).to_pylist())
-
-
-def _matching(run: Stored, parameter: Parameter, raw: Any, held: list[Any]) -> list[Any]:
-    if parameter.name == "solver":
-        return [find_solver(name, held) for name in split_items(raw)]
-    files = run.manifest.files
-    built_in = parameter.name in FILES and parameter.name not in run.manifest.options
-    if built_in or any(value in files for value in held):
-        return named(files, raw, held)
-    typed = {value_text(value) for value in parse_values(parameter, raw)}
-    return [value for value in held if value_text(value) in typed]
+    """Return the rows with the columns `names`, and with those that `has` needs."""
+    deciding = [parameter.only.parameter for parameter in PARAMETERS.values() if parameter.only]
+    present = [name for name in ("solver", *deciding) if name in table.column_names]
+    return list(table.select(list(dict.fromkeys([*names, *present]))).to_pylist())
 
 
 def varying(run: Stored, table: pa.Table) -> list[str]:
-    """The parameters and options that take several values, in the order they were given."""
-    given = [name for name in run.manifest.specification.get("axes", ()) if name in columns_of(run)]
-    return [
-        name
-        for name in dict.fromkeys([*given, *columns_of(run)])
-        if name != "solver" and name in table.column_names
-        if pc.count_distinct(table[name], "all").as_py() > 1
-        if pc.count_distinct(pc.filter(table[name], having(run, table, name)), "all").as_py() > 1
-    ]
+    """Return the parameters and options that take several values, in the order they were given."""
+    columns = columns_of(run)
+    given = [name for name in run.manifest.specification.get("axes", ()) if name in columns]
+    names = []
+    for name in dict.fromkeys([*given, *columns]):
+        if name == "solver" or name not in table.column_names:
+            continue
+        is_constant = pc.count_distinct(table[name], "all").as_py() <= 1  # a quick first test
+        if not is_constant and len(_held_values(run, table, name)) > 1:
+            names.append(name)
+    return names
 
 
 def axes_of(
     run: Stored, rows: Sequence[Row], names: Sequence[str], chosen: Sequence[str]
 ) -> list[Axis]:
-    """`names` as axes, `chosen` first. Columns that a zip or a file ties to an axis join it."""
+    """Group the columns `names` into independent axes, beginning with those `chosen`.
 
-    def decided(name: str, by: Sequence[str]) -> bool:
-        keys = {tuple(row[other] for other in by) for row in rows}
-        return len(keys) == len({(*(row[other] for other in by), row[name]) for row in rows})
-
+    A column that a zip or a file ties to an axis joins that axis.
+    """
     axes: list[Axis] = [(name,) for name in chosen]
-    for name in sorted((n for n in names if n not in chosen), key=lambda n: n in FROM_FILES):
-        partners = (
-            i for i, axis in enumerate(axes) if axis[0] != "solver" and decided(name, axis[:1])
-        )
-        if (partner := next(partners, None)) is not None:
-            axes[partner] += (name,)
-        elif not (
-            run.manifest.files and name in FROM_FILES and decided(name, [a[0] for a in axes])
-        ):
-            axes.append((name,))
+    others = [name for name in names if name not in chosen]
+    others.sort(key=lambda name: name in FROM_FILES)  # a file leads, and what it sets follows
+    for name in others:
+        leaders = [axis[0] for axis in axes]
+        for index, leader in enumerate(leaders):
+            if leader != "solver" and _is_decided_by(rows, name, [leader]):
+                axes[index] += (name,)
+                break
+        else:
+            may_come_from_file = bool(run.manifest.files) and name in FROM_FILES
+            if not (may_come_from_file and _is_decided_by(rows, name, leaders)):
+                axes.append((name,))
     return axes
 
 
+def _is_decided_by(rows: Sequence[Row], name: str, columns: Sequence[str]) -> bool:
+    """Say whether rows that agree in `columns` always agree in `name` too."""
+    without_it = {tuple(row[column] for column in columns) for row in rows}
+    with_it = {tuple(row[column] for column in (*columns, name)) for row in rows}
+    return len(without_it) == len(with_it)
+
+
 def in_order(values: Iterable[Any]) -> list[Any]:
-    """Distinct values; numbers ascending, and 8x8x8 before 16x16x16."""
+    """Sort distinct values: null, numbers, and then text, with 8x8x8 before 16x16x16."""
+    return sorted(set(values), key=_sort_key)
 
-    def key(value: Any) -> tuple[Any, ...]:
-        if isinstance(value, tuple):
-            return tuple(map(key, value))
-        if isinstance(value, str):
-            return 2, [int(part) for part in value.split("x") if part.isdecimal()], value
-        return (0,) if value is None else (1, value)
 
-    return sorted(set(values), key=key)
+def _sort_key(value: Any) -> tuple[Any, ...]:
+    if isinstance(value, tuple):
+        return tuple(map(_sort_key, value))
+    if value is None:
+        return (0,)
+    if isinstance(value, str):
+        sizes = [int(part) for part in value.split("x") if part.isdecimal()]
+        return 2, sizes, value
+    return 1, value

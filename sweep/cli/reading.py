@@ -1,4 +1,7 @@
-"""The commands that read a run folder. None starts Ray."""
+"""The commands that read a run folder. None starts Ray.
+
+Each imports what it needs itself, so that `--help` starts at once.
+"""
 
 import sys
 from enum import StrEnum
@@ -26,7 +29,10 @@ from sweep.cli.options import (
 from sweep.messages import RunError, notify
 from sweep.stats.metrics import METRICS, QUANTITIES
 
-Picture = Annotated[Path | None, Option(help="A .png, .svg or .pdf; by default in RUN/plots.")]
+MAX_FAILURE_MESSAGES = 10  # that `status` shows
+POINT_ID_DIGITS = 8  # in the name of a replay's picture
+LOOK_PANEL = "Labels, scales and limits"  # a group of options in `plot --help`
+
 Metrics = Annotated[
     str | None,
     Option(
@@ -51,9 +57,9 @@ def status(run: RunFolder, format: Formats = Format.table) -> None:
     """Show the progress of a running or stopped sweep."""
     import pyarrow as pa
 
-    from sweep.analysis.failures import failure_cells
     from sweep.analysis.run import stored
     from sweep.analysis.summary import status as status_of
+    from sweep.analysis.tables.text import failure_cells
     from sweep.display.progress import progress_text
 
     opened = sweep.open_run(run)
@@ -66,7 +72,7 @@ def status(run: RunFolder, format: Formats = Format.table) -> None:
     emit(pa.Table.from_pylist([state]), format, lambda: lines)
     if failed and format is Format.table:
         print()
-        emit(None, format, lambda: failure_cells(stored(opened), 10))
+        emit(None, format, lambda: failure_cells(stored(opened), MAX_FAILURE_MESSAGES))
     if state["state"] not in ("running", "finished"):
         notify("The same launch command continues it.")
 
@@ -91,6 +97,7 @@ def summary(
     from sweep.analysis.select import narrow
     from sweep.analysis.tables.latex import latex_table
     from sweep.analysis.tables.text import csv_text, json_pieces
+    from sweep.files.atomic import write_bytes
     from sweep.storage.columns import applicable
 
     if out and (out.suffix.lower() != ".mat" or format not in ("table", "mat")):
@@ -104,7 +111,6 @@ def summary(
     chosen = printed_metrics(folder, table, metrics)
     if out or format is SummaryFormat.mat:
         from sweep.analysis.tables.matfile import mat_bytes
-        from sweep.files.atomic import write_bytes
 
         out = out.expanduser() if out else folder.place("summary.mat")
         write_bytes(out, mat_bytes(with_names(folder, table)))
@@ -145,30 +151,82 @@ def plot(
         str | None,
         Option(metavar="AXIS", help="If --x is a metric, join the points along this parameter."),
     ] = None,
-    title: Annotated[str | None, Option(help="The figure's title.")] = None,
     cautious: Cautious = False,
-    out: Picture = None,
+    out: Annotated[
+        Path | None,
+        Option(help="A .png, .svg or .pdf, or .tex for pgfplots; by default a .png in RUN/plots."),
+    ] = None,
+    title: Annotated[
+        str | None, Option(help="The figure's title.", rich_help_panel=LOOK_PANEL)
+    ] = None,
+    label: Annotated[
+        list[str] | None,
+        Option(
+            metavar="OLD=NEW",
+            help="Rename a solver, a metric, an axis or a NAME=VALUE. $...$ is a formula.",
+            rich_help_panel=LOOK_PANEL,
+        ),
+    ] = None,
+    scale: Annotated[
+        str | None,
+        Option(
+            metavar="log|linear|db",
+            help="The scale of the metrics in --y, or one for each, separated by commas.",
+            rich_help_panel=LOOK_PANEL,
+        ),
+    ] = None,
+    xscale: Annotated[
+        str | None,
+        Option(metavar="log|linear|db", help="The scale of --x.", rich_help_panel=LOOK_PANEL),
+    ] = None,
+    xlim: Annotated[
+        str | None,
+        Option(metavar="LOW,HIGH", help="The ends of the x axis.", rich_help_panel=LOOK_PANEL),
+    ] = None,
+    ylim: Annotated[
+        str | None,
+        Option(metavar="LOW,HIGH", help="The ends of the y axis.", rich_help_panel=LOOK_PANEL),
+    ] = None,
     footnote: Annotated[
-        bool, Option("--footnote", help="Explain the error bars and markers in the picture.")
+        bool,
+        Option(
+            "--footnote",
+            help="Explain the error bars and markers in the picture.",
+            rich_help_panel=LOOK_PANEL,
+        ),
     ] = False,
 ) -> None:
     """Plot a metric against a swept parameter or another metric.
 
     The other swept parameters get a panel for each value.
     """
-    from sweep.analysis.figures.plot import draw
+    from sweep.analysis.figures.plot import PlotRequest, publish
     from sweep.analysis.figures.style import save
     from sweep.analysis.pooling import pooled
 
-    runs, filters = split_folders(run, filters)
-    figure, usual = draw(
-        pooled(runs), filters, x, y, series, heatmap, title, cautious, along, footnote
+    request = PlotRequest(
+        x=x,
+        y=y,
+        series=series,
+        heatmap=heatmap,
+        along=along,
+        title=title,
+        cautious=cautious,
+        label=label,
+        scale=scale,
+        xscale=xscale,
+        xlim=xlim,
+        ylim=ylim,
     )
-    print(save(figure, out or usual))
+    runs, filters = split_folders(run, filters)
+    drawn = publish(pooled(runs), filters, request, out, footnote)
+    if out is None:
+        save(drawn.figure, drawn.path)
+    print(drawn.path)
 
 
 def _is_solver(run: Path, word: str) -> bool:
-    """A folder may have a solver's name. ./NAME is then the folder."""
+    """Say whether a word names one of the run's solvers. A folder of that name is ./NAME."""
     from sweep.spec.spec import find_solver
     from sweep.storage.manifest import read_manifest
 
@@ -198,37 +256,25 @@ def compare(
     isac-sweep compare runs/a layout=a.yaml layout=b.yaml
     """
     from sweep.analysis.comparison.compare import comparison_of
-    from sweep.analysis.comparison.findings import finding, finding_cells, headline
+    from sweep.analysis.comparison.findings import comparison_cells, comparison_notes, headline
     from sweep.analysis.pooling import pooled
-    from sweep.analysis.tables.text import beside, point_cells
-    from sweep.analysis.uncertainty import marking
 
     runs, words = split_folders(run, [first, second, *(filters or ())], partial(_is_solver, run))
     if len(words) < 2:
         raise InputError(
             "After the folders, name the two sides: two solvers, or such as snr_db=5 snr_db=0."
         )
+    first, second, *filters = words
     folder = pooled(runs)
-    comparison = comparison_of(folder, words[0], words[1], words[2:], metrics)
-    rows, cells = comparison.results.to_pylist(), point_cells(folder, comparison.points)
-    if rows[0]["compared"] != "solver":
-        cells = beside(cells, [["solver"], *([row["versus"]] for row in rows)])
-    keys = len(cells[0]) + 1  # with the metric
-    cells = beside(cells, finding_cells(rows, cautious))
-    others = [row["also_differs"] or "-" for row in rows]
-    if len(set(others)) > 1:
-        cells = beside(cells, [["also differs"], *([text] for text in others)])
-    if format is Format.table:
-        print(wrapped(headline(comparison.results, cautious)), end="\n\n")
-    emit(comparison.table(folder), format, lambda: cells, keys)
-    if format is Format.table and any(finding(row, cautious).marked for row in rows):
-        notify(
-            f"{marking('*')} With --cautious, which allows for them, the mean is undecided.", "dim"
-        )
-    if format is Format.table and not all(row["trials"] for row in rows):
-        notify("-: the two share no trial in which that metric was measured.", "dim")
-    if len(set(others)) == 1 and others[0] != "-":
-        notify(f"The two also differ in {others[0]}.", "dim")
+    comparison = comparison_of(folder, first, second, filters, metrics)
+    if format is not Format.table:
+        emit(comparison.table(folder), format, list)
+        return
+    print(wrapped(headline(comparison.results, cautious)), end="\n\n")
+    cells, key_columns = comparison_cells(folder, comparison.points, comparison.results, cautious)
+    emit(None, format, lambda: cells, key_columns)
+    for note in comparison_notes(comparison.results, cautious):
+        notify(note, "dim")
 
 
 def report(
@@ -243,7 +289,9 @@ def replay(
     run: RunFolder,
     filters: Filters = None,
     trial: Annotated[int, Option(metavar="N", help="The trial's number.")] = 0,
-    out: Picture = None,
+    out: Annotated[
+        Path | None, Option(help="A .png, .svg or .pdf; by default in RUN/plots.")
+    ] = None,
     export: Annotated[
         Path | None, Option(help="Save the frame as a .npz or .mat file, which `solve` reads.")
     ] = None,
@@ -254,14 +302,17 @@ def replay(
 
     result = sweep.replay(run, *filters or (), trial=trial, out=out, export=export, traces=traces)
     row = result.stored
-    lines = [
-        [name, number(row[name], ".6g"), number(n, ".6g")] for name, n in result.counts.items()
-    ]
-    emit(None, Format.table, lambda: [["", "stored", "recomputed"], *lines])
+    cells = [["", "stored", "recomputed"]]
+    for name, count in result.counts.items():
+        cells.append([name, number(row.get(name), ".6g"), number(count, ".6g")])
+    emit(None, Format.table, lambda: cells)
     if out is None:
-        solver = "".join(c if c.isalnum() else "-" for c in row["solver"])
-        out = save(result.figure, run / "plots" / f"replay-{solver}-{row['point'][:8]}-{trial}.png")
-    notify(f"Picture: {out}" + (f"\nFrame: {export}" if export else ""))
+        solver = "".join(letter if letter.isalnum() else "-" for letter in row["solver"])
+        file_name = f"replay-{solver}-{row['point'][:POINT_ID_DIGITS]}-{trial}.png"
+        out = save(result.figure, run / "plots" / file_name)
+    notify(f"Picture: {out}")
+    if export:
+        notify(f"Frame: {export}")
     if row["status"] == "failed":
         raise RunError(f"The stored trial failed ({row['error']}), and this time it did not.")
     if not result.matches:

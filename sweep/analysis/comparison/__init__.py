@@ -1,1 +1,1 @@
-"""The comparison of a run."""
+"""Paired differences between two solvers, or between two values of an axis."""

@@ -5,17 +5,24 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from sweep.analysis.select import Row
-from sweep.analysis.tables.text import Cells
+from sweep.analysis.captions import counted
+from sweep.analysis.select import Row, distinct
+from sweep.analysis.tables.text import Cells, beside, column_cells, point_cells
+from sweep.analysis.uncertainty import marking
 from sweep.stats.intervals import TAIL
 from sweep.stats.metrics import METRICS, Metric, metrics_with
+from sweep.storage.stored import Stored
 
 UNDECIDED = "undecided"
-_OFTEN = ("wins more often", "loses more often")
+WINS_MORE_OFTEN = "wins more often"
+LOSES_MORE_OFTEN = "loses more often"
+# What the sign test can find, and its wording under the heading "FIRST is".
+_SIGN_TEST_FINDINGS = {WINS_MORE_OFTEN: "more often ahead", LOSES_MORE_OFTEN: "more often behind"}
+SIGN_TEST_LEVEL = 2 * TAIL
 
 
 class Judgement(NamedTuple):
-    """About the first side."""
+    """What a row says about the first side, and the interval of the difference that is shown."""
 
     words: str
     low: float | None
@@ -24,41 +31,48 @@ class Judgement(NamedTuple):
 
 
 def finding(row: Row, cautious: bool = False) -> Judgement:
-    """What the interval of the mean says, or where that says nothing, the sign test."""
-    metric, words, low, high = _metric(row), row["verdict"], row["low"], row["high"]
+    """Judge by the interval of the mean or, where that leaves it open, by the sign test."""
+    metric = _metric(row)
+    words, low, high = row["verdict"], row["low"], row["high"]
     if metric.is_score and not cautious and row["t_low"] is not None:
         low, high = row["t_low"], row["t_high"]
         if words == UNDECIDED and not low <= 0 <= high:
-            return Judgement(
-                "better" if (low > 0) == metric.higher_is_better else "worse", low, high, True
-            )
-    if words == UNDECIDED and row["trials"] and row["sign_p"] < 2 * TAIL:
-        words = _OFTEN[row["wins"] < row["losses"]]
+            is_better = (low > 0) == metric.higher_is_better
+            return Judgement("better" if is_better else "worse", low, high, marked=True)
+    if words == UNDECIDED and row["trials"] and row["sign_p"] < SIGN_TEST_LEVEL:
+        words = LOSES_MORE_OFTEN if row["wins"] < row["losses"] else WINS_MORE_OFTEN
     return Judgement(words, low, high)
 
 
 def headline(table: pa.Table, cautious: bool = False) -> str:
-    """What a table from `compare` shows, in a sentence for each metric, a line each."""
-    by_metric: dict[str, list[Row]] = {}
+    """Say what a table from `compare` shows, in one line for each metric."""
+    rows_by_metric: dict[str, list[Row]] = {}
     for row in table.to_pylist():
         if row["trials"]:
-            by_metric.setdefault(row["metric"], []).append(row)
-    return "\n".join(
-        _at_one_point(rows[0], cautious) if len(rows) == 1 else _at_many_points(rows, cautious)
-        for rows in by_metric.values()
-    )
+            rows_by_metric.setdefault(row["metric"], []).append(row)
+    lines = []
+    for rows in rows_by_metric.values():
+        if len(rows) == 1:
+            lines.append(_at_one_point(rows[0], cautious))
+        else:
+            lines.append(_at_many_points(rows, cautious))
+    return "\n".join(lines)
 
 
 def _at_one_point(row: Row, cautious: bool) -> str:
-    metric, (first, second), words = _metric(row), _names(row), finding(row, cautious).words
-    means = " against ".join(metric.text(row[side]) for side in ("first", "second"))
-    trials = f"{row['trials']:,} trial{'s' * (row['trials'] > 1)}"
-    if not row["wins"] + row["losses"]:
+    metric = _metric(row)
+    first, second = side_names(row)
+    trials = counted(row["trials"], "trial")
+    if row["wins"] + row["losses"] == 0:
         return f"{metric.label}: {first} and {second} tie in every trial ({trials})."
+    words = finding(row, cautious).words
     if words == UNDECIDED:
         claim = f"it is not yet clear whether {first} or {second} is ahead"
+    elif words in _SIGN_TEST_FINDINGS:
+        claim = f"{first} {words} than {second}"
     else:
-        claim = f"{first} {'is ' * (words not in _OFTEN)}{words} than {second}"
+        claim = f"{first} is {words} than {second}"
+    means = f"{metric.text(row['first'])} against {metric.text(row['second'])}"
     return (
         f"{metric.label}: {claim}, with a mean of {means}. In {trials}, {first} won "
         f"{row['wins']:,} and lost {row['losses']:,} (sign test, p = {row['sign_p']:.2g})."
@@ -66,57 +80,109 @@ def _at_one_point(row: Row, cautious: bool) -> str:
 
 
 def _at_many_points(rows: list[Row], cautious: bool) -> str:
-    label, (first, second) = _metric(rows[0]).label, _names(rows[0])
+    label = _metric(rows[0]).label
+    first, second = side_names(rows[0])
     counts = Counter(finding(row, cautious).words for row in rows)
-    if not (decided := [(words, n) for words, n in counts.most_common() if words != UNDECIDED]):
+    undecided = counts.pop(UNDECIDED, 0)
+    if not counts:
         return (
             f"{label}: none of the {len(rows):,} points shows whether {first} or {second} is ahead."
         )
-    parts = [
-        f"{words} (sign test) at {n:,}" if words in _OFTEN else f"is {words} on average at {n:,}"
-        for words, n in decided
-    ]
-    parts[0] += f" of {len(rows):,} points"
-    left = counts[UNDECIDED]
-    rest = f"; {left:,} {'is' if left == 1 else 'are'} undecided" * bool(left)
-    return f"{label}: against {second}, {first} {' and '.join(parts)}{rest}."
+    claims = []
+    for words, count in counts.most_common():
+        if words in _SIGN_TEST_FINDINGS:
+            claims.append(f"{words} (sign test) at {count:,}")
+        else:
+            claims.append(f"is {words} on average at {count:,}")
+    claims[0] += f" of {len(rows):,} points"
+    text = f"{label}: against {second}, {first} {' and '.join(claims)}"
+    if undecided:
+        text += f"; {undecided:,} {'is' if undecided == 1 else 'are'} undecided"
+    return f"{text}."
 
 
-def finding_cells(rows: list[Row], cautious: bool) -> Cells:
-    first, second = _names(rows[0])
-    difference = f"difference [{'cautious ' * cautious}95% CI]"
+def comparison_cells(
+    run: Stored, points: pa.Table, results: pa.Table, cautious: bool
+) -> tuple[Cells, int]:
+    """Lay out a comparison for people. Also return how many of the columns name a row."""
+    rows = results.to_pylist()
+    cells = point_cells(run, points)
+    if rows[0]["compared"] != "solver":
+        cells = beside(cells, column_cells("solver", [row["versus"] for row in rows]))
+    key_columns = len(cells[0]) + 1  # with the metric
+    cells = beside(cells, _result_cells(rows, cautious))
+    if len(distinct(results, "also_differs")) > 1:
+        differences = [row["also_differs"] or "-" for row in rows]
+        cells = beside(cells, column_cells("also differs", differences))
+    return cells, key_columns
+
+
+def comparison_notes(results: pa.Table, cautious: bool) -> list[str]:
+    """Return what a reader of `comparison_cells` must be told beside them."""
+    rows = results.to_pylist()
+    notes = []
+    if any(finding(row, cautious).marked for row in rows):
+        notes.append(
+            f"{marking('*')} With --cautious, which allows for them, the mean is undecided."
+        )
+    if not all(row["trials"] for row in rows):
+        notes.append("-: the two share no trial in which that metric was measured.")
+    differences = distinct(results, "also_differs")
+    if len(differences) == 1 and differences[0]:
+        notes.append(f"The two also differ in {differences[0]}.")
+    return notes
+
+
+def _result_cells(rows: list[Row], cautious: bool) -> Cells:
+    first, second = side_names(rows[0])
+    difference = "difference [cautious 95% CI]" if cautious else "difference [95% CI]"
     heading = ["metric", "trials", first, second, difference, f"{first} is"]
-    return [[*heading, "wins", "losses", "sign_p"], *(_cells(row, cautious) for row in rows)]
+    heading += ["wins", "losses", "sign_p"]
+    cells = [heading]
+    for row in rows:
+        if row["trials"]:
+            cells.append(_row_cells(row, cautious))
+        else:
+            cells.append([row["metric"], "0"] + ["-" for _ in heading[2:]])
+    return cells
 
 
-def _cells(row: Row, cautious: bool) -> list[str]:
-    if not row["trials"]:
-        return [row["metric"], "0", *"-" * 7]
-    metric, found = _metric(row), finding(row, cautious)
-    full, brief = ("+.2e", "+.1e") if metric.log else ("+.3f", "+.3f")
-    if metric.limits is None:  # a user's own, of any size
-        full = brief = "+.3g"
-    ends = ", ".join("-" if end is None else format(end, brief) for end in (found.low, found.high))
-    words = {_OFTEN[0]: "more often ahead", _OFTEN[1]: "more often behind"}.get(found.words)
+def _row_cells(row: Row, cautious: bool) -> list[str]:
+    metric = _metric(row)
+    judgement = finding(row, cautious)
+    words = _SIGN_TEST_FINDINGS.get(judgement.words, judgement.words)
     return [
         metric.name,
         str(row["trials"]),
         metric.text(row["first"]),
         metric.text(row["second"]),
-        f"{row['difference']:{full}} [{ends}]",
-        words or found.words + "*" * found.marked,
+        _difference_text(metric, row["difference"], judgement),
+        f"{words}*" if judgement.marked else words,
         f"{row['wins']:,}",
         f"{row['losses']:,}",
         f"{row['sign_p']:.2g}",
     ]
 
 
+def _difference_text(metric: Metric, difference: float, judgement: Judgement) -> str:
+    if metric.limits is None:  # a user's own, which may have any size
+        mean_format = end_format = "+.3g"
+    elif metric.log:
+        mean_format, end_format = "+.2e", "+.1e"
+    else:
+        mean_format = end_format = "+.3f"
+    low = "-" if judgement.low is None else format(judgement.low, end_format)
+    high = "-" if judgement.high is None else format(judgement.high, end_format)
+    return f"{format(difference, mean_format)} [{low}, {high}]"
+
+
 def _metric(row: Row) -> Metric:
-    """The direction of a user's own is already in the row's verdict, wins and losses."""
+    """Return the row's metric. The direction of a user's own is already in the row's results."""
     name = row["metric"]
     return METRICS.get(name) or metrics_with(((name, None),))[name]
 
 
-def _names(row: Row) -> tuple[str, str]:
+def side_names(row: Row) -> tuple[str, str]:
+    """Name the two sides as they are typed."""
     prefix = "" if row["compared"] == "solver" else f"{row['compared']}="
     return f"{prefix}{row['first_value']}", f"{prefix}{row['second_value']}"

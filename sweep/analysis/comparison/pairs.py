@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from scenarios.errors import InputError
 from sweep.analysis.select import (
     Filter,
     Row,
     columns_of,
+    distinct,
     has,
     listing,
     parse_filters,
@@ -25,7 +25,7 @@ from sweep.storage.stored import Stored
 
 
 class Sides(NamedTuple):
-    """Two values of one column."""
+    """What is compared: two values of one column, which may be `solver`."""
 
     axis: str
     first: Any
@@ -33,34 +33,39 @@ class Sides(NamedTuple):
 
 
 class Pair(NamedTuple):
-    first: int  # a row's number
+    """Two rows of a summary, by their numbers."""
+
+    first: int
     second: int
     differing: list[str]  # columns that both have, and that change with the axis
 
 
 def sides_of(run: Stored, table: pa.Table, first: Filter, second: Filter) -> Sides:
-    """From two solvers, or from two of `name=value`."""
-    (axis, ours), (other, theirs) = (_side(run, table, given) for given in (first, second))
-    if axis != other:
+    """Read the two sides, each of which is a solver or `name=value`."""
+    axis, first_value = _side(run, table, first)
+    second_axis, second_value = _side(run, table, second)
+    if axis != second_axis:
         raise InputError(
-            f"Compare two values of one axis, not {axis} with {other}. Write two solvers, or "
-            "such as snr_db=0 snr_db=5; filters come after them."
+            f"Compare two values of one axis, not {axis} with {second_axis}. Write two solvers, "
+            "or such as snr_db=0 snr_db=5; filters come after them."
         )
-    if ours == theirs:
+    if first_value == second_value:
         kind = "solvers" if axis == "solver" else f"values of {axis}"
-        choices = listing(run, axis, pc.unique(table[axis]).to_pylist())
+        choices = listing(run, axis, distinct(table, axis))
         raise InputError(f"Name two different {kind}. Valid choices: {choices}.")
-    return Sides(axis, ours, theirs)
+    return Sides(axis, first_value, second_value)
 
 
 def _side(run: Stored, table: pa.Table, given: Filter) -> tuple[str, Any]:
-    assigned = isinstance(given, str) and given.partition("=")[1] and "/" not in given.split("=")[0]
-    if not assigned and not isinstance(given, Mapping):
-        return "solver", find_solver(given, pc.unique(table["solver"]).to_pylist())
-    if len(parsed := parse_filters(run, [given])) != 1:
+    """Return the column and the value that one side names."""
+    if not _is_filter(given):
+        return "solver", find_solver(given, distinct(table, "solver"))
+    filters = parse_filters(run, [given])
+    if len(filters) != 1:
         raise InputError("Give each side one name and one value, such as {'snr_db': 0}.")
-    ((parameter, raw),) = parsed
-    if len(values := values_matching(run, table, parameter, raw)) > 1:
+    parameter, typed = filters[0]
+    values = values_matching(run, table, parameter, typed)
+    if len(values) > 1:
         raise InputError(
             f"Each side is one value of {parameter.name}, and this names {len(values)}. "
             f"Choose one of {listing(run, parameter.name, values)}."
@@ -68,67 +73,101 @@ def _side(run: Stored, table: pa.Table, given: Filter) -> tuple[str, Any]:
     return parameter.name, values[0]
 
 
-def pairs_of(run: Stored, table: pa.Table, sides: Sides) -> list[Pair]:
-    """Rows that agree in all but the axis and what it decides.
+def _is_filter(given: object) -> bool:
+    if isinstance(given, str):
+        name, equals_sign, _ = given.partition("=")
+        return bool(equals_sign) and "/" not in name  # a solver's path may hold an equals sign
+    return isinstance(given, Mapping)
 
-    A row without an option or a parameter meets each of its values.
+
+def pairs_of(run: Stored, table: pa.Table, sides: Sides) -> list[Pair]:
+    """Pair the rows that agree in everything but the axis and the columns that it decides.
+
+    A row that lacks an option or a parameter is paired with each of its values.
     """
     names = [name for name in ("solver", *varying(run, table)) if name != sides.axis]
-    files = [name for name in ("scene", "channels") if name in table.column_names]
-    rows = rows_of(table, [sides.axis, *names, *files])
-    ours, theirs = (
-        [n for n, row in enumerate(rows) if row[sides.axis] == value and has(run, row, sides.axis)]
-        for value in sides[1:]
-    )
-    tied = set() if sides.axis == "solver" else _tied(run, rows, sides, names)
-    lacked = {n for n in names if table[n].null_count and not all(has(run, r, n) for r in rows)}
-    fixed = [name for name in names if name not in {*tied, *lacked, *FROM_FILES}]
-    loose = [name for name in names if name not in fixed]
-    partners = defaultdict(list)
-    for number in theirs:
-        partners[tuple(rows[number][name] for name in fixed)].append(number)
+    sources = [name for name in ("scene", "channels") if name in table.column_names]
+    rows = rows_of(table, [sides.axis, *names, *sources])
+    tied = set() if sides.axis == "solver" else _tied_columns(run, rows, sides, names)
+
+    # Partners are looked up by the columns in which they must be equal, and then checked in the
+    # others. That keeps the time linear in the number of rows.
+    must_be_equal, may_differ = [], []
+    for name in names:
+        some_lack_it = not all(has(run, row, name) for row in rows)
+        if some_lack_it or name in tied or name in FROM_FILES:
+            may_differ.append(name)
+        else:
+            must_be_equal.append(name)
+    candidates = defaultdict(list)
+    for second in rows_on_side(run, rows, sides.axis, sides.second):
+        candidates[tuple(rows[second][name] for name in must_be_equal)].append(second)
+
     pairs = []
-    for number in ours:
-        for other in partners[tuple(rows[number][name] for name in fixed)]:
-            a, b = rows[number], rows[other]
-            differing = [n for n in loose if a[n] != b[n] and has(run, a, n) and has(run, b, n)]
-            if all(n in tied or _measured(run, a, n) or _measured(run, b, n) for n in differing):
-                pairs.append(Pair(number, other, differing))
+    for first in rows_on_side(run, rows, sides.axis, sides.first):
+        for second in candidates[tuple(rows[first][name] for name in must_be_equal)]:
+            both = rows[first], rows[second]
+            differing = _differing(run, *both, may_differ)
+            if all(name in tied or _is_measured(run, both, name) for name in differing):
+                pairs.append(Pair(first, second, differing))
     return _closest(pairs)
 
 
-def _measured(run: Stored, row: Row, name: str) -> bool:
-    """Whether the row's value was measured on a file, and so may change with any axis."""
+def rows_on_side(run: Stored, rows: list[Row], axis: str, value: Any) -> list[int]:
+    """Return the numbers of the rows in which `axis` has this value."""
+    return [number for number, row in enumerate(rows) if row[axis] == value and has(run, row, axis)]
+
+
+def _differing(run: Stored, first: Row, second: Row, names: list[str]) -> list[str]:
+    """Return those of `names` that both rows have, with different values."""
+    unequal = [name for name in names if first[name] != second[name]]
+    return [name for name in unequal if has(run, first, name) and has(run, second, name)]
+
+
+def _is_measured(run: Stored, rows: tuple[Row, Row], name: str) -> bool:
+    """Say whether either row's value was measured on a file, and so may change with any axis."""
     source = "scene" if name == "occupancy" else "channels"
-    return name in FROM_FILES and row.get(source) in run.manifest.files
+    return name in FROM_FILES and any(row.get(source) in run.manifest.files for row in rows)
 
 
-def _tied(run: Stored, rows: list[Row], sides: Sides, names: list[str]) -> set[str]:
-    """The columns that are zipped with the axis, or that a file on it sets.
+def _tied_columns(run: Stored, rows: list[Row], sides: Sides, names: list[str]) -> set[str]:
+    """Return the columns that are zipped with the axis, or that a file on it sets.
 
     Two launches that merely differ in something else do not tie it: that would confound them.
     """
     launches = [launch["specification"] for launch in run.manifest.launches]
-    groups = (group for launch in launches for group in launch.get("zip", ()))
-    tied = {sides.axis}.union(*(group for group in groups if sides.axis in group)) - {"solver"}
-    by_file: dict[tuple[str, str], list[Row]] = defaultdict(list)
+    tied = {sides.axis}
+    for launch in launches:
+        for group in launch.get("zip", ()):
+            if sides.axis in group:
+                tied.update(group)
+    tied.discard("solver")
+
+    rows_by_file: dict[tuple[str, str], list[Row]] = defaultdict(list)
     for row in rows:
         for column in tied:
             if row.get(column) in run.manifest.files:
-                by_file[column, row[column]].append(row)
-    for (column, file), own in by_file.items():
-        given = [launch["axes"] for launch in launches if file in launch["axes"].get(column, ())]
-        for name in set(names) - {"solver", *run.manifest.options}:
-            values, default = {row[name] for row in own}, [columns_of(run)[name].default]
-            if len(values) == 1 and any(set(axes.get(name, default)) != values for axes in given):
+                rows_by_file[column, row[column]].append(row)
+
+    # A file has set a parameter if all its rows have one value, which is not the one asked for.
+    parameters = set(names) - {"solver", *run.manifest.options}
+    for (column, file_id), file_rows in rows_by_file.items():
+        asked = [launch["axes"] for launch in launches if file_id in launch["axes"].get(column, ())]
+        for name in parameters:
+            values = {row[name] for row in file_rows}
+            default = [columns_of(run)[name].default]
+            if len(values) == 1 and any(set(axes.get(name, default)) != values for axes in asked):
                 tied.add(name)
     return tied
 
 
 def _closest(pairs: list[Pair]) -> list[Pair]:
-    """A row that has a partner with fewer differences needs no other."""
+    """Drop a pair if one of its rows has another partner with fewer differences."""
     fewest: dict[int, int] = {}
-    for first, second, differing in pairs:
-        for row in (first, second):
-            fewest[row] = min(fewest.get(row, len(differing)), len(differing))
-    return [p for p in pairs if fewest[p.first] == fewest[p.second] == len(p.differing)]
+    for pair in pairs:
+        count = len(pair.differing)
+        for row in (pair.first, pair.second):
+            fewest[row] = min(fewest.get(row, count), count)
+    return [
+        pair for pair in pairs if len(pair.differing) == fewest[pair.first] == fewest[pair.second]
+    ]

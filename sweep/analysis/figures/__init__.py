@@ -1,1 +1,1 @@
-"""The figures of a run."""
+"""Results as figures: curves, heat maps and one metric against another."""

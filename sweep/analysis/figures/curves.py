@@ -1,182 +1,251 @@
-"""Metrics against one axis, with their intervals."""
+"""The chart of metrics against one axis, or against another metric."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import NullLocator
 
 from scenarios.errors import InputError
-from sweep.analysis.captions import chance_level
+from sweep.analysis.captions import chance_level, counted, failure_note
 from sweep.analysis.choice import quantities
-from sweep.analysis.figures.marks import SERIES, Curve, Mark, Series, draw_marks
+from sweep.analysis.figures.appearance import Appearance
+from sweep.analysis.figures.chart import (
+    SERIES,
+    Chart,
+    ChartPoint,
+    Curve,
+    LegendEntry,
+    Panel,
+    Scale,
+    Series,
+)
+from sweep.analysis.figures.drawing import draw_chart
 from sweep.analysis.figures.panels import (
     Panels,
     axis_label,
+    group_texts,
     is_numeric,
-    panel_grid,
     panel_title,
+    panels_across,
 )
-from sweep.analysis.figures.scales import empty_rate, set_scale
-from sweep.analysis.figures.style import look, plain, styled
-from sweep.analysis.figures.tradeoff import coloured, tradeoff_panel
-from sweep.analysis.select import Row, columns_of, hertz, in_order, shown
-from sweep.analysis.uncertainty import explanation, reading
+from sweep.analysis.figures.scales import (
+    AxisScale,
+    MetricScale,
+    axis_scale,
+    empty_rate,
+    metric_scale,
+)
+from sweep.analysis.figures.style import look
+from sweep.analysis.select import Axis, Row, in_order, shown
+from sweep.analysis.uncertainty import Reading, explanation
 from sweep.stats.metrics import SECONDS, Metric
 
-_EMPTY: dict[str, Any] = {"color": "#777777", "linestyle": ":", "linewidth": 1}
+ALL_EMPTY = "all empty"  # the legend's name for the VOER of calling every voxel empty
+SERIES_COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+SERIES_LEGEND_COLOR = "#555555"
+
+SeriesStyles = Mapping[tuple[str, ...], Series]  # by the name=value of a series
 
 
-def draw_curves(
-    layout: Panels, metrics: Sequence[str], cautious: bool = False, against: Metric | None = None
-) -> tuple[Figure, list[Mark]]:
-    """Against the first axis, or `against` another metric with the points joined along it."""
+def draw_curves(layout: Panels, metrics: Sequence[str]) -> tuple[Figure, Chart]:
+    """Draw metrics against the layout's first axis, with the usual appearance."""
     chosen = [quantities(layout.run)[name] for name in metrics]
-    panels = layout.split(layout.rows, layout.others)
-    labels = list(layout.split(layout.rows, layout.chosen[1:]))
-    layout.refuse_crowded(len(panels), layout.others)
-    if len(labels) > len(SERIES):
+    chart = curve_chart(layout, chosen, Appearance())
+    return draw_chart(chart), chart
+
+
+def curve_chart(
+    layout: Panels, metrics: Sequence[Metric], appearance: Appearance, against: Metric | None = None
+) -> Chart:
+    """Chart each metric against the layout's first axis, in panels of its own.
+
+    With `against`, that metric is on the x axis, and the points are joined along the first axis.
+    """
+    groups = layout.split(layout.rows, layout.others)
+    layout.refuse_crowded(len(groups), layout.others)
+    # Bars both ways hide a line's style, so then the series of a single solver differ by colour.
+    styles = series_styles(layout, layout.chosen[1:], by_color=against is not None)
+
+    panels = []
+    for metric in metrics:
+        drawn = _rows_with(layout, [metric, against] if against else [metric])
+        y = metric_scale(layout.run, drawn, metric, appearance, "y")
+        x: AxisScale | MetricScale
+        if against:
+            x = metric_scale(layout.run, drawn, against, appearance, "x")
+        else:
+            x = axis_scale(layout, appearance)
+        for assignments, rows in groups.items():
+            panel = Panel(
+                title=panel_title(assignments, appearance),
+                x=x.scale,
+                y=y.scale,
+                curves=_curves(layout, rows, x, y, styles, appearance),
+                reference=_all_empty_line(rows, x, y),
+                x_is_metric=against is not None,
+            )
+            panels.append(panel)
+
+    legend = legend_entries(layout, panels, styles, appearance)
+    if any(panel.reference for panel in panels):
+        legend.append(LegendEntry(appearance.text(ALL_EMPTY), linestyle=":"))
+    if against and layout.chosen[0][0] != "solver":
+        legend.append(LegendEntry(f"Labels: {axis_label(layout.chosen[0], appearance)}"))
+    return Chart(
+        panels=panels,
+        across=panels_across(len(groups), len(metrics)),
+        legend=legend,
+        caption=_caption(layout, [against, *metrics] if against else metrics, panels, appearance),
+        title=appearance.title,
+    )
+
+
+def series_styles(layout: Panels, axes: Sequence[Axis], by_color: bool) -> SeriesStyles:
+    """Give each value of the series' axis a line style, and with `by_color` a colour if it can."""
+    keys = list(layout.split(layout.rows, axes))
+    if len(keys) > len(SERIES):
         raise InputError(
-            f"{layout.chosen[1][0]} has {len(labels)} values, but there are only "
-            f"{len(SERIES)} line styles. Keep fewer with a filter, or leave out --series to get "
-            "a panel for each."
+            f"{axes[0][0]} has {len(keys)} values, but there are only {len(SERIES)} line styles. "
+            "Keep fewer with a filter, or leave out --series to get a panel for each."
         )
-    count = len(panels) * len(metrics)
-    across = min(count, 2) if len(panels) in (1, 2, 4) else 3
-    series, marks = dict(zip(labels, SERIES, strict=False)), []
-    if against and len(series) > 1 and len(_solvers(layout)) == 1:
-        series = coloured(series)
-    with styled():
-        figure, grid = panel_grid(count, across, 0.55 if across == 1 else 0.35)
-        for number, metric in enumerate(chosen):
-            own = grid[number * len(panels) :][: len(panels)]
-            drawn = _drawn(layout, [metric, against] if against else [metric])
-            set_scale(own, drawn, metric, cautious)
-            if against:
-                set_scale(own, drawn, against, cautious, "x")
-            for axes, (title, rows) in zip(own, panels.items(), strict=True):
-                if against:
-                    marks += tradeoff_panel(axes, layout, rows, (against, metric), series, cautious)
-                else:
-                    marks += _panel(axes, layout, rows, metric, series, cautious)
-                axes.set_title(panel_title(title))
-        _legend(figure, layout, marks, series, 3 if across == 1 else 7, against is None)
-    notes, every = [], [metric for metric in (against, *chosen) if metric]
-    if barred := [metric for metric in every if metric is not SECONDS]:
-        hollow = "Hollow markers" if any(mark.read.marked for mark in marks) else None
-        notes.append(f"Bars: {explanation(barred, cautious, hollow)}")
-    figure.set_label(" ".join(notes + chance_level(layout.rows, every)))
-    return figure, marks
+    styles = list(SERIES)
+    if by_color and len(keys) > 1 and len(layout.solvers) == 1:
+        styles = [
+            series._replace(fillstyle="full", color=color)
+            for series, color in zip(SERIES, SERIES_COLORS, strict=True)
+        ]
+    return dict(zip(keys, styles, strict=False))
 
 
-def _drawn(layout: Panels, metrics: Sequence[Metric]) -> list[Row]:
-    if not (rows := [r for r in layout.rows if all(r[m.name] is not None for m in metrics)]):
+def _rows_with(layout: Panels, metrics: Sequence[Metric]) -> list[Row]:
+    """Return the rows that have all of the metrics. Raise InputError if there are none."""
+    rows = [row for row in layout.rows if all(row[metric.name] is not None for metric in metrics)]
+    if not rows:
         names = " and ".join(metric.name for metric in metrics)
         raise InputError(f"No point has {names}. See `isac-sweep summary {layout.run.name}`.")
     return rows
 
 
-def _panel(
-    axes: Axes,
+def _curves(
     layout: Panels,
     rows: list[Row],
-    metric: Metric,
-    series: dict[str, Series],
-    cautious: bool,
-) -> list[Mark]:
-    place, joined = _x_axis(axes, layout)
-    curves, known = [], list(layout.run.manifest.solvers)
-    for label, group in layout.split(rows, layout.chosen[1:]).items():
-        group = sorted(group, key=place)
-        for solver in _solvers(layout):
-            reads = ((r, reading(r, metric, cautious)) for r in group if r["solver"] == solver)
-            marks = [Mark(axes, place(row), read, row, metric) for row, read in reads if read]
-            curves += [Curve(marks, look(solver, known), series[label])] * bool(marks)
-        if metric.name == "voer":
-            _all_empty(axes, {place(row): empty_rate(row) for row in group})
-    return draw_marks(axes, curves, joined)
+    x: AxisScale | MetricScale,
+    y: MetricScale,
+    styles: SeriesStyles,
+    appearance: Appearance,
+) -> list[Curve]:
+    """Return one panel's curves: one for each series and solver that has a point in it."""
+    along = layout.chosen[0][0]
+    values = in_order(row[along] for row in layout.rows)
+    rank = {value: index for index, value in enumerate(values)}
+    curves = []
+    for assignments, group in layout.split(rows, layout.chosen[1:]).items():
+        group = sorted(group, key=lambda row: rank[row[along]])
+        series = styles[assignments]
+        for solver in layout.solvers:
+            own_rows = [row for row in group if row["solver"] == solver]
+            candidates = [_point(layout, row, x, y, appearance) for row in own_rows]
+            points = [point for point in candidates if point is not None]
+            if points:
+                style = look(solver, list(layout.run.manifest.solvers))
+                curve = Curve(
+                    name=", ".join([solver, *assignments]),
+                    points=points,
+                    style=style._replace(color=series.color or style.color),
+                    series=series,
+                    joined=is_numeric(values),
+                )
+                curves.append(curve)
+    return curves
 
 
-def _solvers(layout: Panels) -> list[str]:
-    return list(dict.fromkeys(row["solver"] for row in layout.rows))
+def _point(
+    layout: Panels, row: Row, x: AxisScale | MetricScale, y: MetricScale, appearance: Appearance
+) -> ChartPoint | None:
+    """Place a row, unless it lacks a metric that the panel shows."""
+    y_read = y.read(row)
+    if y_read is None:
+        return None
+    if isinstance(x, AxisScale):
+        place = x.place(row)
+        # With no error seen, a bar would tower over worse points. The hollow marker says enough.
+        barred = not (y_read.marked and row[y.metric.name] == y.metric.best)
+        return ChartPoint(Reading(place, place, place, bounded=False), y_read, row, barred)
+
+    x_read = x.read(row)
+    if x_read is None:
+        return None
+    along = layout.chosen[0][0]
+    value = shown(layout.run, along, row[along])
+    label = "" if along == "solver" else appearance.text(f"{along}={value}", value)
+    return ChartPoint(x_read, y_read, row, label=label)
 
 
-def _x_axis(axes: Axes, layout: Panels) -> tuple[Callable[[Row], float], bool]:
-    """Where each row goes, and whether the axis is a scale along which points can be joined."""
-    name = layout.chosen[0][0]
-    values: list[Any] = in_order(row[name] for row in layout.rows)
-    values = list(_solvers(layout)) if name == "solver" else values
-    axes.set_xlabel(axis_label(layout.chosen[0]))
-    if not is_numeric(values):
-        labels = [plain(shown(layout.run, name, value)) for value in values]
-        slanted: dict[str, Any] = {"rotation": 25, "ha": "right"}
-        axes.set_xticks(
-            range(len(values)), labels, **(slanted if len("".join(labels)) > 28 else {})
-        )
-        axes.set_xlim(-0.5, len(values) - 0.5)
-        return lambda row: values.index(row[name]), False
-    if len(values) > 2 and values[0] > 0 and values[-1] >= 8 * values[0]:
-        gaps, ratios = np.diff(values), np.diff(np.log(values))
-        if ratios.max() / ratios.min() < gaps.max() / gaps.min():
-            axes.set_xscale("log")
-            axes.xaxis.set_minor_locator(NullLocator())
-    spots = np.log(values) if axes.get_xscale() == "log" else np.array(values, float)
-    ticks = [0]
-    for index in range(1, len(values)):
-        ticks += [index] * bool(spots[index] - spots[ticks[-1]] >= np.ptp(spots) / 8.01)
-    if len(ticks) == len(values) or axes.get_xscale() == "log":
-        labels = [f"{values[i]:.4g}".replace("-", "−") for i in ticks]
-        axes.set_xticks([values[i] for i in ticks], labels)
-    if columns_of(layout.run)[name].unit == "Hz":
-        size, unit = hertz(values[0])
-        axes.xaxis.set_major_formatter(lambda value, _: f"{value / size:.4g}")
-        axes.set_xlabel(axis_label(layout.chosen[0], unit))
-    margin = 0.07 * np.ptp(spots) or 1
-    ends = np.array([spots[0] - margin, spots[-1] + margin])
-    axes.set_xlim(*(np.exp(ends) if axes.get_xscale() == "log" else ends))
-    return lambda row: row[name], True
+def _all_empty_line(
+    rows: list[Row], x: AxisScale | MetricScale, y: MetricScale
+) -> list[tuple[float, float]]:
+    """Return the line of the VOER of calling every voxel empty, if the panel shows the VOER."""
+    if y.metric.name != "voer" or not isinstance(x, AxisScale):
+        return []
+    places = set()
+    for row in rows:
+        rate = empty_rate(row)
+        if rate is not None:
+            places.add((x.place(row), y.place(rate)))
+    levels = sorted({level for _, level in places})
+    left, right = x.scale.limits
+    if len(places) == len(levels) * len({place for place, _ in places}):
+        # Each level holds all along the axis: there is one, or one for each series.
+        gap = (float("nan"), float("nan"))
+        return [end for level in levels for end in ((left, level), (right, level), gap)][:-1]
+    return sorted(places)
 
 
-def _all_empty(axes: Axes, rates: dict[float, float]) -> None:
-    """The VOER of answering that every voxel is empty."""
-    if len(set(rates.values())) == 1:
-        axes.axhline(next(iter(rates.values())), **_EMPTY)
-    else:
-        axes.plot(list(rates), list(rates.values()), **_EMPTY)
+def legend_entries(
+    layout: Panels, panels: Sequence[Panel], styles: SeriesStyles, appearance: Appearance
+) -> list[LegendEntry]:
+    """List the solvers that have a curve, and the series if there are several."""
+    drawn = {curve.points[0].row["solver"] for panel in panels for curve in panel.curves}
+    colors_are_series = any(series.color for series in styles.values())
+    entries = []
+    for solver in layout.solvers:
+        if solver not in drawn:
+            continue
+        if colors_are_series:
+            entries.append(LegendEntry(appearance.text(solver)))
+        else:
+            style = look(solver, list(layout.run.manifest.solvers))
+            entries.append(LegendEntry(appearance.text(solver), style.color, style.marker, "-"))
+    if len(styles) > 1:
+        for assignments, series in styles.items():
+            entry = LegendEntry(
+                text=", ".join(group_texts(assignments, appearance)),
+                color=series.color or SERIES_LEGEND_COLOR,
+                marker="o",
+                linestyle=series.linestyle,
+                fillstyle=series.fillstyle,
+            )
+            entries.append(entry)
+    return entries
 
 
-def _legend(
-    figure: Figure,
-    layout: Panels,
-    marks: list[Mark],
-    series: dict[str, Series],
-    across: int,
-    on_axis: bool,
-) -> None:
-    known = list(layout.run.manifest.solvers)
-    drawn = {mark.row["solver"] for mark in marks}
-    solvers = (solver for solver in _solvers(layout) if solver in drawn)
-    entries = {plain(s): Line2D([], [], **look(s, known)._asdict()) for s in solvers}
-    if any(style.color for style in series.values()):
-        entries = {name: Line2D([], [], linestyle="") for name in entries}  # colours are series
-    for label, style in series.items() if len(series) > 1 else ():
-        tinted = style._replace(color=style.color or "#555555")
-        entries[plain(label)] = Line2D([], [], marker="o", **tinted._asdict())
-    if on_axis and any(mark.metric.name == "voer" for mark in marks):
-        entries["all empty"] = Line2D([], [], **_EMPTY)
-    if not on_axis and layout.chosen[0][0] != "solver":
-        entries[f"Labels: {axis_label(layout.chosen[0])}"] = Line2D([], [], linestyle="")
-    fitting = int(figure.get_figwidth() * 19 / (max(map(len, entries)) + 7))
-    columns = max(min(across, fitting), 1)
-    figure.legend(
-        list(entries.values()),
-        list(entries),
-        loc="outside upper center",
-        ncols=columns,
-        columnspacing=1.0,
-        handletextpad=0.4,
-        handlelength=3 if len(series) > 1 else 2,
+def _caption(
+    layout: Panels, metrics: Sequence[Metric], panels: Sequence[Panel], appearance: Appearance
+) -> str:
+    """Say what the bars and markers mean, and what the figure leaves out."""
+    placed = [(panel, point) for panel in panels for one in panel.curves for point in one.points]
+    sentences = []
+    with_intervals = [metric for metric in metrics if metric is not SECONDS]
+    if with_intervals:
+        hollow = "Hollow markers" if any(point.hollow for _, point in placed) else None
+        sentences.append(f"Bars: {explanation(with_intervals, appearance.cautious, hollow)}")
+    hidden = sum(
+        _is_within(panel.x, point.x.value) and not _is_within(panel.y, point.y.value)
+        for panel, point in placed
     )
+    if hidden:
+        sentences.append(f"Outside the limits of the y axis: {counted(hidden, 'point')}.")
+    return " ".join(sentences + chance_level(layout.rows, metrics) + failure_note(layout.rows))
+
+
+def _is_within(scale: Scale, value: float) -> bool:
+    return scale.limits[0] <= value <= scale.limits[1]

@@ -1,81 +1,126 @@
-"""A metric over two axes: a panel for each solver."""
+"""The heat map of a metric over two axes, with a panel for each solver."""
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm, Normalize
-from matplotlib.figure import Figure
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
-from sweep.analysis.captions import chance_level
-from sweep.analysis.figures.panels import Panels, axis_label, negligible, panel_grid, panel_title
-from sweep.analysis.figures.style import metric_label, plain, styled
-from sweep.analysis.select import Row, in_order, shown
-from sweep.analysis.uncertainty import Reading, marking, reading
+from scenarios.errors import InputError
+from sweep.analysis.captions import chance_level, failure_note
+from sweep.analysis.figures.appearance import FREE_ENDS, Appearance
+from sweep.analysis.figures.chart import HeatCell, HeatMap, Scale
+from sweep.analysis.figures.drawing import color_mapping
+from sweep.analysis.figures.panels import Panels, panel_title
+from sweep.analysis.figures.scales import (
+    MAX_DECADES,
+    category_scale,
+    decibels,
+    scale_kind,
+    scale_label,
+)
+from sweep.analysis.select import Axis, Row, in_order
+from sweep.analysis.uncertainty import marking, reading
 from sweep.stats.metrics import Metric
 
-MOST_TICKS = 9
-MOST_ANNOTATED = 7  # columns of cells
+MAX_TICKS = 9
+MAX_ANNOTATED_COLUMNS = 7
+MAX_ANNOTATED_ROWS = 14
+ZERO_COLOR = (0.88, 0.88, 0.88)  # grey, for zero on a logarithmic or dB scale
+COLOR_MARGIN = 1.2  # a factor at each end of a logarithmic colour bar
 
 
-def draw_heatmap(layout: Panels, metric: Metric, cautious: bool = False) -> Figure:
-    by = [*layout.others, ("solver",)]
-    rows = [row for row in layout.rows if row[metric.name] is not None]
-    panels = layout.split(rows, by)
-    layout.refuse_crowded(len(panels), by)
-    sized = [row[metric.name] for row in rows if not negligible(row, metric)] or [1e-3, 1]
-    least, most = min(sized), max(sized)
-    norm = (
-        Normalize(least, most) if metric.limits is None else Normalize(0, metric.best or most or 1)
-    )
-    norm = LogNorm(least / 1.2, most * 1.2) if metric.log else norm
-    scale = ScalarMappable(norm, "viridis")
-    with styled():
-        figure, grid = panel_grid(len(panels), min(len(panels), 2), 0.3)
-        for axes, (title, own) in zip(grid, panels.items(), strict=True):
-            _panel(axes, layout, own, metric, scale, cautious)
-            axes.set_title(panel_title(title.replace("solver=", "")))
-        label = plain(metric_label(metric)) + " (grey: no error seen)" * any(
-            negligible(r, metric) for r in rows
+def heat_map(layout: Panels, metric: Metric, appearance: Appearance) -> HeatMap:
+    """Colour a cell for each point, by the layout's two chosen axes."""
+    if appearance.xscale or (appearance.xlim, appearance.ylim) != (FREE_ENDS, FREE_ENDS):
+        raise InputError(
+            "A heat map has a cell for each value, and takes no --xlim, --ylim or --xscale. "
+            "Choose its values with a filter."
         )
-        figure.colorbar(scale, ax=grid, label=label, aspect=30)
-    texts = "".join(text.get_text() for axes in grid for text in axes.texts)
-    note = "Brackets: the cautious 95% bound." if cautious else marking("*")
-    notes = [note] * ("*" in texts or "\n" in texts) + chance_level(rows, [metric])
-    figure.set_label(" ".join(notes))
-    return figure
+    rows = [row for row in layout.rows if row[metric.name] is not None]
+    panel_axes = [*layout.others, ("solver",)]
+    groups = layout.split(rows, panel_axes)
+    layout.refuse_crowded(len(groups), panel_axes)
 
+    x_axis, y_axis = layout.chosen
+    x_values = in_order(row[x_axis[0]] for row in layout.rows)
+    y_values = in_order(row[y_axis[0]] for row in layout.rows)
+    column_of = {value: index for index, value in enumerate(x_values)}
+    row_of = {value: index for index, value in enumerate(y_values)}
+    annotated = len(x_values) <= MAX_ANNOTATED_COLUMNS and len(y_values) <= MAX_ANNOTATED_ROWS
+    kind = scale_kind(metric, rows, appearance.scales.get(metric.name))
+    colors = _color_scale(metric, [row[metric.name] for row in rows], kind, appearance)
+    to_color = color_mapping(colors).to_rgba
 
-def _panel(
-    axes: Axes,
-    layout: Panels,
-    rows: list[Row],
-    metric: Metric,
-    scale: ScalarMappable,
-    cautious: bool,
-) -> None:
-    names = [axis[0] for axis in layout.chosen]
-    xs, ys = ({v: i for i, v in enumerate(in_order(r[n] for r in layout.rows))} for n in names)
-    image = np.ones((len(ys), len(xs), 4))
-    for row in rows:
-        x, y, read = xs[row[names[0]]], ys[row[names[1]]], reading(row, metric, cautious)
-        assert read is not None
-        grey = negligible(row, metric)
-        image[y, x] = (0.88, 0.88, 0.88, 1) if grey else scale.to_rgba(row[metric.name])
-        if len(xs) <= MOST_ANNOTATED and len(ys) <= 2 * MOST_ANNOTATED:
-            ink = "black" if image[y, x, :3] @ (0.3, 0.6, 0.1) > 0.5 else "white"
-            text = _cell(read, metric, cautious)
-            axes.text(x, y, text, ha="center", va="center", size=6, color=ink)
-    axes.imshow(image, origin="lower", aspect="auto", interpolation="nearest")
-    for ruler, places, axis in zip((axes.xaxis, axes.yaxis), (xs, ys), layout.chosen, strict=True):
-        values = list(places)[:: -(-len(places) // MOST_TICKS)]
-        labels = [plain(shown(layout.run, axis[0], value)) for value in values]
-        ruler.set_ticks([places[value] for value in values], labels)
-        ruler.set_label_text(axis_label(axis))
+    def cell(row: Row) -> HeatCell:
+        value = row[metric.name]
+        if value == 0 and kind != "linear":
+            color = ZERO_COLOR
+        else:
+            color = to_color(decibels(value) if kind == "db" else value)[:3]
+        text = _cell_text(row, metric, appearance.cautious, kind == "db") if annotated else ""
+        return HeatCell(column_of[row[x_axis[0]]], row_of[row[y_axis[0]]], value, color, text)
 
-
-def _cell(read: Reading, metric: Metric, cautious: bool) -> str:
-    cautious = cautious and read.bounded and metric.limits is not None
-    value, bound = (
-        metric.text(x, brief=True) for x in (read.value, max(read.low, read.high, key=metric.loss))
+    panels = [
+        (panel_title(assignments, appearance), [cell(row) for row in group])
+        for assignments, group in groups.items()
+    ]
+    texts = [cell.text for _, cells in panels for cell in cells]
+    sentences = []
+    if any("\n" in text for text in texts):
+        sentences.append("Brackets: the cautious 95% bound.")
+    if any("*" in text for text in texts):
+        sentences.append(marking("*"))
+    return HeatMap(
+        panels=panels,
+        x=_cell_scale(layout, x_axis, x_values, appearance),
+        y=_cell_scale(layout, y_axis, y_values, appearance),
+        colors=colors,
+        caption=" ".join(sentences + chance_level(rows, [metric]) + failure_note(rows)),
+        title=appearance.title,
     )
-    return (value + f"\n[{bound}]" * cautious + "*" * read.marked).replace("e-0", "e-")
+
+
+def _cell_scale(layout: Panels, axis: Axis, values: list[Any], appearance: Appearance) -> Scale:
+    """Put the values at the whole numbers, with at most MAX_TICKS of them labelled."""
+    scale = category_scale(layout.run, axis, values, appearance)
+    ticks = (scale.ticks or [])[:: math.ceil(len(values) / MAX_TICKS)]
+    slanted = scale.slanted and any(isinstance(value, str) for value in values)
+    return replace(scale, ticks=ticks, slanted=slanted)
+
+
+def _color_scale(
+    metric: Metric, values: Sequence[float], kind: str, appearance: Appearance
+) -> Scale:
+    label = scale_label(metric, kind, appearance)
+    if kind == "linear":
+        if metric.limits is None:
+            low, high = min(values), max(values)
+        else:
+            low, high = min(0, *values), metric.best or max(values)
+        return Scale(label=label, limits=(low, high if high > low else low + 1))
+
+    if 0 in values:
+        label += " (grey: no error seen)" if metric.log else " (grey: zero)"
+    positive = [value for value in values if value > 0] or [1e-3, 1]
+    low = max(min(positive), max(positive) / 10**MAX_DECADES) / COLOR_MARGIN
+    high = max(positive) * COLOR_MARGIN
+    if kind == "db":
+        return Scale(label=label, limits=(decibels(low), decibels(high)))
+    return Scale(label=label, limits=(low, high), log=True)
+
+
+def _cell_text(row: Row, metric: Metric, cautious: bool, in_db: bool) -> str:
+    """Write a cell's value, with its cautious bound or its star."""
+
+    def number(value: float) -> str:
+        if in_db:
+            return f"{decibels(value):.1f}".replace("-", "−") if value > 0 else r"$-\infty$"
+        return metric.text(value, brief=True).replace("e-0", "e-")
+
+    read = reading(row, metric, cautious)
+    assert read is not None
+    text = number(read.value)
+    if cautious and read.bounded and metric.limits is not None:
+        worst = max(read.low, read.high, key=metric.loss)
+        text += f"\n[{number(worst)}]"
+    return f"{text}*" if read.marked else text

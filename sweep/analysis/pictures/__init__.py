@@ -1,1 +1,1 @@
-"""The pictures of a run."""
+"""Voxel scenes in 3D, with the room, its APs and its users."""

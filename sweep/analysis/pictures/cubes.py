@@ -8,45 +8,85 @@ import numpy as np
 
 from scenarios.frame import Frame
 from scenarios.room.geometry import Geometry
+from solvers.estimate import Estimate
+from solvers.metrics import decide_occupied
 
 
 class Paint(NamedTuple):
+    """How the cubes of one layer are drawn."""
+
     color: str
     opacity: float = 1.0
     size: float = 1.0  # of a cube, in voxels
+
+
+class NodeStyle(NamedTuple):
+    color: str
+    marker: str
 
 
 # Only what was rightly found is solid, so that errors do not hide it.
 PAINTS = {
     "occupied": Paint("#E8C49A"),
     "found": Paint("#56B4E9"),
-    "missed": Paint("#FBDA4A", 0.7),
+    "missed": Paint("#FBDA4A", opacity=0.7),
     "false": Paint("#EE5A1E", size=0.5),
-    "unseen": Paint("#B9BEC6", 0.55),
+    "unseen": Paint("#B9BEC6", opacity=0.55),
 }
-NODES = {"AP": ("#1F2A44", "s"), "user": ("#009E73", "o")}  # colour and marker
-STATED, STATED_COLOR = "stated position", "#C2185B"  # of a user: a ring, tied to where it is
-SHADES = (0.76, 0.89, 1.0)  # of the faces across x, y and z
-PANES = ("#D5DBE4", "#E3E8EF", "#E9E6E1")  # the walls across x and y, and the floor
+NODES = {"AP": NodeStyle("#1F2A44", "s"), "user": NodeStyle("#009E73", "o")}
+STATED = "stated position"  # of a user: a ring, tied to where the user is
+STATED_COLOR = "#C2185B"
+SHADES = (0.76, 0.89, 1.0)  # the brightness of the faces across x, y and z
+PANES = ("#D5DBE4", "#E3E8EF", "#E9E6E1")  # the colours of the walls across x and y, and the floor
 WALL_EDGE = "#7C8594"
 TILT = math.radians(24)  # of the camera, above the floor
-SQUARE = np.array([(0, 0, 0), (0, 1, 0), (0, 1, 1), (0, 0, 1)])  # across x
+CAMERA_SLOPE = 1.55  # y over x of the camera's direction; on the diagonal, edges would coincide
+MIN_LEAN_CORRELATION = 0.1  # between height and x or y, from which the camera is moved
+TICKS_ON_LONGEST_SIDE = 5
 
-Layers = Mapping[str, np.ndarray]  # boolean grids, under keys of PAINTS
+Layers = Mapping[str, np.ndarray]  # boolean grids [x, y, z], under keys of PAINTS
+
+
+def unit_square(axis: int) -> np.ndarray:
+    """Return the four corners (4, 3) of the unit square at the origin that lies across `axis`."""
+    across_x = np.array([(0, 0, 0), (0, 1, 0), (0, 1, 1), (0, 0, 1)])
+    return np.roll(across_x, axis, axis=1)
 
 
 def judged(truth: np.ndarray, found: np.ndarray, seen: np.ndarray) -> Layers:
-    """As the imaging scores count them: a voxel that no link sees is neither found nor missed."""
+    """Sort voxels as the imaging scores do: one that no link sees is neither found nor missed."""
     layers = {"found": seen & found, "missed": seen & ~found, "false": found & ~truth}
-    return layers | ({"unseen": truth & ~seen} if (truth & ~seen).any() else {})
+    unseen = truth & ~seen
+    if unseen.any():
+        layers["unseen"] = unseen
+    return layers
+
+
+def true_layers(frame: Frame) -> Layers:
+    """Return the scene of a frame that has a true one."""
+    return {"occupied": (frame.v != 0).reshape(frame.scenario.shape)}
+
+
+def image_layers(frame: Frame, estimate: Estimate) -> Layers:
+    """Return a solver's image, judged against the true scene if the frame has one."""
+    shape = frame.scenario.shape
+    found = decide_occupied(frame.observation, estimate).reshape(shape)
+    if frame.v is None:
+        return {"occupied": found}
+    return judged((frame.v != 0).reshape(shape), found, frame.seen.reshape(shape))
+
+
+def solid(layers: Layers) -> np.ndarray:
+    """Return what is there, or what was said to be if the truth is not known."""
+    return np.any([voxels for name, voxels in layers.items() if name != "false"], axis=0)
 
 
 def faces(voxels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The outer faces, [face, corner, axis], and the axis that each lies across."""
+    """Return the outer faces [face, corner, axis], and the axis that each lies across."""
     corners, across = [], []
     for axis in range(3):
         origins = np.argwhere(np.diff(voxels, axis=axis, prepend=False, append=False))
-        corners.append(origins[:, None] + np.roll(SQUARE, axis, axis=1))
+        corners.append(origins[:, None] + unit_square(axis))
         across.append(np.full(len(origins), axis))
     return np.concatenate(corners), np.concatenate(across)
 
@@ -55,7 +95,7 @@ class SceneBox(NamedTuple):
     """The space that a grid spans: in metres in a room, and otherwise in voxels."""
 
     sides: np.ndarray
-    unit: str
+    unit: str  # as it follows the name of a ruler
     nodes: dict[str, np.ndarray]  # positions, under keys of NODES
     stated: np.ndarray | None = None  # (U, 3) where users were said to be, if that is elsewhere
     closed: bool = False  # whether it has walls and a ceiling
@@ -71,42 +111,44 @@ class SceneBox(NamedTuple):
     ) -> "SceneBox":
         """`geometry` is the best that is known, true or refitted, and `told` what was stated."""
         if geometry is None:
-            return cls(np.array(next(iter(layers.values())).shape, float), "", {})
-        nodes = {"AP": geometry.ap_positions, "user": geometry.user_positions}
-        stated = (told or geometry).user_positions
-        moved = not np.array_equal(stated, geometry.user_positions)
+            grid = next(iter(layers.values())).shape
+            return cls(sides=np.array(grid, float), unit="", nodes={})
+        stated = None
+        if told is not None and not np.array_equal(told.user_positions, geometry.user_positions):
+            stated = told.user_positions
         return cls(
-            np.asarray(geometry.room, float), " (m)", nodes, stated if moved else None, closed
+            sides=np.asarray(geometry.room, float),
+            unit=" (m)",
+            nodes={"AP": geometry.ap_positions, "user": geometry.user_positions},
+            stated=stated,
+            closed=closed,
         )
 
     @classmethod
     def of_frame(cls, layers: Layers, frame: Frame) -> "SceneBox":
+        """Return a simulated frame's box, with its users where they truly are."""
         return cls.of(layers, frame.geometry, frame.observation.geometry, frame.scenario.closed)
 
     def ticks(self, axis: int) -> list[float]:
-        """Round ones, about five along the longest side. They count from the low corner."""
-        rough = self.sides.max() / 5
-        steps = np.array([1, 2, 5, 10]) * 10.0 ** np.floor(np.log10(rough))
-        step = steps[np.argmin(abs(np.log(steps / rough)))]
-        step = step if self.unit else max(step, 1)
+        """Return the places at which a ruler reads a round number, from the low corner."""
+        rough_step = self.sides.max() / TICKS_ON_LONGEST_SIDE
+        round_steps = np.array([1, 2, 5, 10]) * 10.0 ** np.floor(np.log10(rough_step))
+        step = float(round_steps[np.argmin(abs(np.log(round_steps / rough_step)))])
+        if not self.unit:
+            step = max(step, 1)  # whole voxels
         low = self.origin[axis]
-        first, last = (
-            math.ceil(low / step - 1e-9),
-            math.floor((low + self.sides[axis]) / step + 1e-9),
-        )
-        return [round(n * float(step) - low, 9) for n in range(first, last + 1)]
+        rounding = 1e-9  # so that a tick at the very end is kept
+        first = math.ceil(low / step - rounding)
+        last = math.floor((low + self.sides[axis]) / step + rounding)
+        return [round(count * step - low, 9) for count in range(first, last + 1)]
 
 
 def best_turn(layers: Layers) -> float:
-    """The angle from the x axis to a camera that has the tall things at the back."""
+    """Return the angle from the x axis to a camera that has the tall things at the back."""
     places = np.argwhere(solid(layers))
     centred = places - places.sum(0) / max(len(places), 1)
-    lean, spread = centred[:, 2] @ centred[:, :2], np.sqrt((centred**2).sum(0))
-    clear = abs(lean) > 0.1 * spread[2] * spread[:2]
-    x, y = np.where(clear, -np.sign(lean), (1, -1))
-    return math.atan2(1.55 * y, x)  # off the diagonal, where edges would coincide
-
-
-def solid(layers: Layers) -> np.ndarray:
-    """What is there, or was said to be if the truth is not known."""
-    return np.any([voxels for name, voxels in layers.items() if name != "false"], axis=0)
+    lean = centred[:, 2] @ centred[:, :2]  # the covariance of the height with x and with y
+    spread = np.sqrt((centred**2).sum(0))
+    leans_clearly = abs(lean) > MIN_LEAN_CORRELATION * spread[2] * spread[:2]
+    x, y = np.where(leans_clearly, -np.sign(lean), (1, -1))
+    return math.atan2(CAMERA_SLOPE * y, x)

@@ -1,10 +1,10 @@
 """A still picture of voxel scenes, in parallel projection from above a corner."""
 
 from collections.abc import Mapping
-from itertools import product
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import ListedColormap, to_rgb
@@ -13,13 +13,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from scenarios.room.geometry import Geometry
-from sweep.analysis.figures.style import plain
+from sweep.analysis.figures.fonts import wrapped
+from sweep.analysis.figures.style import TEXT_SIZE, TITLE_SIZE, plain
 from sweep.analysis.pictures.cubes import (
     NODES,
     PAINTS,
     PANES,
     SHADES,
-    SQUARE,
     STATED,
     STATED_COLOR,
     TILT,
@@ -28,48 +28,88 @@ from sweep.analysis.pictures.cubes import (
     SceneBox,
     best_turn,
     solid,
+    unit_square,
 )
 
-_RING: dict[str, Any] = {"color": STATED_COLOR, "marker": "o", "ms": 5, "mfc": "none", "mew": 0.9}
+_RING: dict[str, Any] = {
+    "color": STATED_COLOR,
+    "marker": "o",
+    "markersize": 5,
+    "markerfacecolor": "none",
+    "markeredgewidth": 0.9,
+}
+EDGE_SHADE = 0.6  # the brightness of a cube's edges, relative to its faces
+TITLE_SHARE = 0.9  # of a panel's width that its title may take
+TICK_OFFSET = 8  # points, from a ruler to its numbers
+NAME_OFFSET = 24  # points, from a ruler to its name
+
+# The order of drawing, from the back to the front.
+_PANES = 0
+_SHADOW = 0.2
+_RULES = 0.5
+_FAR_NODES = 1
+_CUBES = 2
+_NEAR_EDGES = 2.5
+_NEAR_NODES = 3
+_HIDDEN_NODES = 4  # faintly, so that a node behind cubes can still be found
+_RINGS = 5
 
 
 class _Camera:
+    """A parallel projection from the direction `turn`, the angle to the x axis in radians."""
+
     def __init__(self, turn: float) -> None:
         level = np.array([np.cos(turn), np.sin(turn), 0])
-        self.corner = np.where(level < 0, -1, 1)  # the signs of x, y and z towards it
+        self.corner = np.where(level < 0, -1, 1)  # the signs of x, y and z towards the camera
         self.towards = level * np.cos(TILT) + (0, 0, np.sin(TILT))
         right = np.cross((0, 0, 1), level)
-        self._screen = np.array([right, np.cross(self.towards, right)]).T
+        self._to_screen = np.array([right, np.cross(self.towards, right)]).T
 
-    def __call__(self, points: Any) -> np.ndarray:
-        return np.asarray(points) @ self._screen
+    def project(self, points: Any) -> np.ndarray:
+        """Map points (..., 3) to the screen (..., 2)."""
+        return np.asarray(points) @ self._to_screen
+
+    def near_corner(self, box: SceneBox) -> np.ndarray:
+        return np.where(self.corner > 0, box.sides, 0)
+
+    def far_corner(self, box: SceneBox) -> np.ndarray:
+        return np.where(self.corner < 0, box.sides, 0)
 
 
 def draw_scenes(
     figure: FigureBase, scenes: Mapping[str, Layers], geometry: Geometry | SceneBox | None = None
 ) -> None:
-    """Side by side, each under its title. With a `geometry`, in metres, with APs and users."""
-    first, keys = next(iter(scenes.values())), dict[str, Any]()
+    """Draw scenes side by side, each under its title. A `geometry` adds metres, APs and users."""
+    first = next(iter(scenes.values()))
     box = geometry if isinstance(geometry, SceneBox) else SceneBox.of(first, geometry)
     camera = _Camera(best_turn(first))
     panels = figure.subplots(1, len(scenes), squeeze=False).flat
+    title_width = TITLE_SHARE * figure.bbox.width / figure.dpi / len(scenes)
     for axes, (title, layers) in zip(panels, scenes.items(), strict=True):
-        axes.set(aspect="equal", title=plain(title))
+        axes.set(aspect="equal", title=wrapped(plain(title), TEXT_SIZE, title_width))
         axes.set_axis_off()
-        _walls(axes, box, camera)
-        _rulers(axes, box, camera)
-        _cubes(axes, layers, box, camera)
-        _nodes(axes, box, camera)
+        _draw_walls(axes, box, camera)
+        _draw_rulers(axes, box, camera)
+        _draw_cubes(axes, layers, box, camera)
+        _draw_nodes(axes, box, camera)
         axes.margins(0.02)
         axes.autoscale_view()
-        for name, voxels in layers.items() if len(layers) > 1 else ():
-            color, opacity, _ = PAINTS[name]
-            patch = Patch(facecolor=(color, opacity), edgecolor="#555555", linewidth=0.4)
-            keys[f"{name} ({voxels.sum():,})"] = patch
+    _draw_legend(figure, scenes, box)
+
+
+def _draw_legend(figure: FigureBase, scenes: Mapping[str, Layers], box: SceneBox) -> None:
+    keys: dict[str, Artist] = {}
+    for layers in scenes.values():
+        if len(layers) > 1:
+            for name, voxels in layers.items():
+                paint = PAINTS[name]
+                keys[f"{name} ({voxels.sum():,})"] = Patch(
+                    facecolor=(paint.color, paint.opacity), edgecolor="#555555", linewidth=0.4
+                )
     for name in box.nodes:
-        keys[name] = Line2D([], [], color=NODES[name][0], marker=NODES[name][1], ms=5, ls="")
+        keys[name] = Line2D([], [], markersize=5, linestyle="", **NODES[name]._asdict())
     if box.stated is not None:
-        keys[STATED] = Line2D([], [], ls="", **_RING)
+        keys[STATED] = Line2D([], [], linestyle="", **_RING)
     if keys:
         figure.legend(
             list(keys.values()),
@@ -83,119 +123,146 @@ def draw_scenes(
 
 
 def draw_plan(figure: FigureBase, title: str, occupied: np.ndarray, box: SceneBox) -> None:
-    """A flat grid from above. Nodes that are far from it get a second, wider view."""
-    low, (color, *_) = np.array(box.origin[:2]), PAINTS["occupied"]
-    edges = [low[i] + np.linspace(0, box.sides[i], occupied.shape[i] + 1) for i in (0, 1)]
-    off = abs(np.vstack(list(box.nodes.values())) - box.sides / 2)[:, :2]
-    panels = figure.subplots(1, 1 + int((off > box.sides[:2]).any()), squeeze=False)[0]
+    """Draw a flat grid from above. Nodes that are far from it get a second, wider view."""
+    low = np.array(box.origin[:2])
+    edges = [
+        low[axis] + np.linspace(0, box.sides[axis], occupied.shape[axis] + 1) for axis in (0, 1)
+    ]
+    from_centre = abs(np.vstack(list(box.nodes.values())) - box.sides / 2)[:, :2]
+    views = 2 if (from_centre > box.sides[:2]).any() else 1
+    panels = figure.subplots(1, views, squeeze=False)[0]
+    colors = ListedColormap([PANES[1], PAINTS["occupied"].color])
     for axes in panels:
-        axes.pcolormesh(
-            *edges, occupied.any(2).T, cmap=ListedColormap([PANES[1], color]), vmin=0, vmax=1
-        )
+        axes.pcolormesh(*edges, occupied.any(2).T, cmap=colors, vmin=0, vmax=1)
         axes.set(aspect="equal", xlabel="x" + box.unit, ylabel="y" + box.unit)
         axes.locator_params(nbins=5)
-        axes.use_sticky_edges = axes is not panels[-1]
+
+    widest = panels[-1]
+    widest.use_sticky_edges = False  # so that it has a margin around the nodes
     for name, places in box.nodes.items():
-        color, marker = NODES[name]
-        panels[-1].plot(*(places[:, :2] + low).T, marker, color=color, ms=3, label=name)
+        x, y = (places[:, :2] + low).T
+        widest.plot(x, y, linestyle="", markersize=3, label=name, **NODES[name]._asdict())
     if box.stated is not None:
-        panels[-1].plot(*(box.stated[:, :2] + low).T, ls="", label=STATED, **_RING)
-    figure.suptitle(plain(title))
+        x, y = (box.stated[:, :2] + low).T
+        widest.plot(x, y, linestyle="", label=STATED, **_RING)
+    figure.suptitle(wrapped(plain(title), TITLE_SIZE, TITLE_SHARE * figure.bbox.width / figure.dpi))
     figure.legend(loc="outside lower center", ncols=3)
 
 
-def _walls(axes: Axes, box: SceneBox, camera: _Camera) -> None:
-    """The floor and the two far sides, ruled at the ticks. Only a closed room's are filled."""
-    far, panes, rules = (camera.corner < 0) * box.sides, [], []
+def _draw_walls(axes: Axes, box: SceneBox, camera: _Camera) -> None:
+    """Draw the floor and the two far sides, ruled at the ticks. Only a closed room's are filled."""
+    near, far = camera.near_corner(box), camera.far_corner(box)
+    panes, rules = [], []
     for axis in range(3):
-        pane = np.roll(SQUARE, axis, axis=1) * box.sides
+        pane = unit_square(axis) * box.sides
         pane[:, axis] = far[axis]
-        panes.append(camera(pane))
+        panes.append(camera.project(pane))
         for along in {0, 1, 2} - {axis}:
             for tick in box.ticks(along):
-                rule = pane[[0, 2]]
+                rule = pane[[0, 2]]  # two opposite corners
                 rule[:, along] = tick
-                rules.append(camera(rule))
+                rules.append(camera.project(rule))
+
     if box.closed:
-        axes.add_collection(PolyCollection(panes, fc=PANES, ec=WALL_EDGE, lw=1.6, zorder=0))
+        axes.add_collection(PolyCollection(panes, fc=PANES, ec=WALL_EDGE, lw=1.6, zorder=_PANES))
         # The ceiling and the near walls would hide the room, so only their edges are drawn.
-        top = (camera.corner > 0) * box.sides
-        edges = [camera([top, np.where(along, far, top)]) for along in np.eye(3, dtype=bool)]
-        axes.add_collection(LineCollection(edges, colors=WALL_EDGE, lw=0.6, alpha=0.6, zorder=2.5))
-    else:
-        axes.add_collection(PolyCollection(panes[2:], fc=PANES[2], ec="#B8BCC4", lw=0.6, zorder=0))
-    axes.add_collection(LineCollection(rules, colors="#00000014", lw=0.5, zorder=0.5))
-
-
-def _rulers(axes: Axes, box: SceneBox, camera: _Camera) -> None:
-    """Along the floor's near edges, and up the edge where the x ruler meets a wall."""
-    near, far = (camera.corner > 0) * box.sides, (camera.corner < 0) * box.sides
-    edges = (0, near[1], 0), (near[0], 0, 0), (far[0], near[1], 0)
-    outwards = camera(np.array([(0, 1, 0), (1, 0, 0), (-1, 0, 0)]) * camera.corner)
-    outwards *= ((1, 4), (1, 2), (1, 0))  # so that no number is taken for the next ruler's
-    for axis, (start, outward) in enumerate(zip(edges, outwards, strict=True)):
-        along, outward = np.eye(3)[axis], outward / np.hypot(*outward)
-        texts = [
-            (tick, f"{round(tick + box.origin[axis], 8) + 0:.10g}", 8, 6.5)
-            for tick in box.ticks(axis)
-            if tick or axis < 2
-        ]
-        for at, text, points, size in (
-            *texts,
-            (box.sides[axis] / 2, "xyz"[axis] + box.unit, 24, 7),
-        ):
-            axes.annotate(
-                text,
-                tuple(camera(start + at * along)),
-                tuple(points * outward),
-                size=size,
-                textcoords="offset points",
-                ha="center",
-                va="center",
-                color="#444444",
-                rotation=90 * (axis == 2 and len(text) > 4 and points > 8),
-                annotation_clip=False,
-            )
-
-
-def _cubes(axes: Axes, layers: Layers, box: SceneBox, camera: _Camera) -> None:
-    """The faces turned towards the camera, from the back to the front, over their shadow."""
-    filled = solid(layers)
-    cell = box.sides / filled.shape
-    under = np.argwhere(filled.any(2, keepdims=True))[:, None] + np.roll(SQUARE, 2, axis=1)
-    shadow = PolyCollection(list(camera(under * cell)), fc="#D6D2CB", ec="face", lw=0.2, zorder=0.2)
-    axes.add_collection(shadow)
-    corners, depths, colors = [], [], []
-    for (name, voxels), axis in product(layers.items(), range(3)):
-        (color, opacity, size), sign = PAINTS[name], camera.corner[axis]
-        ahead = np.roll(np.pad(voxels, 1), -sign, axis)[1:-1, 1:-1, 1:-1]
-        centres = np.argwhere(voxels if size < 1 else voxels & ~ahead) + 0.5
-        face = np.roll(np.add(SQUARE, (sign > 0, 0, 0)), axis, axis=1) - 0.5
-        corners.append(camera((centres[:, None] + size * face) * cell))
-        depths.append(centres * cell @ camera.towards)
-        colors.append(
-            np.tile((*np.multiply(SHADES[axis], to_rgb(color)), opacity), (len(centres), 1))
+        edges = [camera.project([near, np.where(along, far, near)]) for along in np.eye(3)]
+        axes.add_collection(
+            LineCollection(edges, colors=WALL_EDGE, lw=0.6, alpha=0.6, zorder=_NEAR_EDGES)
         )
-    order = np.argsort(np.concatenate(depths), kind="stable")
-    fills, width = np.concatenate(colors)[order], min(6 / max(filled.shape), 0.5)
-    polygons = list(np.concatenate(corners)[order])
-    axes.add_collection(
-        PolyCollection(polygons, fc=fills, ec=fills * (0.6, 0.6, 0.6, 1), lw=width, zorder=2)
+    else:
+        floor = PolyCollection([panes[2]], fc=PANES[2], ec="#B8BCC4", lw=0.6, zorder=_PANES)
+        axes.add_collection(floor)
+    axes.add_collection(LineCollection(rules, colors="#00000014", lw=0.5, zorder=_RULES))
+
+
+def _draw_rulers(axes: Axes, box: SceneBox, camera: _Camera) -> None:
+    """Write numbers along the floor's near edges, and up the edge where x meets a wall."""
+    near, far = camera.near_corner(box), camera.far_corner(box)
+    starts = np.array([(0, near[1], 0), (near[0], 0, 0), (far[0], near[1], 0)])
+    outwards = camera.project(np.array([(0, 1, 0), (1, 0, 0), (-1, 0, 0)]) * camera.corner)
+    outwards[:, 1] *= (4, 2, 0)  # turned apart, so that no number is taken for another ruler's
+    for axis, name in enumerate("xyz"):
+        along = np.eye(3)[axis]
+        outward = outwards[axis] / np.hypot(*outwards[axis])
+        for tick in box.ticks(axis):
+            if name != "z" or tick != 0:  # the x ruler has a number at the foot of z
+                number = round(tick + box.origin[axis], 8) + 0  # adding zero turns -0 into 0
+                place = camera.project(starts[axis] + tick * along)
+                _write(axes, f"{number:.10g}", place, TICK_OFFSET * outward, size=6.5)
+        middle = camera.project(starts[axis] + box.sides[axis] / 2 * along)
+        rotation = 90 if name == "z" and box.unit else 0
+        _write(axes, name + box.unit, middle, NAME_OFFSET * outward, size=7, rotation=rotation)
+
+
+def _write(axes: Axes, text: str, place: np.ndarray, offset: np.ndarray, **style: Any) -> None:
+    """Centre a text `offset` points away from a place on the screen."""
+    axes.annotate(
+        text,
+        tuple(place),
+        xytext=tuple(offset),
+        textcoords="offset points",
+        ha="center",
+        va="center",
+        color="#444444",
+        annotation_clip=False,
+        **style,
     )
 
 
-def _nodes(axes: Axes, box: SceneBox, camera: _Camera) -> None:
-    """Each stands on a pole, which shows where it is above the floor. One behind cubes is faint."""
+def _draw_cubes(axes: Axes, layers: Layers, box: SceneBox, camera: _Camera) -> None:
+    """Draw the faces turned towards the camera, from the back to the front, over their shadow."""
+    filled = solid(layers)
+    cell = box.sides / filled.shape
+    footprint = np.argwhere(filled.any(2, keepdims=True))[:, None] + unit_square(2)
+    shadow = list(camera.project(footprint * cell))
+    axes.add_collection(PolyCollection(shadow, fc="#D6D2CB", ec="face", lw=0.2, zorder=_SHADOW))
+
+    polygons, depths, colors = [], [], []
+    for name, voxels in layers.items():
+        paint = PAINTS[name]
+        for axis in range(3):
+            centres = _exposed(voxels, axis, camera.corner[axis], paint.size) + 0.5
+            face = unit_square(axis) - 0.5
+            face[:, axis] = camera.corner[axis] / 2
+            polygons.append(camera.project((centres[:, None] + paint.size * face) * cell))
+            depths.append(centres * cell @ camera.towards)
+            color = (*np.multiply(SHADES[axis], to_rgb(paint.color)), paint.opacity)
+            colors.append(np.tile(color, (len(centres), 1)))
+    order = np.argsort(np.concatenate(depths), kind="stable")
+    fills = np.concatenate(colors)[order]
+    cubes = PolyCollection(
+        list(np.concatenate(polygons)[order]),
+        facecolors=fills,
+        edgecolors=fills * (EDGE_SHADE, EDGE_SHADE, EDGE_SHADE, 1),
+        linewidths=min(6 / max(filled.shape), 0.5),  # thinner, the finer the grid
+        zorder=_CUBES,
+    )
+    axes.add_collection(cubes)
+
+
+def _exposed(voxels: np.ndarray, axis: int, sign: int, size: float) -> np.ndarray:
+    """Return the indices (n, 3) of the cubes that no neighbour covers on one side."""
+    if size < 1:  # small cubes do not touch
+        return np.argwhere(voxels)
+    has_neighbour = np.roll(np.pad(voxels, 1), -sign, axis)[1:-1, 1:-1, 1:-1]
+    return np.argwhere(voxels & ~has_neighbour)
+
+
+def _draw_nodes(axes: Axes, box: SceneBox, camera: _Camera) -> None:
+    """Draw each AP and user on a pole, which shows where it is above the floor."""
     for name, places in box.nodes.items():
         color, marker = NODES[name]
+        head: dict[str, Any] = {"color": color, "marker": marker, "ms": 6, "mec": "w", "mew": 0.7}
+        foot: dict[str, Any] = {"color": color, "marker": ".", "ms": 3, "markevery": [0]}
         for place in places:
-            pole = camera([place * (1, 1, 0), place]).T
-            behind = (place - box.sides / 2)[:2] @ camera.towards[:2] < 0
-            style: dict[str, Any] = {"color": color, "zorder": 1 if behind else 3}
-            axes.plot(*pole, lw=0.6, alpha=0.55, marker=".", markevery=[0], ms=3, **style)
-            head: dict[str, Any] = {"marker": marker, "ms": 6, "mec": "white", "mew": 0.7}
-            axes.plot(*camera(place), **head, **style)
-            axes.plot(*camera(place), **head, color=color, alpha=0.3, zorder=4)
+            is_far = (place - box.sides / 2)[:2] @ camera.towards[:2] < 0
+            zorder = _FAR_NODES if is_far else _NEAR_NODES
+            pole = camera.project([place * (1, 1, 0), place])
+            axes.plot(*pole.T, lw=0.6, alpha=0.55, zorder=zorder, **foot)
+            axes.plot(*pole[1], zorder=zorder, **head)
+            axes.plot(*pole[1], alpha=0.3, zorder=_HIDDEN_NODES, **head)
     if box.stated is not None:
-        for pair in zip(box.nodes["user"], box.stated, strict=True):
-            axes.plot(*camera(pair).T, lw=0.7, markevery=[1], zorder=5, **_RING)
+        for true_and_stated in zip(box.nodes["user"], box.stated, strict=True):
+            tie = camera.project(true_and_stated)
+            axes.plot(*tie.T, lw=0.7, markevery=[1], zorder=_RINGS, **_RING)

@@ -1,1 +1,1 @@
-"""The report of a run."""
+"""A run as one web page."""

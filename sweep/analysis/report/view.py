@@ -1,4 +1,4 @@
-"""The report's scene, as the markup that view.js brings to life."""
+"""The report's scene, as the markup that view.js draws and turns."""
 
 import base64
 import json
@@ -22,15 +22,30 @@ from sweep.analysis.pictures.cubes import (
 
 
 def view_markup(layers: Layers, box: SceneBox) -> str:
-    kinds = np.sum([kind * voxels for kind, voxels in enumerate(layers.values(), 1)], axis=0)
+    """Return a legend with a check box for each layer, and a canvas that holds the scene."""
+    scene = json.dumps(_scene(layers, box), separators=(",", ":"))
+    return (
+        f"<p>{' '.join(_legend(layers, box))}</p>"
+        f'<canvas id="scene" tabindex="0" width="1280" height="1120" data-scene="{escape(scene)}">'
+        "</canvas>"
+    )
+
+
+def _scene(layers: Layers, box: SceneBox) -> dict[str, object]:
+    """Return what view.js reads. A voxel's byte is its layer, counted from 1, or 0 if empty."""
+    layer_numbers = np.zeros(next(iter(layers.values())).shape, np.uint8)
+    for number, voxels in enumerate(layers.values(), start=1):
+        layer_numbers[voxels] = number
     nodes = [
-        {"color": NODES[name][0], "round": NODES[name][1] == "o", "places": places.tolist()}
+        {"color": NODES[name].color, "round": NODES[name].marker == "o", "places": places.tolist()}
         for name, places in box.nodes.items()
     ]
-    ties = [] if box.stated is None else np.stack([box.nodes["user"], box.stated], 1).tolist()
-    content = {
-        "shape": kinds.shape,
-        "voxels": base64.b64encode(kinds.astype(np.uint8).tobytes()).decode(),
+    ties = []
+    if box.stated is not None:
+        ties = np.stack([box.nodes["user"], box.stated], axis=1).tolist()
+    return {
+        "shape": layer_numbers.shape,
+        "voxels": base64.b64encode(layer_numbers.tobytes()).decode(),
         "layers": [PAINTS[name]._asdict() for name in layers],
         "sides": box.sides.tolist(),
         "unit": box.unit,
@@ -43,20 +58,19 @@ def view_markup(layers: Layers, box: SceneBox) -> str:
         "turn": best_turn(layers),
         "tilt": TILT,
     }
-    keys = [
-        '<label><input type="checkbox" class="layer" checked autocomplete="off">'
-        f'<i style="background:{PAINTS[name].color}"></i>{name} ({voxels.sum():,})</label>'
-        for name, voxels in layers.items()
-    ]
-    keys += [
-        f'<i style="background:{node["color"]};border-radius:{50 * bool(node["round"])}%">'
-        f"</i>{name}"
-        for name, node in zip(box.nodes, nodes, strict=True)
-    ]
-    if ties:
+
+
+def _legend(layers: Layers, box: SceneBox) -> list[str]:
+    keys = []
+    for name, voxels in layers.items():
+        keys.append(
+            '<label><input type="checkbox" class="layer" checked autocomplete="off">'
+            f'<i style="background:{PAINTS[name].color}"></i>{name} ({voxels.sum():,})</label>'
+        )
+    for name in box.nodes:
+        radius = "50%" if NODES[name].marker == "o" else "0%"
+        keys.append(f'<i style="background:{NODES[name].color};border-radius:{radius}"></i>{name}')
+    if box.stated is not None:
         ring = f"border:2px solid {STATED_COLOR};border-radius:50%;box-sizing:border-box"
         keys.append(f'<i style="{ring}"></i>{STATED}')
-    return (
-        f'<p>{" ".join(keys)}</p><canvas id="scene" tabindex="0" width="1280" height="1120" '
-        f'data-scene="{escape(json.dumps(content, separators=(",", ":")))}"></canvas>'
-    )
+    return keys

@@ -1,1 +1,1 @@
-"""The tables of a run."""
+"""Results as tables: for the terminal, notebooks, LaTeX, MATLAB and other programs."""

@@ -1,4 +1,8 @@
-"""An Arrow table as a MAT-file, with a variable for each column."""
+"""An Arrow table as a MAT-file of version 5, with a variable for each column.
+
+SciPy writes the numbers. Text is written here, since Octave cuts SciPy's UTF-8 short unless it is
+all ASCII.
+"""
 
 import io
 import re
@@ -9,47 +13,77 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy.io import savemat
 
-LONGEST_VARIABLE = 63  # MATLAB's namelengthmax
-_INT8, _INT32, _UINT32, _MATRIX, _UTF16 = 1, 5, 6, 14, 17  # the format's data types
-_CELL, _CHAR = 1, 4  # and its array classes
+MAX_NAME_LENGTH = 63  # MATLAB's namelengthmax
+MAX_EXACT_DOUBLE = 2**53  # larger integers, such as a long seed, would be rounded
+
+# The format's codes for types of data, and for classes of arrays.
+_INT8 = 1
+_INT32 = 5
+_UINT32 = 6
+_MATRIX = 14
+_UTF16 = 17
+_CELL_CLASS = 1
+_CHAR_CLASS = 4
 
 
 def mat_bytes(table: pa.Table) -> bytes:
-    variables: dict[str, pa.ChunkedArray] = {}
-    for name, column in zip(table.column_names, table.columns, strict=True):
-        legal = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"\W", "_", name, flags=re.ASCII))
-        free, count = legal[:LONGEST_VARIABLE], 1
-        while free in variables or (free != name and free in table.column_names):
-            free, count = f"{legal[: LONGEST_VARIABLE - 4]}_{count}", count + 1
-        variables[free] = column
-    texts = {name: column for name, column in variables.items() if column.type == pa.string()}
-    numbers = {name: _array(column) for name, column in variables.items() if name not in texts}
-    savemat(content := io.BytesIO(), numbers, oned_as="column")
-    return content.getvalue() + b"".join(_cells(name, column) for name, column in texts.items())
+    """Return the content of the file. Numbers are column vectors, and text is a cell array."""
+    numbers = {}
+    texts = []
+    for name, column in zip(_variable_names(table.column_names), table.columns, strict=True):
+        if column.type == pa.string():
+            texts.append(_cell_array(name, column))
+        else:
+            numbers[name] = _number_array(column)
+    content = io.BytesIO()
+    savemat(content, numbers, oned_as="column")
+    return content.getvalue() + b"".join(texts)
 
 
-def _cells(name: str, column: pa.ChunkedArray) -> bytes:
-    """In UTF-16, as MATLAB has it. Octave cuts SciPy's UTF-8 short unless it is all ASCII."""
-    texts = ((text or "").encode("utf-16")[2:] for text in column.to_pylist())
-    cells = (_matrix(_CHAR, "", int(bool(t)), len(t) // 2, _element(_UTF16, t)) for t in texts)
-    return _matrix(_CELL, name, len(column), 1, b"".join(cells))
+def _variable_names(columns: list[str]) -> list[str]:
+    """Give each column a name that MATLAB allows, and that no other column has."""
+    names: list[str] = []
+    for column in columns:
+        legal = re.sub(r"\W", "_", column, flags=re.ASCII)
+        if not legal[:1].isalpha():
+            legal = "x" + legal
+        name = legal[:MAX_NAME_LENGTH]
+        count = 0
+        while name in names or (name != column and name in columns):
+            count += 1
+            name = f"{legal[: MAX_NAME_LENGTH - len('_999')]}_{count}"
+        names.append(name)
+    return names
 
 
-def _matrix(kind: int, name: str, rows: int, columns: int, content: bytes) -> bytes:
-    flags = _element(_UINT32, struct.pack("II", kind, 0))
-    shape = _element(_INT32, struct.pack("ii", rows, columns))
-    return _element(_MATRIX, flags + shape + _element(_INT8, name.encode()) + content)
-
-
-def _element(kind: int, content: bytes) -> bytes:
-    return struct.pack("II", kind, len(content)) + content + bytes(-len(content) % 8)
-
-
-def _array(column: pa.ChunkedArray) -> np.ndarray:
+def _number_array(column: pa.ChunkedArray) -> np.ndarray:
     """Counts become doubles, since MATLAB rounds any arithmetic with an integer type."""
-    if not column.null_count and (
-        column.type == pa.bool_()
-        or (column.type == pa.int64() and (pc.max(column).as_py() or 0) > 2**53)  # a long seed
-    ):
-        return np.asarray(column.to_numpy())
+    if column.null_count == 0:
+        too_long = column.type == pa.int64() and (pc.max(column).as_py() or 0) > MAX_EXACT_DOUBLE
+        if too_long or column.type == pa.bool_():
+            return np.asarray(column.to_numpy())
     return np.asarray(column.cast(pa.float64(), safe=False).to_numpy())
+
+
+def _cell_array(name: str, column: pa.ChunkedArray) -> bytes:
+    cells = b"".join(_char_array(text or "") for text in column.to_pylist())
+    return _matrix(_CELL_CLASS, name, shape=(len(column), 1), content=cells)
+
+
+def _char_array(text: str) -> bytes:
+    """Write a row of characters in UTF-16, as MATLAB holds them."""
+    encoded = text.encode("utf-16")[2:]  # without the byte order mark
+    shape = (1, len(encoded) // 2) if text else (0, 0)
+    return _matrix(_CHAR_CLASS, name="", shape=shape, content=_element(_UTF16, encoded))
+
+
+def _matrix(array_class: int, name: str, shape: tuple[int, int], content: bytes) -> bytes:
+    flags = _element(_UINT32, struct.pack("II", array_class, 0))
+    dimensions = _element(_INT32, struct.pack("ii", *shape))
+    return _element(_MATRIX, flags + dimensions + _element(_INT8, name.encode()) + content)
+
+
+def _element(data_type: int, content: bytes) -> bytes:
+    """Write a data element: its type, its size, and its content padded to 8 bytes."""
+    padding = bytes(-len(content) % 8)
+    return struct.pack("II", data_type, len(content)) + content + padding

@@ -8,65 +8,94 @@ from weakref import finalize
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sweep.analysis.choice import has_values
 from sweep.analysis.filenames import file_names
-from sweep.analysis.tables.text import Cells, html_table, summary_cells, summary_notes
+from sweep.analysis.tables.text import (
+    Cells,
+    html_paragraphs,
+    html_table,
+    summary_cells,
+    summary_notes,
+)
 from sweep.messages import printable, value_text
 from sweep.parameters.declared import PARAMETERS
 from sweep.storage.stored import Stored
 
-MOST_ROWS = 60
-_ours: dict[int, Mapping[str, str] | None] = {}  # by a living table's id, the files of its run
+MAX_SHOWN_ROWS = 60
+# For each living table that we returned, by its id(), the files of its run. An Arrow table takes
+# no attributes, and a notebook's other tables must keep their look.
+_files_of_table: dict[int, Mapping[str, str] | None] = {}
 
 
 def displayable(table: pa.Table, files: Mapping[str, str] | None = None) -> pa.Table:
-    """A notebook will show this table by rows. Arrow's own form lists every column's type."""
+    """Make a notebook show this table by rows. Arrow's own form lists every column's type."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if shell is not None:
-        _ours[id(table)] = files
-        finalize(table, _ours.pop, id(table), None)
+        _files_of_table[id(table)] = files
+        finalize(table, _files_of_table.pop, id(table), None)
         formatter = shell.display_formatter.formatters["text/html"]
         if pa.Table not in formatter:
-            formatter.for_type(
-                pa.Table, lambda one: table_html(one, _ours[id(one)]) if id(one) in _ours else None
-            )
+            formatter.for_type(pa.Table, _html_if_ours)
     return table
 
 
+def _html_if_ours(table: pa.Table) -> str | None:
+    if id(table) not in _files_of_table:
+        return None
+    return table_html(table, _files_of_table[id(table)])
+
+
 def table_html(table: pa.Table, files: Mapping[str, str] | None = None) -> str:
-    """Without empty columns or the parameters that are the same in all rows; files by name."""
-    names, named = table.column_names, file_names(files or {})
-    given = set()
-    if {"solver", "seed"} <= set(names):
-        given = {*names[: names.index("seed") + 1], *PARAMETERS}
-    repeated = {"point", *(f"{name}_name" for name in given if named)}
-    varied = [
-        n
-        for n in names
-        if n in given and (pc.count_distinct(table[n], "all").as_py() > 1 or n == "solver")
-    ]
-    filled = [n for n in names if n not in given | repeated and table[n].null_count < len(table)]
-    rows = table.select(varied + filled).slice(0, MOST_ROWS).to_pylist()
-    body = ([_text(value, named) for value in row.values()] for row in rows)
-    return _html([varied + filled, *body], len(table))
+    """Write a table's first rows as HTML, with files by name."""
+    names_of_files = file_names(files or {})
+    columns = _informative_columns(table, has_files=bool(names_of_files))
+    cells = [columns]
+    for row in table.select(columns).slice(0, MAX_SHOWN_ROWS).to_pylist():
+        cells.append([_cell(value, names_of_files) for value in row.values()])
+    return _first_rows_html(cells, len(table))
+
+
+def _informative_columns(table: pa.Table, has_files: bool) -> list[str]:
+    """Leave out the empty columns, and the parameters that are the same in all rows."""
+    names = table.column_names
+    parameters = set()
+    if "solver" in names and "seed" in names:
+        parameters = {*names[: names.index("seed") + 1], *PARAMETERS}
+    redundant = {"point"}
+    if has_files:
+        redundant |= {f"{name}_name" for name in parameters}
+
+    axes, results = [], []
+    for name in names:
+        if name in parameters:
+            if name == "solver" or pc.count_distinct(table[name], "all").as_py() > 1:
+                axes.append(name)
+        elif name not in redundant and has_values(table, name):
+            results.append(name)
+    return axes + results
 
 
 def run_html(run: Stored) -> str:
-    first = run.summary.slice(0, MOST_ROWS)
-    cells = summary_cells(run, first)
-    notes = (f"<p>{escape(note)}</p>" for note in summary_notes(run, first, cells))
+    """Write the first rows of a run's summary as HTML."""
+    first_rows = run.summary.slice(0, MAX_SHOWN_ROWS)
+    cells = summary_cells(run, first_rows)
     heading = f"<p>Run <code>{escape(printable(str(run.path)))}</code></p>"
-    return heading + _html(cells, len(run.summary)) + "".join(notes)
+    notes = html_paragraphs(summary_notes(run, first_rows, cells))
+    return heading + _first_rows_html(cells, len(run.summary)) + notes
 
 
-def _text(value: object, files: Mapping[str, str]) -> str:
-    if isinstance(value, str):
-        return files.get(value, value)
+def _cell(value: object, names_of_files: Mapping[str, str]) -> str:
     if value is None:
         return "-"
-    return f"{value:.4g}" if isinstance(value, float) else value_text(value)
+    if isinstance(value, str):
+        return names_of_files.get(value, value)
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    return value_text(value)
 
 
-def _html(cells: Cells, rows: int) -> str:
-    return html_table(cells) + f"<p>The first {MOST_ROWS} of {rows:,} rows.</p>" * (
-        rows > MOST_ROWS
-    )
+def _first_rows_html(cells: Cells, all_rows: int) -> str:
+    html = html_table(cells)
+    if all_rows > MAX_SHOWN_ROWS:
+        html += f"<p>The first {MAX_SHOWN_ROWS} of {all_rows:,} rows.</p>"
+    return html

@@ -11,7 +11,7 @@ from helpers import run_small, toy
 from scipy.stats import binomtest, ttest_rel
 
 import sweep
-from sweep.analysis.comparison.compare import headline
+from sweep.analysis.comparison.findings import headline
 from sweep.analysis.filenames import named
 from sweep.analysis.tables.notebook import table_html
 from sweep.stats.signs import sign_p
