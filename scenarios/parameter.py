@@ -14,14 +14,25 @@ class Condition(NamedTuple):
     parameter: str  # the one that decides
     holds: Callable[[Any], bool]  # for a value of that parameter
     text: str  # such as "with channels=room"
+    otherwise: "Condition | None" = None  # another, which is enough too
+
+    @property
+    def alternatives(self) -> list["Condition"]:
+        """This condition and those that may stand in for it. Any one of them is enough."""
+        if self.otherwise is None:
+            return [self]
+        return [self, *self.otherwise.alternatives]
 
 
 def applies(only: Condition | None, row: Mapping[str, Any]) -> bool:
     """Whether the parameter values in `row` meet a condition. None is always met."""
     if only is None:
         return True
-    value = row[only.parameter]
-    return value is not None and only.holds(value)
+    for condition in only.alternatives:
+        value = row.get(condition.parameter)
+        if value is not None and condition.holds(value):
+            return True
+    return False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
+from scenarios.coding.frame_code import FrameCode, frame_code
 from scenarios.errors import InputError
 from scenarios.parameter import Condition, declare
 from scenarios.room.materials import MATERIALS, Surface
@@ -446,6 +447,7 @@ class Scenario:
                 f"{self.pilot_ratio:g} gives {self.pilot_slots} for users={self.users}. "
                 "Raise pilot_ratio or slots."
             )
+        _ = self.frame_code  # which refuses a code that does not fit the frame
         if self.world.geometry:
             self._check_room()
         else:
@@ -558,3 +560,16 @@ class Scenario:
     @property
     def data_slots(self) -> int:
         return self.slots - self.pilot_slots
+
+    @property
+    def frame_code(self) -> FrameCode | None:
+        """The channel code of a user's data, if there is one."""
+        if self.code == "none":
+            return None
+        return frame_code(
+            rate=self.code_rate,
+            iterations=self.decoder_iterations,
+            subcarriers=self.subcarriers,
+            data_slots=self.data_slots,
+            bits_per_symbol=self.modulation.bit_length() - 1,
+        )
