@@ -58,6 +58,7 @@ Formats = Annotated[Format, Option(case_sensitive=False, help="csv and json incl
 
 
 def given(**controls: Any) -> dict[str, Any]:
+    """Return the controls that were given as flags, as one more source of a sweep."""
     return {name: value for name, value in controls.items() if value is not None}
 
 
@@ -70,19 +71,28 @@ def emit(
 
     if format is Format.table:
         sys.stdout.write(fitted(cells(), terminal_width(), keys))
+    elif format is Format.csv:
+        sys.stdout.write(csv_text(table))
     else:
-        sys.stdout.write(csv_text(table) if format is Format.csv else json_text(table))
+        sys.stdout.write(json_text(table))
 
 
 def emit_columns(table: Any, format: Format) -> None:
-    """Every column. The first name a row: as many as it takes to tell the rows apart."""
+    """Print every column of `table`."""
     rows = [[number(value) for value in row.values()] for row in table.to_pylist()]
-    counts = range(1, table.num_columns)
-    keys = next((n for n in counts if len({tuple(row[:n]) for row in rows}) == len(rows)), 1)
-    emit(table, format, lambda: [table.column_names, *rows], keys)
+    emit(table, format, lambda: [table.column_names, *rows], _naming_columns(rows))
+
+
+def _naming_columns(rows: list[list[str]]) -> int:
+    """Return how many leading columns it takes to tell the rows apart; 1 if none do."""
+    for count in range(1, len(rows[0]) if rows else 0):
+        if len({tuple(row[:count]) for row in rows}) == len(rows):
+            return count
+    return 1
 
 
 def emit_summary(run: Any, table: Any, metrics: str | None = None, cautious: bool = False) -> None:
+    """Print a run's summary for people, and its notes on stderr."""
     from sweep.analysis.tables.text import summary_cells, summary_notes
 
     cells = summary_cells(run, table, metrics, cautious)
@@ -92,12 +102,18 @@ def emit_summary(run: Any, table: Any, metrics: str | None = None, cautious: boo
 
 
 def wrapped(text: str) -> str:
+    """Break `text` into lines that fit the terminal."""
     from sweep.display.fitting import paragraphs, terminal_width
 
     return paragraphs(text, terminal_width())
 
 
 def number(value: object, form: str = ".3g") -> str:
+    """Return a table's cell: a dash for what was not measured."""
+    if value is None:
+        return "-"
     if isinstance(value, int):
         return f"{value:,}"
-    return format(value, form) if isinstance(value, float) else "-" if value is None else str(value)
+    if isinstance(value, float):
+        return format(value, form)
+    return str(value)

@@ -1,6 +1,7 @@
 """The commands that run trials."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,8 +28,9 @@ from sweep.cli.options import (
 )
 from sweep.messages import RunError, duration, notify, size_text, value_text
 
-MOST_PRINTED = 200  # rows of a summary, at the end of a launch
-MOST_POSITIONS = 8  # of a layout's APs, and of its users, in a plan
+MAX_PRINTED_ROWS = 200  # of a summary, at the end of a launch
+MAX_PRINTED_POSITIONS = 8  # of a layout's APs, and of its users, in a plan
+MAX_PRINTED_VALUES = 12  # of an axis, in a plan
 _OUTCOMES = {
     "always met": "the target is met over the whole range; extend the range",
     "out of range": "the target is not reached within the range; extend the range",
@@ -79,18 +81,24 @@ def launch(
         progress=not quiet,
         plots=plots,
     )
-    if len(table := run.summary) <= MOST_PRINTED:
-        emit_summary(stored(run), table)
+    summary = run.summary
+    if len(summary) <= MAX_PRINTED_ROWS:
+        emit_summary(stored(run), summary)
     notify(f"Results are in {run.path}. Next: isac-sweep summary, plot, compare or report.")
     _fail_if(run.status.get("failed", 0), run.path, " Run them again with --retry-failed.")
 
 
 def _fail_if(failed: int, path: Path, advice: str = "") -> None:
+    """End with status 1 if any trial failed."""
     if failed:
         raise RunError(
-            f"{failed:,} trial{'s' * (failed > 1)} failed, and the rates leave them out. "
+            f"{_counted(failed, 'trial')} failed, and the rates leave them out. "
             f"`isac-sweep status {path}` shows why.{advice}"
         )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def plan(
@@ -105,37 +113,56 @@ def plan(
 ) -> None:
     """Estimate a sweep's size, run time and memory without running it."""
     from sweep.analysis.filenames import file_names
+    from sweep.commands.plan import MAX_TIMED_POINTS
 
     result = sweep.plan(*sources or (), given(trials=trials, seed=seed), cpus=cpus, measure=measure)
-    lines, files = [], file_names(result.files)
-    for name, values in result.axes.items():
-        texts = [files.get(value) or value_text(value) for value in (*values[:12], values[-1])]
-        short = [*texts[:4], "…", f"{texts.pop()} ({len(values):,} values)"]
-        lines.append([name, ", ".join(short if len(values) > 12 else texts)])
-    for name, layout in result.layouts.items():
-        lines += [["", ""], [files[name], "x, y, z in metres"], *_position_cells(layout)]
-    time = " to ".join(dict.fromkeys(map(duration, result.seconds)))
+    files = file_names(result.files)
+    lines = [[name, _axis_text(values, files)] for name, values in result.axes.items()]
+    for file_id, layout in result.layouts.items():
+        lines += [["", ""], [files[file_id], "x, y, z in metres"]]
+        lines += [*_position_cells("AP", layout.aps), *_position_cells("user", layout.users)]
+    time = _range_text(map(duration, result.seconds))
     lines += [
         ["", ""],
         ["points", f"{result.points:,}"],
-        ["trials", " to ".join(dict.fromkeys(map(number, result.trials))) + ", over all solvers"],
-        ["time", f"about {time} on {result.cpus:,} CPU{'s' * (result.cpus > 1)}"],
+        ["trials", f"{_range_text(map(number, result.trials))}, over all solvers"],
+        ["time", f"about {time} on {_counted(result.cpus, 'CPU')}"],
         ["memory", f"about {size_text(result.memory)} per worker"],
     ]
     emit(None, Format.table, lambda: lines)
     if result.unmeasured:
-        hint = " Add --measure to time them." * (measure is None and result.points > 10_000)
-        notify(f"Not timed, so from a rough model: {', '.join(result.unmeasured)}.{hint}")
+        note = f"Not timed, so from a rough model: {', '.join(result.unmeasured)}."
+        if measure is None and result.points > MAX_TIMED_POINTS:
+            note += " Add --measure to time them."
+        notify(note)
 
 
-def _position_cells(layout: Any) -> Iterator[list[str]]:
-    for kind, places in (("AP", layout.aps), ("user", layout.users)):
-        for index, place in enumerate(() if places is None else places[:MOST_POSITIONS], 1):
-            centre = ", ".join(f"{round(x, 4) + 0:g}" for x in place.reshape(-1, 3).mean(0))
-            array = f" (centre of {len(place):,} antennas)" * (place.ndim > 1)
-            yield [f"  {kind} {index}", centre + array]
-        if places is not None and len(places) > MOST_POSITIONS:
-            yield ["  …", f"{len(places):,} {kind}s in all"]
+def _axis_text(values: list[Any], files: dict[str, str]) -> str:
+    def text(value: Any) -> str:
+        return files.get(value) or value_text(value)
+
+    if len(values) <= MAX_PRINTED_VALUES:
+        return ", ".join(map(text, values))
+    return f"{', '.join(map(text, values[:4]))}, …, {text(values[-1])} ({len(values):,} values)"
+
+
+def _range_text(ends: Iterable[str]) -> str:
+    """Return "A to B", or "A" if both ends read the same."""
+    return " to ".join(dict.fromkeys(ends))
+
+
+def _position_cells(kind: str, nodes: Any) -> Iterator[list[str]]:
+    """`nodes` is None, or holds for each AP or user a position, or those of its antennas."""
+    if nodes is None:
+        return
+    for index, node in enumerate(nodes[:MAX_PRINTED_POSITIONS], 1):
+        centre = node.reshape(-1, 3).mean(axis=0)
+        text = ", ".join(f"{round(x, 4) + 0:g}" for x in centre)  # adding zero turns -0 into 0
+        if node.ndim > 1:
+            text += f" (centre of {len(node):,} antennas)"
+        yield [f"  {kind} {index}", text]
+    if len(nodes) > MAX_PRINTED_POSITIONS:
+        yield ["  …", f"{len(nodes):,} {kind}s in all"]
 
 
 def threshold(
@@ -165,8 +192,6 @@ def threshold(
     \b
     isac-sweep threshold snr_db=-5:20 solver=turbo-ep --target ber=1e-3
     """
-    import os
-
     from sweep.analysis.filenames import with_names
     from sweep.analysis.tables.text import beside, point_cells
     from sweep.storage.stored import Stored
@@ -183,7 +208,8 @@ def threshold(
         redo=redo or (),
         progress=not quiet,
     )
-    path, rows = Path(os.fsdecode(table.schema.metadata[b"run"])), table.to_pylist()
+    path = Path(os.fsdecode(table.schema.metadata[b"run"]))
+    rows = table.to_pylist()
     heading = ["solver", "outcome", f"{rows[0]['axis']} [interval]", "trials", "uniform grid"]
     cells = [heading, *map(_crossing_cells, rows)]
     run = Stored(path)

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -22,26 +22,31 @@ def solve(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace earlier estimates.")] = False,
 ) -> None:
     """Estimate the scene and the data symbols from saved frames."""
-    from sweep.parameters.declared import fold
-
-    typed = [item for item in files if "=" in item and not os.path.exists(item)]
-    settings = dict(item.partition("=")[::2] for item in typed)
-    if len(settings) < len(typed):
-        raise InputError(f"A setting is given twice in {' '.join(typed)}. Keep one.")
-    if taken := [
-        name for name in settings if fold(name) in ("solver", "out", "format", "overwrite")
-    ]:
-        raise InputError(f"{taken[0]} is an option here. Write --{fold(taken[0])}.")
+    assignments = [item for item in files if "=" in item and not os.path.exists(item)]
     table = sweep.solve(
-        *(item for item in files if item not in typed),
+        *(item for item in files if item not in assignments),
         solver=solver,
         out=out,
         format=format.lower(),
         overwrite=overwrite,
-        **settings,
+        **_settings_in(assignments),
     )
     measured = [name for name in table.column_names if table[name].null_count < len(table)]
     emit_columns(table.select(measured), Format.table)
+
+
+def _settings_in(assignments: list[str]) -> dict[str, Any]:
+    from sweep.parameters.declared import fold
+
+    settings = {}
+    for assignment in assignments:
+        name, _, value = assignment.partition("=")
+        if name in settings:
+            raise InputError(f"A setting is given twice in {' '.join(assignments)}. Keep one.")
+        if fold(name) in ("solver", "out", "format", "overwrite"):
+            raise InputError(f"{name} is an option here. Write --{fold(name)}.")
+        settings[name] = value
+    return settings
 
 
 def scene(

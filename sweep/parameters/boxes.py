@@ -1,78 +1,107 @@
-"""Values that are written as their sides: grids, rooms and antenna arrays."""
+"""Values that are written with x between their parts: grids, rooms, corners and antenna arrays."""
 
 import re
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 from scenarios.errors import InputError
-from scenarios.scenario import array_shape, grid_shape, room_size
+from scenarios.parameter import Parameter
+from scenarios.scenario import array_shape, grid_shape, room_size, scene_corner
 from sweep.messages import notify
+from sweep.parameters.commas import refuse_decimal_commas_in_rooms
 from sweep.parameters.items import split_items, split_loosely
+from sweep.parameters.ranges import read_numbers
 
+_TIMES = re.compile(r"\s*[x×*]\s*", re.I)
+_PLAIN_NUMBER = re.compile(r"[-+−]?\d*\.?\d+", re.ASCII)
 _ARRAY = re.compile(r"(?<![\w.])([1-9]\d{0,3})\s*[x×*]\s*([1-9]\d{0,3})(?![\w.])", re.I)
 
 
-def boxes(name: str, raw: object, in_file: bool, span: Callable[[str], Sequence[Any]]) -> list[str]:
-    """Grids or rooms, each written as one side or as three. `span` expands a range of sides."""
-    text = re.sub(r"\s*[x×*]\s*", "x", raw, flags=re.I) if isinstance(raw, str) else None
-    if name == "room_m":
-        for written in raw if isinstance(raw, list | tuple) else [text]:
-            _refuse_decimal_commas(str(written), in_file or text is None)
-    items = [re.sub(r"\.0+$", "", item) for item in _box_items(raw if text is None else text)]
-    if len(items) == 3 and all(re.fullmatch(r"\d*\.?\d+", item, re.ASCII) for item in items):
-        typed, one, sides = ",".join(items), "x".join(items), list(map(float, items))
-        what = "grid" if name == "grid" else "room"
-        if len(set(sides)) < 3:
-            raise InputError(f"{name}={typed} would be three cubes. For one {what}, write {one}.")
-        if sides != sorted(sides) or not (in_file or (text or "").strip()[:1].isdecimal()):
-            notify(f"Note: {name}={typed} is three cubes. For one {what}, write {name}={one}.")
-    found = [str(box) for item in items for box in (span(item) if ":" in item else [item])]
-    read = grid_shape if name == "grid" else room_size
-    return ["x".join(f"{side:.12g}" for side in read(box)) for box in found]
+def read_boxes(name: str, raw: object, in_file: bool) -> list[str]:
+    """Read the values of `grid` or `room_m`, each written as one side, three sides or a range."""
+    if isinstance(raw, str):
+        raw = _TIMES.sub("x", raw)
+    if name == "room_m" and isinstance(raw, str):
+        refuse_decimal_commas_in_rooms(raw, in_file)
+    elif name == "room_m" and isinstance(raw, list | tuple):
+        for item in raw:
+            if isinstance(item, str):
+                refuse_decimal_commas_in_rooms(item, in_file=True)
+    items = [re.sub(r"\.0+$", "", item) for item in _box_items(raw)]
+    if _are_three_numbers(items):
+        is_bare_list = isinstance(raw, str) and raw.strip()[:1].isdecimal()
+        _question_three_cubes(name, items, usual_for_a_list=in_file or is_bare_list)
+
+    side = Parameter(name=name, kind=int if name == "grid" else float, default=None)
+    boxes = []
+    for item in items:
+        if ":" in item:
+            boxes += map(str, read_numbers(side, item))
+        else:
+            boxes.append(item)
+    sides_of = grid_shape if name == "grid" else room_size
+    return [_written(sides_of(box)) for box in boxes]
 
 
-def _refuse_decimal_commas(text: str, in_file: bool) -> None:
-    """A comma between digits parts two rooms only if both have three sides, or both have one."""
-    for word in re.split(r"[\s;]+", text.strip()):
-        sides = {part.lower().count("x") for part in word.strip(",").split(",")}
-        pair = in_file and re.fullmatch(r"\d+,\d+m?", word)
-        if re.search(r"(?<![.\d])\d+,\d+(?![.\d])", word) and (pair or sides not in ({0}, {2})):
-            raise InputError(
-                f"room_m={text.strip()} is ambiguous: a comma may be a decimal comma. Write "
-                "decimals with a point, as in 5x4x2.5, and several rooms as 5x4x3,4x4x4."
-            )
+def read_corners(raw: object) -> list[str]:
+    """Read the values of `scene_origin`. Three bare numbers are one point."""
+    items = _box_items(_TIMES.sub("x", raw) if isinstance(raw, str) else raw)
+    if _are_three_numbers(items):
+        items = ["x".join(items)]
+    return [_written(scene_corner(item)) for item in items]
+
+
+def _written(sides: Iterable[float]) -> str:
+    return "x".join(f"{side + 0.0:.12g}" for side in sides)
+
+
+def _are_three_numbers(items: list[str]) -> bool:
+    return len(items) == 3 and all(map(_PLAIN_NUMBER.fullmatch, items))
+
+
+def _question_three_cubes(name: str, items: list[str], usual_for_a_list: bool) -> None:
+    """Three numbers are three cubes, but may have been meant as the sides of one box."""
+    typed, as_one = ",".join(items), "x".join(items)
+    sides = [float(item.replace("−", "-")) for item in items]
+    what = "grid" if name == "grid" else "room"
+    if len(set(sides)) < 3:
+        raise InputError(f"{name}={typed} would be three cubes. For one {what}, write {as_one}.")
+    if sides != sorted(sides) or not usual_for_a_list:
+        notify(f"Note: {name}={typed} is three cubes. For one {what}, write {name}={as_one}.")
 
 
 def _box_items(raw: object) -> list[str]:
-    """Three sides in a list of their own are one box."""
-    if isinstance(raw, list | tuple):
-        raw = [
-            "x".join(split_items(item)) if isinstance(item, list | tuple) else item for item in raw
-        ]
-        raw = [re.sub(r"\s*[xX×]\s*", "x", item) for item in split_items(raw)]
-    return split_loosely(raw)
+    """Split a list of boxes. Three sides in a list of their own are one box."""
+    if not isinstance(raw, list | tuple):
+        return split_loosely(raw)
+    joined = [
+        "x".join(split_items(item)) if isinstance(item, list | tuple) else item for item in raw
+    ]
+    return split_loosely([re.sub(r"\s*[xX×]\s*", "x", item) for item in split_items(joined)])
 
 
 def array_size(raw: object) -> object:
-    """With the number of antennas for each array that is written as 4x4."""
+    """Return `raw` with each array that is written as 4x4 replaced by its number of antennas."""
     if isinstance(raw, list | tuple):
         return [array_size(item) for item in raw]
-    return _ARRAY.sub(_antennas, raw) if isinstance(raw, str) else raw
+    if isinstance(raw, str):
+        return _ARRAY.sub(_count_antennas, raw)
+    return raw
 
 
-def _antennas(sides: re.Match[str]) -> str:
-    count = int(sides[1]) * int(sides[2])
+def _count_antennas(written: re.Match[str]) -> str:
+    written_columns, written_rows = int(written[1]), int(written[2])
+    count = written_columns * written_rows
     columns, rows = array_shape(count)
-    if rows != int(sides[2]):
+    if rows != written_rows:
         notify(
-            f"Note: antennas={sides[0]} is {count} antennas, which a room arranges {columns} "
+            f"Note: antennas={written[0]} is {count} antennas, which a room arranges {columns} "
             f"wide by {rows} high. For another shape, list the antennas in a layout file."
         )
     return str(count)
 
 
 def note_repeats(counts: Sequence[int]) -> None:
-    """MATLAB's toolboxes write an array's size as [4, 4]."""
+    """MATLAB's toolboxes write an array's size as [4, 4], which here is a list."""
     if len(counts) == 2 and counts[0] == counts[1]:
         side = counts[0]
         notify(

@@ -4,14 +4,15 @@ import re
 import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from scenarios.errors import unknown
-from scenarios.parameter import Parameter, declare, parameters_of
+from scenarios.parameter import Condition, Parameter, declare, parameters_of
 from scenarios.scenario import Scenario
 from solvers.settings import Settings
 
-MAX_TRIALS = 10_000_000
+MAX_TRIALS = 10_000_000  # at one point
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,55 +75,104 @@ class Controls:
         unit="s",
     )
     title: str = declare("", "Heading of the report")
+    false_alarm: float = declare(
+        0.01,
+        "False-alarm rate per empty voxel at which pd is reported",
+        low=1e-9,
+        high=0.999,
+        unit="%",
+        since=4,
+    )
 
 
-SCENARIO, SETTINGS, CONTROLS = (parameters_of(cls) for cls in (Scenario, Settings, Controls))
+SCENARIO = parameters_of(Scenario)
+SETTINGS = parameters_of(Settings)
+CONTROLS = parameters_of(Controls)
+PARAMETERS = SCENARIO | SETTINGS  # these make up a point
+
 SOLVER = Parameter(
     name="solver",
     kind=str,
     default="the first five",
     aliases=("solvers",),
-    help="al-isac, bi-isac, scma-irs-mpa, turbo-ep, genie, blind; in a room also turbo-focus, "
-    "turbo-sbl, omp, backprojection; or your own, as FILE.py:NAME or MODULE:NAME",
+    help="al-isac, bi-isac, scma-irs-mpa, turbo-ep, genie, bound, blind; in a room also "
+    "turbo-focus, turbo-sbl, omp, backprojection; a variant; or your own, as FILE.py:NAME or "
+    "MODULE:NAME",
+)
+VARIANTS = Parameter(
+    name="variants", kind=str, default=None, since=4, help="Solvers with settings of their own"
 )
 SCORE = Parameter(
-    name="score", kind=str, default=None, since=3, help="Your own metrics, each as FILE.py:NAME"
+    name="score",
+    kind=str,
+    default=None,
+    since=3,
+    help="Further metrics: nmse, gmi, auc, pd, f_10cm, f_25cm, or your own, as FILE.py:NAME",
 )
 ZIP = Parameter(name="zip", kind=str, default=None, help="Axes that advance together")
-# Those that make up a point. With the solver and its options, they make up a job.
-PARAMETERS = SCENARIO | SETTINGS
-_CONDITIONS = {name: p.only for name, p in PARAMETERS.items() if p.only}
-NAMES = {"solver": SOLVER} | PARAMETERS | CONTROLS | {"zip": ZIP, "score": SCORE}
+NAMES = {"solver": SOLVER} | PARAMETERS | CONTROLS | {p.name: p for p in (ZIP, SCORE, VARIANTS)}
+
 POWERS = ("snr_db", "tx_power_dbm")  # a point has one of them
-ADAPTIVE = ("min_trials", "max_trials", "target_errors", "target_width", "error_floor", "stop_on")
+STOPPING_CONTROLS = (  # any of these replaces an exact number of trials
+    "min_trials",
+    "max_trials",
+    "target_errors",
+    "target_width",
+    "error_floor",
+    "stop_on",
+)
+NONE_WORDS = ("none", "null", "~")  # the ways to write that a parameter has no value
+_CONDITIONS = {name: parameter.only for name, parameter in PARAMETERS.items() if parameter.only}
 
 
+@lru_cache(4096)
 def fold(name: str) -> str:
-    """The form in which names are compared: letter case, `-`, `_` and spaces do not count."""
+    """Return the form in which names are compared: case, `-`, `_` and spaces do not count."""
     plain = unicodedata.normalize("NFKC", name).casefold()
     return re.sub(r"[\s_\-‐‑–−]+", "_", plain).strip("_")
 
 
 def match(name: str, parameters: Mapping[str, Parameter]) -> Parameter | None:
+    """Return the parameter that has this name or alias, however it is spelt, or None."""
     if name in parameters:
         return parameters[name]
-    folded = fold(name)
-    return next((p for p in parameters.values() if folded in map(fold, (p.name, *p.aliases))), None)
+    for parameter in parameters.values():
+        if fold(name) in map(fold, (parameter.name, *parameter.aliases)):
+            return parameter
+    return None
 
 
 def find(name: str, parameters: Mapping[str, Parameter], what: str = "parameter") -> Parameter:
-    if parameter := match(name, parameters):
-        return parameter
-    raise unknown(what, name.strip(), parameters)
+    """As `match`, but an unknown name is an error that lists the valid ones."""
+    parameter = match(name, parameters)
+    if parameter is None:
+        raise unknown(what, name.strip(), parameters)
+    return parameter
 
 
-def applying(values: dict[str, Any], options: Collection[str] = ()) -> dict[str, Any]:
-    """Without the parameters that have no effect beside the others. `options` are none of them."""
-    for name, only in _CONDITIONS.items():
-        if name in values and name not in options:
-            given = only.parameter in values and only.parameter not in options
-            if not only.holds(
-                values[only.parameter] if given else PARAMETERS[only.parameter].default
-            ):
-                values = {other: value for other, value in values.items() if other != name}
+def without_taken(
+    parameters: Mapping[str, Parameter], options: Collection[str]
+) -> dict[str, Parameter]:
+    """Return the parameters whose names none of the users' `options` has taken."""
+    taken = set(map(fold, options))
+    return {name: parameter for name, parameter in parameters.items() if name not in taken}
+
+
+def without_inapplicable(values: dict[str, Any], options: Collection[str] = ()) -> dict[str, Any]:
+    """Return `values` without the parameters that have no effect beside the others.
+
+    A name in `options` is a user's option, and so no parameter.
+    """
+    for name, condition in _CONDITIONS.items():
+        if name in values and name not in options and not _holds(condition, values, options):
+            values = {other: value for other, value in values.items() if other != name}
     return values
+
+
+def _holds(condition: Condition, values: Mapping[str, Any], options: Collection[str]) -> bool:
+    for alternative in getattr(condition, "alternatives", [condition]):
+        name = alternative.parameter
+        is_given = name in values and name not in options
+        if alternative.holds(values[name] if is_given else PARAMETERS[name].default):
+            return True
+    return False

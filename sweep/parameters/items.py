@@ -14,18 +14,21 @@ from sweep.plugins.functions import label_of
 
 MAX_VALUES = 100_000  # on one axis
 _CALL = re.compile(r"(?:np\.|numpy\.)?(a?range|linspace|logspace|geomspace|array)\((.*)\)")
+_BRACKETED = re.compile(r"(?:\[(.*)\]|\((.*)\)|\{(.*)\})(?:\.?')?", re.S)  # MATLAB may add a '
 # Between two numbers, and not within `15 dB`, `- 5` or `0 : 5`.
 _NUMBER_GAP = re.compile(r"\s*;\s*|(?<=[\w%°.])\s+(?=[-+−–]?\.?\d)")
 _WORD_GAP = re.compile(r"[\s;]+")
 
 
 def split_items(raw: object) -> list[str]:
-    """Commas separate the items in text, but not in a list's items."""
+    """Return the items of text or of a list. Commas separate them only in text."""
     if isinstance(raw, str):
         text = raw.strip()
-        items = (text[1:-1] if text[:1] + text[-1:] == "[]" else text).removesuffix(",").split(",")
+        if text.startswith("[") and text.endswith("]"):
+            text = text[1:-1]
+        items = text.removesuffix(",").split(",")
     else:
-        items = list(map(_text, _without_noise(listed(raw))))
+        items = [_as_text(value) for value in _without_rounding_errors(listed(raw))]
     items = [item.strip() for item in items]
     if not items or not all(items):
         raise InputError("A value is missing. Give one value, or several separated by commas.")
@@ -33,56 +36,73 @@ def split_items(raw: object) -> list[str]:
 
 
 def split_loosely(raw: object, *, words: bool = False) -> list[str]:
-    """As `split_items`, with MATLAB's and Python's lists too. A space may part two items."""
+    """As `split_items`, with MATLAB's and Python's lists too.
+
+    A semicolon separates items, and so does a space between two numbers or, with `words`, any.
+    """
     if isinstance(raw, str):
         raw = raw.strip().rstrip(";").rstrip()
-        if call := _CALL.fullmatch(raw):
-            return split_loosely(call[2] if call[1] == "array" else _called(call[1], call[2]))
-        while brackets := re.fullmatch(r"(?:\[(.*)\]|\((.*)\)|\{(.*)\})(?:\.?')?", raw, re.S):
-            raw = "".join(filter(None, brackets.groups())).strip()
+        call = _CALL.fullmatch(raw)
+        if call:
+            function, arguments = call.groups()
+            inside = arguments if function == "array" else _evaluate(function, arguments)
+            return split_loosely(inside)
+        raw = _without_brackets(raw)
     gap = _WORD_GAP if words else _NUMBER_GAP
     parts = [part.strip("'\"") for item in split_items(raw) for part in gap.split(item)]
     return split_items([part for part in parts if part])
 
 
 def listed(raw: object) -> list[Any]:
-    """The items of a sequence, also of a row or a column of a matrix; anything else is one item."""
+    """Return the items of a sequence, or of a matrix's only row or column; else `[raw]`."""
     if not _is_sequence(raw):
         return [raw]
     sequence: Any = np.asarray(raw) if getattr(raw, "ndim", 1) > 1 else raw
     items = list(islice(sequence, MAX_VALUES + 1))
     if len(items) == 1 and _is_sequence(items[0]):
         return listed(items[0])
-    column = isinstance(sequence, np.ndarray) and sequence.size == len(items)
-    return list(sequence.ravel()) if column else items
+    if isinstance(sequence, np.ndarray) and sequence.size == len(items):
+        return list(sequence.ravel())
+    return items
 
 
 def _is_sequence(raw: object) -> bool:
-    whole = isinstance(raw, str | bytes | Mapping) or getattr(raw, "ndim", 1) == 0
-    return isinstance(raw, Iterable) and not whole
+    is_one_value = isinstance(raw, str | bytes | Mapping) or getattr(raw, "ndim", 1) == 0
+    return isinstance(raw, Iterable) and not is_one_value
 
 
-def _without_noise(items: list[Any]) -> list[Any]:
-    """Evenly spaced floats, as meant: arange(-1, 1, 0.2) holds −2.2e-16 for 0."""
+def _without_brackets(text: str) -> str:
+    bracketed = _BRACKETED.fullmatch(text)
+    if bracketed is None:
+        return text
+    return _without_brackets("".join(bracketed.groups(default="")).strip())
+
+
+def _without_rounding_errors(items: list[Any]) -> list[Any]:
+    """Return evenly spaced floats as they were meant: arange(-1, 1, 0.2) holds −2.2e-16 for 0."""
     if len(items) < 3 or not all(isinstance(item, float | np.floating) for item in items):
         return items
     values = np.array(items, float)
-    if not 1e-200 < (size := abs(values).max()) < 1e200:
+    largest = abs(values).max()
+    if not 1e-200 < largest < 1e200:  # the sums below would leave the range of floats
         return items
     digits = np.finfo(type(items[0])).precision
-    noise = size * 10.0**-digits * max(10, len(items)) / 10
-    if np.ptp(np.diff(values)) > 4 * noise:
+    # Each step adds a rounding error, so a long range may be further off than a short one.
+    tolerance = 4 * largest * 10.0**-digits * max(10, len(items)) / 10
+    if np.ptp(np.diff(values)) > tolerance:
         return items
-    places = 2 * digits // 3 - int(np.floor(np.log10(size))) - 1
-    rounded = [round(value, places) for value in values.tolist()]
-    return rounded if abs(values - rounded).max() <= 4 * noise else items
+    kept_digits = 2 * digits // 3
+    decimals = kept_digits - int(np.floor(np.log10(largest))) - 1
+    rounded = [round(value, decimals) for value in values.tolist()]
+    return rounded if abs(values - rounded).max() <= tolerance else items
 
 
-def _text(value: Any) -> str:
-    if getattr(value, "ndim", None) == 0:
-        value = value[()] if isinstance(value, np.ndarray) else value
-        # A float32 prints as it was typed, and as a Python float it would not.
-        value = value if isinstance(value, np.floating) else value.item()
+def _as_text(value: Any) -> str:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    # A NumPy float stays one: a float32 prints as it was typed, and as a Python float would not.
+    if getattr(value, "ndim", None) == 0 and not isinstance(value, np.floating):
+        value = value.item()
     if value is None or isinstance(value, str | numbers.Real | os.PathLike):
         return str(value)
     if callable(value):
@@ -90,17 +110,21 @@ def _text(value: Any) -> str:
     raise InputError(f"Expected a value or a flat list of values, not {type(value).__name__}.")
 
 
-def _called(function: str, arguments: str) -> np.ndarray:
-    """What MATLAB or NumPy would give. Nothing is evaluated but the numbers."""
+def _evaluate(function: str, arguments: str) -> np.ndarray:
+    """Return what a call such as linspace(0, 10, 3) gives. Only its numbers are read."""
     try:
         given = [float(argument) for argument in arguments.replace("−", "-").split(",")]
         if function.endswith("range") and len(given) <= 3:
-            start, stop, step = [0, *given, 1] if len(given) == 1 else [*given, 1][:3]
+            start = given[0] if len(given) > 1 else 0
+            stop = given[1] if len(given) > 1 else given[0]
+            step = given[2] if len(given) > 2 else 1
             if (stop - start) / step <= MAX_VALUES:
                 return np.arange(start, stop, step, dtype=float)
-        elif len(given) == 3 and given[2] <= MAX_VALUES and given[2].is_integer():
-            with np.errstate(all="ignore"):
-                return np.asarray(getattr(np, function)(given[0], given[1], int(given[2])))
+        elif len(given) == 3:
+            start, stop, count = given
+            if count <= MAX_VALUES and count.is_integer():
+                with np.errstate(all="ignore"):
+                    return np.asarray(getattr(np, function)(start, stop, int(count)))
     except (ValueError, ArithmeticError):
         pass
     raise InputError(

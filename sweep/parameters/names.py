@@ -1,12 +1,17 @@
-"""Names in a specification: those that a solver's option may have, and advice on unknown ones."""
+"""Names in a specification: those that users may give their own things, and unknown ones."""
 
+import re
 from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any
 
 from scenarios.errors import InputError
 from scenarios.parameter import Parameter
-from sweep.parameters.declared import find, fold, match
+from sweep.parameters.declared import NONE_WORDS, PARAMETERS, find, fold, match
+from sweep.plugins.data import DataFile
+from sweep.plugins.plugin import Plugin
 
-# These three never grow, so a name added to the product cannot break a user's solver.
+# These three sets never grow, so a name added to the product cannot break a user's solver.
 # An option with one of the SHARED names gets that parameter's value.
 SHARED = frozenset(
     """users aps antennas grid scene scene_up occupancy voxel_prior voxel_levels slots pilot_ratio
@@ -27,47 +32,106 @@ _COLUMNS = frozenset(
     file""".split()  # noqa: SIM905
 )
 
-_OPTIONS = "out cpus address serial redo fail_fast retry_failed quiet plots target resolution"
+_COMMAND_OPTIONS = (
+    "out",
+    "cpus",
+    "address",
+    "serial",
+    "redo",
+    "fail_fast",
+    "retry_failed",
+    "quiet",
+    "plots",
+    "target",
+    "resolution",
+    "over",
+    "budget",
+)
+_COUNT_PREFIXES = ("n_", "num_", "number_of_", "num", "n")  # as in n_users and numUsers
+_MISSPELLING_SIMILARITY = 0.85  # by difflib: about one wrong letter in seven
+# For names that people are likely to try: a pattern of folded names, and what to write instead.
 _ADVICE = {
-    name: advice
-    for names, advice in {
-        "n_p np pilot_slots pilot_length n_pilots num_pilots": "Give the pilots' share of the "
-        "slots: pilot_ratio=0.1 is 10 of slots=100.",
-        "n_d data_slots": "Give slots, for pilots and data together, and pilot_ratio.",
-        "n_v nv voxels n_voxels num_voxels": "Give the voxels per side: grid=8 has 512.",
-        "n0 n_0 noise noise_variance noise_power sigma2": "Give the noise by snr_db.",
-        "ebn0 eb_n0 ebno ebn0_db ebno_db esn0 es_n0": "Give snr_db, the power received at an "
-        "antenna from all users, over the noise.",
-        "output outdir out_dir folder": "Write --out FOLDER; in Python, out=FOLDER.",
-        "workers jobs n_jobs cores threads": "Write --cpus N; in Python, cpus=N.",
-        "frames runs repeats repetitions mc n_mc": "Write trials=N.",
-        "fc f_c frequency carrier": "Write carrier_hz=28GHz, with channels=room.",
-        "bw bandwidth": "Write bandwidth_hz=400MHz, with channels=room.",
-    }.items()
-    for name in names.split()
+    "n_p|np|pilot_slots|pilot_length|n_pilots|num_pilots": (
+        "Give the pilots' share of the slots: pilot_ratio=0.1 is 10 of slots=100."
+    ),
+    "n_d|data_slots": "Give slots, for pilots and data together, and pilot_ratio.",
+    "n_v|nv|voxels|n_voxels|num_voxels": "Give the voxels per side: grid=8 has 512.",
+    "n0|n_0|noise|noise_variance|noise_power|sigma2": "Give the noise by snr_db.",
+    "ebn0|eb_n0|ebno|ebn0_db|ebno_db|esn0|es_n0": (
+        "Give snr_db, the power received at an antenna from all users, over the noise."
+    ),
+    "output|outdir|out_dir|folder": "Write --out FOLDER; in Python, out=FOLDER.",
+    "workers|jobs|n_jobs|cores|threads": "Write --cpus N; in Python, cpus=N.",
+    "frames|runs|repeats|repetitions|mc|n_mc": "Write trials=N.",
+    "fc|f_c|frequency|carrier": "Write carrier_hz=28GHz, with channels=room.",
+    "bw|bandwidth": "Write bandwidth_hz=400MHz, with channels=room.",
+    ".*(doppler|velocit|speed|mobility|motion|moving|coherence_time).*|fd|f_d|fd_hz": (
+        "Nothing moves within a frame. For Doppler, write an impairment: impairment=FILE.py:NAME. "
+        "For users who walk from frame to frame, give snapshots and step_m in a room."
+    ),
+    ".*(cfo|freq(uency)?_offset|phase_noise|adc|quanti[sz]|iq_imbalance|nonlinear).*": (
+        "Write it as an impairment, a function that alters the received signal: "
+        "impairment=FILE.py:NAME. Its arguments are then axes."
+    ),
 }
 
 
 def is_taken(option: str) -> bool:
-    """Whether no solver's option may have this name."""
-    respelt = option not in SHARED and fold(option) in SHARED
-    return respelt or fold(option) in _CONTROLS_AND_ALIASES or option.lower() in _COLUMNS
+    """Whether no option of a user's function may have this name."""
+    is_respelt = option not in SHARED and fold(option) in SHARED
+    return is_respelt or fold(option) in _CONTROLS_AND_ALIASES or option.lower() in _COLUMNS
+
+
+def is_label(name: str) -> bool:
+    """Whether a layout or a variant may have this name, which is typed in lists and filters."""
+    return bool(re.fullmatch(r"\w[\w.+-]{0,59}", name)) and name.lower() not in NONE_WORDS
 
 
 def resolve(name: str, known: Mapping[str, Parameter]) -> Parameter:
     """As `find`, but n_trials and numUsers are read too, and other likely names get advice."""
-    plain = fold(name)
-    if parameter := match(name, known):
+    folded = fold(name)
+    parameter = match(name, known) or _counted(folded, known)
+    if parameter:
         return parameter
-    for prefix in ("n_", "num_", "number_of_", "num", "n"):
-        counted = plain.startswith(prefix) and match(plain.removeprefix(prefix), known)
-        if counted and counted.kind is int and counted.name.endswith("s"):
-            return counted
-    if plain in _OPTIONS.split():
+    if folded in _COMMAND_OPTIONS:
         raise InputError(
-            f"{plain} is an option of the command, not a parameter. Write "
-            f"--{plain.replace('_', '-')}, then any value; in Python, make it a keyword argument."
+            f"{folded} is an option of the command, not a parameter. Write "
+            f"--{folded.replace('_', '-')}, then any value; in Python, make it a keyword argument."
         )
-    if plain in _ADVICE:
-        raise InputError(f"Unknown parameter '{name.strip()}'. {_ADVICE[plain]}")
+    misspells_a_name = get_close_matches(folded, known, cutoff=_MISSPELLING_SIMILARITY)
+    for pattern, advice in _ADVICE.items():
+        if folded in pattern.split("|") or (re.fullmatch(pattern, folded) and not misspells_a_name):
+            raise InputError(f"Unknown parameter '{name.strip()}'. {advice}")
     return find(name, known)
+
+
+def _counted(folded: str, known: Mapping[str, Parameter]) -> Parameter | None:
+    """Return `users` for n_users, and likewise for any other count of things."""
+    for prefix in _COUNT_PREFIXES:
+        if folded.startswith(prefix):
+            parameter = match(folded.removeprefix(prefix), known)
+            if parameter and parameter.kind is int and parameter.name.endswith("s"):
+                return parameter
+    return None
+
+
+def arguments_of(
+    plugin: Plugin, values: Mapping[str, Any], data: Mapping[str, DataFile]
+) -> dict[str, Any]:
+    """Return the keyword arguments of a user's function, for a job with these `values`.
+
+    A data file's id becomes the path of a copy on this machine.
+    """
+    arguments = {}
+    for name in plugin.options:
+        if name in values:
+            arguments[name] = values[name]
+        elif name in SHARED:
+            arguments[name] = PARAMETERS[name].default
+    for name, default in plugin.files.items():
+        value = arguments.get(name)
+        if value is None:
+            arguments[name] = default
+        elif value in data:
+            arguments[name] = data[value].path()
+    return arguments

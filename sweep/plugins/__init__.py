@@ -1,1 +1,1 @@
-"""Users' own solvers, worlds and metrics: their source, and their options."""
+"""Users' own solvers, worlds, layouts, impairments and metrics: their source and their options."""

@@ -9,21 +9,22 @@ import hashlib
 import inspect
 import pickle
 import sys
-import sysconfig
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 import cloudpickle
 
 from scenarios.errors import InputError
-from sweep.plugins.sources import PICKLED, RESERVED, Sources, from_text
+from sweep.plugins.collecting import from_text
+from sweep.plugins.sources import PICKLED, Sources, is_users_file
 
-MAX_BYTES = 2**26  # pickled
+MAX_BYTES = 2**26  # of the pickle, which is kept as source text
+_ENTRY_MODULE = "_function"
+_STATE_MODULE = "_function_state"
 # This text is part of a function's digest, so run folders depend on its every byte.
 _ENTRY = '''"""{name}, a solver that was given as a function. Its code and data are in {state}.
 
@@ -43,29 +44,20 @@ def _imports():
 
 
 def label_of(function: Any) -> str:
+    """Return the name by which tables know a function, such as `python:lmmse`."""
     while isinstance(function, partial):
         function = function.func
-    return f"python:{getattr(function, '__name__', type(function).__name__).strip('<>')}"
-
-
-def is_users_file(path: str) -> bool:
-    """Neither Python's, nor an installed package's, nor ours."""
-    known = [Path(__file__).parents[2] / package for package in RESERVED]
-    known.append(Path(sysconfig.get_path("stdlib")))
-    installed = "site-packages" in path or "dist-packages" in path or path.startswith("<frozen")
-    return not installed and not any(Path(path).is_relative_to(folder) for folder in known)
+    name = getattr(function, "__name__", type(function).__name__)
+    return f"python:{name.strip('<>')}"
 
 
 def sources_of(function: Callable[..., object]) -> Sources:
-    label, fingerprint = label_of(function), _Fingerprint()
+    """Make two modules: one holds the pickle, and one its fingerprint and the code to load it."""
+    label = label_of(function)
+    fingerprint = _Fingerprint()
     try:
         fingerprint.dump(function)
-        with ExitStack() as stack:
-            by_value = cloudpickle.list_registry_pickle_by_value()
-            for module in (sys.modules[name] for name in fingerprint.modules - by_value):
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
-            pickled = cloudpickle.dumps(function)
+        pickled = _pickle_with_modules(function, fingerprint.modules)
     except Exception as error:
         raise InputError(
             f"{label} uses something that cannot be sent to workers ({str(error)[:200]}). "
@@ -76,28 +68,42 @@ def sources_of(function: Callable[..., object]) -> Sources:
             f"{label} uses {len(pickled):,} bytes of data; the limit is {MAX_BYTES:,}. "
             "Save the data in a file, and take that as an option annotated Path."
         )
-    name, entry, state = label.partition(":")[2], "_function", "_function_state"
     text = _ENTRY.format(
-        name=name,
-        state=state,
+        name=label.partition(":")[2],
+        state=_STATE_MODULE,
         fingerprint=fingerprint.digest.hexdigest(),
         words=" ".join(sorted(fingerprint.words)),
         version=sys.version_info[:2],
     )
     text += "".join(f"    import {module}\n" for module in sorted(fingerprint.imports))
-    sources = from_text(entry, text.encode())
-    kept = {state: (f"_function{PICKLED}", f"PICKLE = {pickled!r}\n".encode())}
-    return replace(sources, files=sources.files | kept)
+    sources = from_text(_ENTRY_MODULE, text.encode())
+    state_file = (_ENTRY_MODULE + PICKLED, f"PICKLE = {pickled!r}\n".encode())
+    return replace(sources, files=sources.files | {_STATE_MODULE: state_file})
+
+
+def _pickle_with_modules(function: Callable[..., object], modules: set[str]) -> bytes:
+    """Pickle `function`, with what it uses of `modules` by value and not by name."""
+    with ExitStack() as stack:
+        for name in modules - cloudpickle.list_registry_pickle_by_value():
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+            stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
+        pickled: bytes = cloudpickle.dumps(function)
+    return pickled
 
 
 class _Fingerprint(pickle.Pickler):
-    """Hashes what an object is, leaving out where and when it was made."""
+    """Hashes what an object is, leaving out where and when it was made.
+
+    It is a pickler that writes into a hash. Run folders hold these hashes, so a change to what is
+    hashed, or to its order, would make every stored function count as edited.
+    """
 
     def __init__(self) -> None:
         self.digest = hashlib.sha256()
         self.modules: set[str] = set()  # the user's own, which workers cannot import
         self.words: set[str] = set()  # the names that its code uses
-        self.imports: set[str] = set()  # made while it runs
+        self.imports: set[str] = set()  # the modules that it imports while it runs
+        # By id: its number, and the object itself, which keeps the id from being used again.
         self._seen: dict[int, tuple[int, object]] = {}
         super().__init__(self)
         self.fast = True  # no memo, which would tell equal strings from identical ones
@@ -106,6 +112,7 @@ class _Fingerprint(pickle.Pickler):
         self.digest.update(data)
 
     def persistent_id(self, thing: Any) -> Any:
+        """Return what the pickler hashes in place of `thing`, or None to hash it as usual."""
         if isinstance(thing, set | frozenset):
             return sorted(map(repr, thing))
         if isinstance(thing, str | bytes | int | float | tuple | None):
@@ -113,24 +120,17 @@ class _Fingerprint(pickle.Pickler):
         if id(thing) in self._seen:
             return ["again", self._seen[id(thing)][0]]
         self._seen[id(thing)] = len(self._seen), thing
-        return self._essence(thing)
+        return self._stand_in(thing)
 
-    def _essence(self, thing: Any) -> list[Any] | None:
+    def _stand_in(self, thing: Any) -> list[Any] | None:
         if isinstance(thing, CodeType):
-            self.words.update(thing.co_names)
-            steps = dis.get_instructions(thing)
-            self.imports.update(s.argval for s in steps if s.opname == "IMPORT_NAME" and s.argval)
-            named = thing.co_names, thing.co_varnames, thing.co_argcount, thing.co_kwonlyargcount
-            return [thing.co_code, thing.co_consts, thing.co_exceptiontable, *named]
+            return self._code_parts(thing)
         if isinstance(thing, ModuleType):
             return [thing.__name__, _members(thing) if self._is_users(thing.__name__) else None]
         if isinstance(thing, FunctionType | type) and not self._is_users(thing.__module__):
             return [thing.__module__, thing.__qualname__, *_closure(thing)]
         if isinstance(thing, FunctionType):
-            used = sorted(set(_globals(thing.__code__)) & thing.__globals__.keys())
-            values = {name: thing.__globals__[name] for name in used}
-            defaults = thing.__defaults__, thing.__kwdefaults__, str(thing.__annotations__)
-            return [thing.__code__, defaults, values, vars(thing), *_closure(thing)]
+            return _function_parts(thing)
         if isinstance(thing, type):
             return [thing.__name__, thing.__bases__, _members(thing)]
         if isinstance(thing, property):
@@ -139,30 +139,60 @@ class _Fingerprint(pickle.Pickler):
             return [dict(thing)]
         if inspect.isgetsetdescriptor(thing) or inspect.ismemberdescriptor(thing):
             return [thing.__name__]
-        # Numba's, functools' and the static and class methods' wrappers
-        for inner in ("py_func", "__wrapped__", "attrname"):
-            if inner in dir(thing):
-                return [
-                    type(thing).__name__,
-                    getattr(thing, "func" if inner == "attrname" else inner),
-                ]
-        return None
+        return _wrapper_parts(thing)
+
+    def _code_parts(self, code: CodeType) -> list[Any]:
+        self.words.update(code.co_names)
+        for instruction in dis.get_instructions(code):
+            if instruction.opname == "IMPORT_NAME" and instruction.argval:
+                self.imports.add(instruction.argval)
+        return [
+            code.co_code,
+            code.co_consts,
+            code.co_exceptiontable,
+            code.co_names,
+            code.co_varnames,
+            code.co_argcount,
+            code.co_kwonlyargcount,
+        ]
 
     def _is_users(self, module: str | None) -> bool:
+        """Whether a module is the user's own. One that has a file is added to `modules`."""
         if module == "__main__" or module not in sys.modules:
             return True
         path = getattr(sys.modules[module], "__file__", None) or ""
-        if own := path.endswith(".py") and is_users_file(path):
+        if path.endswith(".py") and is_users_file(path):
             self.modules.add(module)
-        return own
+            return True
+        return False
+
+
+def _function_parts(function: FunctionType) -> list[Any]:
+    used = sorted(set(_global_names(function.__code__)) & function.__globals__.keys())
+    global_values = {name: function.__globals__[name] for name in used}
+    signature = function.__defaults__, function.__kwdefaults__, str(function.__annotations__)
+    return [function.__code__, signature, global_values, vars(function), *_closure(function)]
+
+
+def _wrapper_parts(thing: Any) -> list[Any] | None:
+    """Return a wrapper's kind and the function inside it, or None if `thing` is no wrapper."""
+    kind, attributes = type(thing).__name__, dir(thing)
+    if "py_func" in attributes:  # compiled by Numba
+        return [kind, thing.py_func]
+    if "__wrapped__" in attributes:  # functools.cache, staticmethod and classmethod
+        return [kind, thing.__wrapped__]
+    if "attrname" in attributes:  # functools.cached_property
+        return [kind, thing.func]
+    return None
 
 
 def _closure(thing: Any) -> list[Any]:
-    return [cell.cell_contents for cell in getattr(thing, "__closure__", None) or ()]
+    cells = getattr(thing, "__closure__", None) or ()
+    return [cell.cell_contents for cell in cells]
 
 
 def _members(thing: type | ModuleType) -> dict[str, Any]:
-    """Without what Python adds, such as a file's name."""
+    """Return its attributes, without what Python adds, such as a file's name."""
     return {
         name: value
         for name, value in vars(thing).items()
@@ -170,9 +200,11 @@ def _members(thing: type | ModuleType) -> dict[str, Any]:
     }
 
 
-def _globals(code: CodeType) -> Iterator[str]:
-    steps = dis.get_instructions(code)
-    yield from (step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _globals(inner)
+def _global_names(code: CodeType) -> Iterator[str]:
+    """Yield the global names that this code reads, and the functions nested in it."""
+    for instruction in dis.get_instructions(code):
+        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            yield instruction.argval
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _global_names(constant)

@@ -1,148 +1,206 @@
 """The values of a specification that refer to users' files and functions."""
 
+import glob
 import os
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
 from scenarios.errors import InputError, unknown
 from scenarios.scenes import GENERATORS
 from scenarios.worlds import BUILT_IN_CHANNELS
-from solvers.registry import DEFAULT_SOLVERS, SOLVERS
-from sweep.parameters.declared import fold
+from solvers.registry import SOLVERS
+from sweep.parameters.declared import NONE_WORDS, fold
 from sweep.parameters.items import listed, split_items, split_loosely
-from sweep.parameters.values import NOTHING
-from sweep.plugins.plugin import REQUIRED, from_function, load_plugin
+from sweep.plugins.plugin import REQUIRED, ROLE_COLUMNS, from_function, load_plugin
 from sweep.spec.document import Entry
 from sweep.spec.layouts import written_out
 from sweep.spec.options import admit
+from sweep.spec.scores import ask_for_metric, optional_metrics
 from sweep.spec.spec import Spec
+from sweep.stats.metrics import METRICS
 
-_BUILT_IN: dict[str, Collection[str]] = {
+# The parameters whose values may be files or functions, with the names that each has built in.
+BUILT_IN_VALUES: dict[str, Collection[str]] = {
     "scene": GENERATORS,
     "channels": BUILT_IN_CHANNELS,
-    "layout": ("none",),
+    "layout": NONE_WORDS[:1],
+    "impairment": NONE_WORDS[:1],
 }
+_ROLE_OF = {column: role for role, column in ROLE_COLUMNS.items()}
 
 
-@contextmanager
-def located(entry: Entry) -> Iterator[None]:
-    """Put the file and line, or else the parameter, before the message of an error."""
-    try:
-        yield
-    except InputError as error:
-        name = entry.name.strip()
-        named = "" if fold(name) in fold(str(error)) else f"{name}: "
-        raise InputError(f"{entry.where}{named}{error}") from None
+def solver_label(spec: Spec, item: str, entry: Entry, variants: Collection[str] = ()) -> str:
+    """Return the name of the solver or variant that `item` stands for. A user's is admitted."""
+    names = [*SOLVERS, *variants]
+    for name in names:
+        if fold(name) == fold(item):
+            return name
+    if ":" not in item:
+        raise InputError(f"{unknown('solver', item, names)} For your own, write FILE.py:NAME.")
+    return _admit_function(spec, "solver", item, entry)
 
 
-def solvers(spec: Spec, entry: Entry | None) -> list[str]:
-    if entry is None:
-        return list(DEFAULT_SOLVERS)
-    built_in, labels = {fold(name): name for name in SOLVERS}, []
-    with located(entry):
-        for item in _items(entry, SOLVERS):
-            if ":" not in item and fold(item) not in built_in:
-                error = unknown("solver", item, SOLVERS)
-                raise InputError(f"{error} For your own, write FILE.py:NAME.")
-            labels.append(built_in.get(fold(item)) or _plugin(spec, "solver", item, entry))
-    return labels
+def admit_functions(spec: Spec, name: str, entry: Entry) -> None:
+    """Admit the users' functions among the values of `channels`, `layout` or `impairment`."""
+    if name == "layout":
+        entry = entry._replace(raw=written_out(entry.raw, spec.library.scratch))
+    for item in items_of(entry, BUILT_IN_VALUES[name]):
+        if _is_function(item, entry):
+            _admit_function(spec, _ROLE_OF[name], item, entry)
 
 
-def admit_worlds(spec: Spec, entry: Entry | None) -> None:
-    if entry is not None:
-        with located(entry):
-            for item in _items(entry, BUILT_IN_CHANNELS):
-                if _is_function(item, entry):
-                    _plugin(spec, "world", item, entry)
-
-
-def admit_metrics(spec: Spec, entry: Entry | None) -> None:
-    if entry is not None:
-        with located(entry):
-            for item in _items(entry, NOTHING):
-                if item.lower() not in NOTHING:
-                    _plugin(spec, "metric", item, entry)
+def admit_scores(spec: Spec, entry: Entry) -> None:
+    """Read `score`: built-in metrics by their names, and users' own as FILE.py:NAME."""
+    for item in items_of(entry, [*METRICS, *NONE_WORDS]):
+        if ":" in item:
+            _admit_function(spec, "metric", item, entry)
+        elif fold(item) in METRICS:
+            ask_for_metric(spec, fold(item))
+        elif item.lower() not in NONE_WORDS:
+            error = unknown("score", item, optional_metrics())
+            raise InputError(f"{error} For your own, write FILE.py:NAME.")
 
 
 def _is_function(item: str, entry: Entry) -> bool:
     location, _, name = item.rpartition(":")
-    return bool(location) and name.strip().isidentifier() and not _local(item, entry.base).exists()
+    if not location or not name.strip().isidentifier():
+        return False
+    return not os.path.exists(_local_path(item, entry.base))
 
 
-def _plugin(spec: Spec, role: str, item: str, entry: Entry) -> str:
-    """Admit the function that `item` stands for, and return its label."""
-    given = [from_function(role, one) for one in listed(entry.raw) if callable(one)]
-    found = [plugin for plugin in given if plugin.label == item]
-    for plugin in found or [load_plugin(role, item.replace("\\", "/"), entry.base)]:
+def _admit_function(spec: Spec, role: str, item: str, entry: Entry) -> str:
+    """Load and admit the function that `item` stands for, and return its label.
+
+    From Python, `entry` may hold the function itself. `item` is then its label already.
+    """
+    given = [from_function(role, value) for value in listed(entry.raw) if callable(value)]
+    plugins = [plugin for plugin in given if plugin.label == item]
+    if not plugins:
+        plugins = [load_plugin(role, item.replace("\\", "/"), entry.base)]
+    for plugin in plugins:  # if two share the label, this refuses the second
         admit(spec, plugin)
-    return plugin.label
+    return plugins[0].label
 
 
 def names_or_files(spec: Spec, name: str, entry: Entry) -> list[str | None]:
-    """The values of one of FILE_PARAMETERS: built-in names, labels, and the ids of files."""
+    """Read one of BUILT_IN_VALUES' parameters: as built-in names, labels and the ids of files."""
     if name == "layout":
         entry = entry._replace(raw=written_out(entry.raw, spec.library.scratch))
-    built_in, values = _BUILT_IN[name], list[str | None]()
-    for item in _items(entry, built_in):
-        path = _local(item, entry.base)
-        if name == "layout" and item.lower() in NOTHING:
+    items = _with_patterns_expanded(items_of(entry, BUILT_IN_VALUES[name]), entry.base)
+    return [_name_or_file(spec, name, item, entry) for item in items]
+
+
+def _name_or_file(spec: Spec, name: str, item: str, entry: Entry) -> str | None:
+    built_in, path = BUILT_IN_VALUES[name], _local_path(item, entry.base)
+    if NONE_WORDS[0] in built_in and item.lower() in NONE_WORDS:
+        return None
+    if fold(item) in built_in:
+        return fold(item)
+    if name in _ROLE_OF and _is_function(item, entry):
+        return _admit_function(spec, _ROLE_OF[name], item, entry)
+    if name in _ROLE_OF and path.suffix == ".py":
+        raise InputError(f"{name}={item} names no function. Write {item}:NAME.")
+    if name == "impairment":
+        raise InputError(
+            f"There is no built-in impairment '{item}'. Write it as a function, and give "
+            "impairment=FILE.py:NAME. docs/impairments.md has examples."
+        )
+    if not path.suffix and not os.path.exists(path):
+        raise InputError(f"{unknown(name, item, built_in)} Or give the path of a file.")
+    return spec.library.add(name, path)
+
+
+def data_files(spec: Spec, name: str, entry: Entry) -> list[str | None]:
+    """Read an option that is annotated Path, and return the ids of its files."""
+    defaults = [plugin.files[name] for plugin in spec.plugins.values() if name in plugin.files]
+    # With text for a default, a value may be a place to write to, and then goes on as text.
+    may_be_text = all(isinstance(default, str) for default in defaults)
+    items = items_of(entry, NONE_WORDS)
+    if not may_be_text:
+        items = _with_patterns_expanded(items, entry.base)
+    values: list[str | None] = []
+    for item in items:
+        path = _local_path(item, entry.base)
+        if item.lower() in NONE_WORDS and REQUIRED not in defaults:
             values.append(None)
-        elif fold(item) in built_in:
-            values.append(fold(item))
-        elif name == "channels" and _is_function(item, entry):
-            values.append(_plugin(spec, "world", item, entry))
-        elif name == "channels" and path.suffix == ".py":
-            raise InputError(f"channels={item} names no function. Write {item}:NAME.")
-        elif not path.suffix and not os.path.exists(path):
-            raise InputError(f"{unknown(name, item, built_in)} Or give the path of a file.")
+        elif may_be_text and not path.is_file():
+            values.append(item)
         else:
             values.append(spec.library.add(name, path))
     return values
 
 
-def data_files(spec: Spec, name: str, entry: Entry) -> list[str | None]:
-    """The ids of an option's files."""
-    defaults = [plugin.files[name] for plugin in spec.plugins.values() if name in plugin.files]
-
-    def value(item: str) -> str | None:
-        path = _local(item, entry.base)
-        if item.lower() in NOTHING and REQUIRED not in defaults:
-            return None
-        # With text for a default, it may be a place to write to, and goes on as text.
-        is_text = all(isinstance(default, str) for default in defaults) and not path.is_file()
-        return item if is_text else spec.library.add(name, path)
-
-    return list(map(value, _items(entry, NOTHING)))
-
-
 def default_files(spec: Spec) -> None:
-    """A default that is a file, here or beside its function, travels as a given one does."""
+    """Have the files that are defaults of options travel as given ones do."""
     for plugin in spec.plugins.values():
-        for name, default in (item for item in plugin.files.items() if item[0] not in spec.axes):
+        for name, default in plugin.files.items():
+            if name in spec.axes or _only_variants_use(spec, plugin.label, name):
+                continue
             if default is REQUIRED:
                 raise InputError(f"{plugin.label} needs a file. Add {name}=FILE.")
-            bases = () if default is None else (Path(), Path(plugin.sources.root))
-            found = [path for base in bases if (path := _local(str(default), base)).is_file()]
-            text = default if isinstance(default, str) else None
-            value = spec.library.add(name, found[0]) if found else text
+            value = default if isinstance(default, str) else None
+            path = _find_default(default, Path(plugin.sources.root))
+            if path:
+                value = spec.library.add(name, path)
             plugin.options[name] = replace(plugin.options[name], default=value)
 
 
-def _items(entry: Entry, built_in: Collection[str]) -> list[str]:
-    """A file's name may hold a comma or a space, so only `built_in` names are split loosely."""
+def _only_variants_use(spec: Spec, label: str, option: str) -> bool:
+    """Whether the solver `label` runs only as variants that set `option` themselves."""
+    users = [solver for solver in spec.axes["solver"] if spec.algorithm(solver) == label]
+    return bool(users) and all(
+        solver in spec.variants and option in spec.variants[solver].fixed for solver in users
+    )
+
+
+def _find_default(default: object, beside_function: Path) -> Path | None:
+    """Look in the working folder first."""
+    if default is None:
+        return None
+    for base in (Path(), beside_function):
+        path = _local_path(str(default), base)
+        if path.is_file():
+            return path
+    return None
+
+
+def items_of(entry: Entry, built_in: Collection[str]) -> list[str]:
+    """Split a list of names, files and functions.
+
+    A file's name may hold a comma or a space, so only `built_in` names are split loosely.
+    """
     if isinstance(entry.raw, str):
         whole = entry.raw.strip()
         file, _, function = whole.rpartition(":")
-        named = entry.base / (file if function.isidentifier() and file else whole)
-        if os.path.isfile(named) or (whole and os.path.isdir(named)):
+        path = entry.base / (file if file and function.isidentifier() else whole)
+        if os.path.isfile(path) or (whole and os.path.isdir(path)):
             return [whole]
     words = split_loosely(entry.raw, words=True)
-    return words if set(map(fold, words)) <= set(map(fold, built_in)) else split_items(entry.raw)
+    if set(map(fold, words)) <= set(map(fold, built_in)):
+        return words
+    return split_items(entry.raw)
 
 
-def _local(text: str, base: Path) -> Path:
-    """A path typed on Windows works elsewhere too."""
+def _with_patterns_expanded(items: list[str], base: Path) -> list[str]:
+    """Replace each pattern such as rooms/*.obj by the paths that match it, in order of name."""
+    expanded = []
+    for item in items:
+        is_pattern = any(sign in item for sign in "*?[")
+        if not is_pattern or ".py:" in item or os.path.exists(_local_path(item, base)):
+            expanded.append(item)
+            continue
+        pattern = os.path.expanduser(item.replace("\\", "/"))
+        matches = sorted(glob.glob(pattern, root_dir=base, recursive=True))
+        if not matches:
+            raise InputError(f"No file matches {base / pattern}. Check the path.")
+        expanded += matches
+    return expanded
+
+
+def _local_path(text: str, base: Path) -> Path:
+    """Return the path that `text` names. One that was typed on Windows works elsewhere too."""
     path = base / os.path.expanduser(text)
-    return path if os.path.exists(path) else base / os.path.expanduser(text.replace("\\", "/"))
+    if os.path.exists(path):
+        return path
+    return base / os.path.expanduser(text.replace("\\", "/"))

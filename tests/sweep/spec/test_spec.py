@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from scenarios.errors import InputError
 from sweep.files.text import decode
+from sweep.spec.checks import check
 from sweep.spec.document import parse_document
-from sweep.spec.grid import check, count_points, expand
+from sweep.spec.jobs import count_points, expand
 from sweep.spec.loading import load_spec
 from sweep.spec.sources import presets
 
