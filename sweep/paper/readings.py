@@ -48,6 +48,14 @@ def _is_baseline(job: Job) -> bool:
     return job.solver == BASELINE
 
 
+def _is_al_isac(job: Job) -> bool:
+    return job.solver == "al-isac"
+
+
+def _is_from_the_paper(job: Job) -> bool:
+    return job.solver in ("al-isac", "bi-isac", BASELINE)
+
+
 def _has_other_occupancy(job: Job) -> bool:
     return bool(value_of(job, "occupancy") != FIXED_OCCUPANCY)
 
@@ -117,8 +125,32 @@ ONE_ANTENNA_PER_AP = _setting(
     assumption="antennas per AP",
     first_trials=20,
 )
+ROUNDED_HANDOVER = _setting(
+    {"handover": "hard"},
+    concerns=_is_al_isac,
+    name="rounded",
+    label="a rounded hand-over",
+    assumption="AL-ISAC's hand-over",
+    first_trials=20,
+)
+# At the default occupancy, the direct paths then carry as much power as all scattered ones.
+STRONG_DIRECT_PATHS = _setting(
+    {"variance_h": 8.0},
+    concerns=_is_from_the_paper,
+    name="strong",
+    label="strong direct paths",
+    assumption="channel variances",
+    first_trials=20,
+)
 TRANSMIT_SNR = transmit_snr(0)
 
 # Each claim that they concern is judged under these. The transmit SNR is only a second try.
-READINGS = (EQUAL_ENERGY, EQUAL_RESOURCES, RECEIVED_SNR, ONE_ANTENNA_PER_AP)
+READINGS = (
+    EQUAL_ENERGY,
+    EQUAL_RESOURCES,
+    RECEIVED_SNR,
+    ONE_ANTENNA_PER_AP,
+    ROUNDED_HANDOVER,
+    STRONG_DIRECT_PATHS,
+)
 ALL_READINGS = (*READINGS, TRANSMIT_SNR)

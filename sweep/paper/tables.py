@@ -54,6 +54,8 @@ CLAIMS = pa.schema(
         *_reading_fields("12x1_"),
         *_forecast_fields("transmit_"),
         pa.field("everywhere", pa.bool_()),
+        *_reading_fields("rounded_"),
+        *_reading_fields("strong_"),
     ]
 )
 EVIDENCE = pa.schema(

@@ -14,7 +14,7 @@ from scenarios.frame import make_frame
 from scenarios.scenario import Scenario
 from sweep.paper import claims, reproduce
 from sweep.paper.claims import Claim, Jobs, Verdict, beats, below
-from sweep.paper.readings import BASELINE, EQUAL_RESOURCES
+from sweep.paper.readings import BASELINE, EQUAL_RESOURCES, ROUNDED_HANDOVER, STRONG_DIRECT_PATHS
 from sweep.spec.grid import Job, expand
 from sweep.spec.loading import load_spec
 from sweep.stats.sequential import Margin
@@ -189,7 +189,7 @@ def test_every_study_runs_on_small_frames(monkeypatch, saved):
     assert "| pilot_ratio, snr_db | the preset |" in page and "| 0.35, 15 | ?" in page
     signs = ["verdict", "supporting", "contradicting", "undecided"]
     assert table.column_names[:10] == ["study", "claim", *signs, *(f"transmit_{n}" for n in signs)]
-    judged_too = {"equal": 4, "matched": 4, "received": 5, "12x1": 4}
+    judged_too = {"equal": 4, "matched": 4, "received": 5, "12x1": 4, "rounded": 17, "strong": 21}
     assert {n: len(table[f"{n}_verdict"].drop_null()) for n in judged_too} == judged_too
 
 
@@ -197,6 +197,17 @@ def test_every_study_runs_on_small_frames(monkeypatch, saved):
 def test_readings_share_the_trials_of_points_that_they_leave_alone(reading):
     usual, read = (make_frame(Scenario(**given), 0, 0).observation for given in ({}, reading))
     assert np.array_equal(usual.Y, read.Y) and np.array_equal(usual.paths, read.paths)
+
+
+def test_a_reading_changes_only_the_solvers_that_it_is_about():
+    jobs = expand(load_spec(["paper-baseline", {"snr_db": 5}]))
+
+    def changed(reading, name):
+        read = [reading.apply(job) for job in jobs]
+        return {job.solver: job.values[name] for job in read if name in job.values}
+
+    assert changed(ROUNDED_HANDOVER, "handover") == {"al-isac": "hard"}
+    assert changed(STRONG_DIRECT_PATHS, "variance_h") == {"al-isac": 8, "bi-isac": 8, BASELINE: 8}
 
 
 def test_equal_resources_are_equal():
