@@ -25,6 +25,7 @@ SWEEP_LAYERS = """
     trials
     analysis cluster display
     imaging session
+    tuning
     commands
     benchmarks paper
     __init__

@@ -45,7 +45,7 @@ from sweep.analysis.select import (
 from sweep.files.frames import write_frame
 from sweep.messages import notify
 from sweep.parameters.declared import MAX_TRIALS, PARAMETERS
-from sweep.spec.grid import Job
+from sweep.spec.jobs import Job
 from sweep.stats.metrics import METRICS
 from sweep.storage.columns import without_taken_names
 from sweep.storage.copies import stored_library, stored_plugin

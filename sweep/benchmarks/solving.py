@@ -13,7 +13,7 @@ from solvers.registry import DEFAULT_SOLVERS, SOLVERS
 from solvers.settings import Settings
 from sweep.messages import RunError, notify, values_text
 from sweep.parameters.items import split_items
-from sweep.spec.grid import expand
+from sweep.spec.jobs import expand
 from sweep.spec.loading import load_spec
 from sweep.spec.sources import Source
 from sweep.trials.trial import Context, prepare_solver, repeatable, solver_failure

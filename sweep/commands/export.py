@@ -12,7 +12,8 @@ from sweep.files.frames import FORMATS
 from sweep.messages import RunError, notify
 from sweep.session.exporting import EXPORT_LABEL, ExportSession
 from sweep.session.signals import Signals
-from sweep.spec.grid import frame_jobs, refuse_too_large
+from sweep.spec.checks import frame_jobs
+from sweep.spec.costs import refuse_too_large
 from sweep.spec.loading import load_sweep
 from sweep.spec.sources import Source
 from sweep.storage.exported import open_export

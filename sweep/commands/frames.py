@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from scenarios.frame import Frame
-from sweep.spec.grid import Job, frame_jobs
+from sweep.spec.checks import frame_jobs
+from sweep.spec.jobs import Job
 from sweep.spec.loading import load_sweep
 from sweep.spec.sources import Source
 from sweep.trials.drawing import draw_or_fail

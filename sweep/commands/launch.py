@@ -14,7 +14,8 @@ from sweep.messages import notify
 from sweep.parameters.declared import POWERS
 from sweep.parameters.items import listed, split_items
 from sweep.session.session import open_session
-from sweep.spec.grid import Job, check, expand
+from sweep.spec.checks import check
+from sweep.spec.jobs import Job, expand
 from sweep.spec.loading import Earlier, load_sweep
 from sweep.spec.sources import Source
 from sweep.spec.spec import Spec, find_solver

@@ -26,7 +26,9 @@ from sweep.files.misfit import misfit
 from sweep.imaging.geometry_checks import check_placement
 from sweep.messages import notify
 from sweep.parameters.declared import SETTINGS, Controls
-from sweep.spec.grid import Job, expand, refusal, refuse_too_large
+from sweep.spec.checks import refusal
+from sweep.spec.costs import refuse_too_large
+from sweep.spec.jobs import Job, expand
 from sweep.spec.loading import load_spec
 from sweep.spec.spec import Spec
 from sweep.stats.metrics import METRICS

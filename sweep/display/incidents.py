@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 
 from solvers.registry import SOLVERS
 from sweep.messages import RunError, duration, notify, values_text
-from sweep.spec.grid import Job
+from sweep.spec.jobs import Job
 from sweep.spec.spec import Spec
 from sweep.trials.executor import Lost
 from sweep.trials.worker import FIRST_CALL_SECONDS, Batch, stuck_after_seconds

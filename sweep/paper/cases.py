@@ -11,7 +11,7 @@ from sweep.paper.claims import MARGINS, RISK, SIMILAR_RATIO, Claim, Jobs, Terms,
 from sweep.paper.folders import Sweep
 from sweep.paper.readings import Reading
 from sweep.parameters.declared import MAX_TRIALS
-from sweep.spec.grid import Job
+from sweep.spec.jobs import Job
 from sweep.stats.metrics import METRICS, Extent
 from sweep.stats.sequential import Finding, Outcome, compare_paired, compare_ratio
 

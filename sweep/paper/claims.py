@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sweep.parameters.declared import PARAMETERS
-from sweep.spec.grid import Job
+from sweep.spec.jobs import Job
 from sweep.stats.sequential import Finding, Margin, Outcome
 
 Terms = list[tuple[float, Job]]  # claimed: the weighted sum of these jobs' values is below zero

@@ -13,7 +13,7 @@ from sweep.messages import RunError, notify
 from sweep.paper.readings import Reading
 from sweep.parameters.declared import Controls
 from sweep.session.session import open_session
-from sweep.spec.grid import Job, expand
+from sweep.spec.jobs import Job, expand
 from sweep.spec.spec import Spec
 from sweep.storage.columns import job_keys
 from sweep.storage.stored import Stored

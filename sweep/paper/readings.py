@@ -7,7 +7,7 @@ from typing import Any
 
 from scenarios.frame import FIXED_OCCUPANCY
 from sweep.paper.claims import value_of
-from sweep.spec.grid import Job
+from sweep.spec.jobs import Job
 
 BASELINE = "scma-irs-mpa"
 PRESET_ENERGY_LABEL = "twice the energy"  # what the baseline gets in the preset

@@ -32,7 +32,7 @@ from sweep.paper.tables import (
 )
 from sweep.paper.theory import angle_claims, formula_claims
 from sweep.parameters.items import listed, split_items
-from sweep.spec.grid import check
+from sweep.spec.checks import check
 from sweep.spec.loading import load_spec
 from sweep.spec.spec import Spec
 

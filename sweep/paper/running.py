@@ -11,7 +11,7 @@ from sweep.paper.folders import Runner, Sweep
 from sweep.paper.readings import READINGS, Reading
 from sweep.paper.studies import Study
 from sweep.parameters.declared import MAX_TRIALS
-from sweep.spec.grid import Job
+from sweep.spec.jobs import Job
 
 
 @dataclass(eq=False)

@@ -17,7 +17,7 @@ from sweep.display.incidents import Incidents
 from sweep.display.progress import Progress
 from sweep.session.background import Background
 from sweep.session.signals import Signals
-from sweep.spec.grid import Job
+from sweep.spec.jobs import Job
 from sweep.spec.spec import Spec
 from sweep.stats.tally import trial_rates
 from sweep.trials.compiling import Compilers

@@ -18,7 +18,7 @@ from sweep.messages import RunError
 from sweep.parameters.declared import Controls
 from sweep.session.dispatcher import MOST_REFRESH_SHARE, Dispatcher
 from sweep.session.signals import Signals
-from sweep.spec.grid import WORKER_BYTES
+from sweep.spec.costs import WORKER_BYTES
 from sweep.spec.spec import Spec
 from sweep.stats.metrics import Extent
 from sweep.stats.tally import Tally, trial_rates

@@ -19,7 +19,8 @@ from sweep.parameters.declared import POWERS, Controls
 from sweep.session.dispatcher import Dispatcher
 from sweep.session.recorder import Recorder
 from sweep.session.signals import Signals
-from sweep.spec.grid import Job, memory_needed, modelled_seconds
+from sweep.spec.costs import memory_needed, modelled_seconds
+from sweep.spec.jobs import Job
 from sweep.spec.spec import Spec
 from sweep.stats.metrics import Extent
 from sweep.stats.tally import Tally

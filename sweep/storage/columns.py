@@ -19,7 +19,7 @@ from sweep.stats.metrics import METRICS, Metric, OwnMetrics, metrics_with
 from sweep.storage import order
 
 if TYPE_CHECKING:
-    from sweep.spec.grid import Job
+    from sweep.spec.jobs import Job
 
 TYPES = {"bool": pa.bool_(), "int": pa.int64(), "float": pa.float64(), "str": pa.string()}
 

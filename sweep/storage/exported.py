@@ -13,7 +13,7 @@ from sweep.files.frame_sets import SUFFIXES
 from sweep.files.set_index import INDEX, SetIndex, file_hash, read_index
 from sweep.messages import value_text
 from sweep.parameters.declared import PARAMETERS, SCENARIO
-from sweep.spec.grid import Job
+from sweep.spec.jobs import Job
 from sweep.spec.spec import Spec
 
 LONGEST_NAME = 80

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from scenarios.errors import InputError
 from sweep.files.atomic import TEMPORARY, WriteError, writing
 from sweep.messages import notify
-from sweep.spec.grid import Job
+from sweep.spec.jobs import Job
 from sweep.spec.spec import Spec
 from sweep.storage import admission
 from sweep.storage.columns import MEASURES, conform, job_keys, job_schema, job_table

@@ -7,7 +7,7 @@ from scenarios.frame import Frame
 from scenarios.scenario import Scenario
 from sweep.files.frames import encoded, frame_arrays
 from sweep.messages import RunError
-from sweep.spec.grid import Job
+from sweep.spec.jobs import Job
 from sweep.trials.trial import (
     Context,
     Outcome,

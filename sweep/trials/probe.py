@@ -17,7 +17,8 @@ from scenarios.room.true_room import draw_room
 from scenarios.tracing.tracer import trace
 from solvers.solver import Sizes
 from sweep import entry
-from sweep.spec.grid import Job, seconds_once_traced
+from sweep.spec.costs import seconds_once_traced
+from sweep.spec.jobs import Job
 from sweep.trials.trial import Context, draw_frame, repeatable
 from sweep.trials.worker import Piece, run_batch
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from scenarios.errors import InputError
 from sweep.parameters.declared import Controls
-from sweep.spec.grid import Job
+from sweep.spec.jobs import Job
 from sweep.stats.stopping import has_target, next_checkpoint, stop_reason
 from sweep.stats.tally import Tally
 from sweep.trials.worker import Batch, Piece, is_single

@@ -31,7 +31,7 @@ from sweep.parameters.declared import PARAMETERS
 from sweep.parameters.names import SHARED
 from sweep.plugins.data import DataFile
 from sweep.plugins.plugin import Plugin, describe_exception
-from sweep.spec.grid import Job
+from sweep.spec.jobs import Job
 from sweep.spec.spec import Spec
 from sweep.storage.columns import MEASURES
 from sweep.trials.kernel_choice import KernelChoice, compiled_solver

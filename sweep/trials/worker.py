@@ -15,7 +15,7 @@ import psutil
 from scenarios.scenario import Scenario
 from solvers.settings import Settings
 from solvers.solver import Sizes
-from sweep.spec.grid import Job
+from sweep.spec.jobs import Job
 from sweep.trials.drawing import export_trial
 from sweep.trials.stopwatch import Stopwatch, TimeUp
 from sweep.trials.trial import Context, Outcome, Series, describe_fault, repeatable, run_trial

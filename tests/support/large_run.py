@@ -11,7 +11,7 @@ import pyarrow as pa
 from helpers import command
 
 import sweep
-from sweep.spec.grid import expand
+from sweep.spec.jobs import expand
 from sweep.spec.loading import load_spec
 from sweep.storage.columns import conform, job_table, trial_schema
 from sweep.storage.parts import Parts

@@ -13,7 +13,7 @@ import typer.main
 import sweep
 from sweep.cli import app
 from sweep.commands.launch import run_folder
-from sweep.spec.grid import expand
+from sweep.spec.jobs import expand
 from sweep.spec.loading import load_sweep
 
 

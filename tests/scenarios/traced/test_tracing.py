@@ -19,7 +19,7 @@ from scenarios.room.multipath import empty_room_paths
 from scenarios.room.paths import path_gain
 from scenarios.tracing import loading, store, tracer
 from sweep.messages import RunError
-from sweep.spec import grid
+from sweep.spec import checks
 from sweep.spec.loading import load_sweep
 
 SMALL = {"channels": "sionna", "walls": "concrete", "scene": "office", "room_m": "4x4x3"}
@@ -46,7 +46,7 @@ def traces(monkeypatch):
         return setting.geometry.direct()
 
     monkeypatch.setattr(store, "trace", trace)
-    monkeypatch.setattr(grid, "missing_requirement", lambda: None)
+    monkeypatch.setattr(checks, "missing_requirement", lambda: None)
     return done
 
 
@@ -95,12 +95,12 @@ def test_what_to_install_is_said_before_the_run(machine, has, words):
         with pytest.raises(InputError, match=words):
             command(SMALL, solver="omp", trials=1, **more)
     assert not Path("run").exists()
-    assert grid.check(load_sweep(SMALL, {"solver": "omp"}), memory=None)  # for a cluster
+    assert checks.check(load_sweep(SMALL, {"solver": "omp"}), memory=None)  # for a cluster
 
 
 def test_a_worker_that_cannot_trace_stops_the_launch(machine, monkeypatch):
     machine(None)
-    monkeypatch.setattr(grid, "missing_requirement", lambda: None)
+    monkeypatch.setattr(checks, "missing_requirement", lambda: None)
     with pytest.raises(RunError, match=r"pip install.*not stored as a failed trial"):
         sweep.launch(SMALL, solver="omp", trials=1, out="run", **QUIET)
     assert not results("run")
@@ -112,7 +112,7 @@ def test_a_room_is_traced_once_and_planned_once(traces):
     assert len(traces) == 2 and run.summary["failed"].to_pylist() == [0] * 8
     sweep.launch(SMALL, axes, trials=3, out="run", **QUIET)
     assert len(traces) == 3
-    costs = grid.check(load_sweep(SMALL, axes, {"bounces": [1, 2]}))
+    costs = checks.check(load_sweep(SMALL, axes, {"bounces": [1, 2]}))
     assert len({room for cost in costs.values() for room in cost.rooms}) == 2
 
 

@@ -15,7 +15,7 @@ from scenarios.scenario import Scenario
 from sweep.paper import claims, reproduce
 from sweep.paper.claims import Claim, Jobs, Verdict, beats, below
 from sweep.paper.readings import BASELINE, EQUAL_RESOURCES, ROUNDED_HANDOVER, STRONG_DIRECT_PATHS
-from sweep.spec.grid import Job, expand
+from sweep.spec.jobs import Job, expand
 from sweep.spec.loading import load_spec
 from sweep.stats.sequential import Margin
 
