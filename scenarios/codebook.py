@@ -1,15 +1,20 @@
-"""SCMA codebooks: each user spreads a two-bit codeword over a few of the resources."""
+"""SCMA codebooks: each user spreads a two-bit codeword over a few of the resources.
+
+A codebook is an array [resource, user, codeword], and is zero where a user has no resource.
+"""
 
 import math
 from functools import cache
-from itertools import combinations, count
+from itertools import combinations
 
 import numpy as np
 
-MOST_USERS_PER_RESOURCE = 3
+# As in the published codebook. The decoder's cost is exponential in it.
+MAX_USERS_PER_RESOURCE = 3
 
-# The codebook of the 1st 5G Algorithm Innovation Competition. A row is (p, q, −q, −p).
-_ROWS = {
+# The codebook of the 1st 5G Algorithm Innovation Competition. On a resource, a user sends
+# (p, q, −q, −p) for its four codewords, with one of these pairs (p, q).
+_COMPETITION_PAIRS = {
     "a": (0.7851, -0.2243),
     "b": (-0.1815 - 0.1318j, -0.6351 - 0.4615j),
     "c": (-0.6351 + 0.4615j, 0.1815 - 0.1318j),
@@ -17,38 +22,56 @@ _ROWS = {
     "e": (-0.0055 - 0.2242j, -0.0193 - 0.7848j),
     ".": (0, 0),
 }
-_LAYOUT = (".ac.e.", "b.d..a", ".b.a.d", "a..ec.")  # a resource per string, a user per letter
+# A string for each resource, with a letter for each user.
+_COMPETITION_LAYOUT = (".ac.e.", "b.d..a", ".b.a.d", "a..ec.")
+_COMPETITION_USERS = 6
+_COMPETITION_SPREAD = 2
+# For other sizes, a user alternates between these amplitudes from one resource to its next.
+_AMPLITUDES = np.array([(3, -1, 1, -3), (1, 3, -3, -1)])
 
 
 def competition_codebook() -> np.ndarray:
-    """[resource, user, codeword] for 4 resources and 6 users, as published: energy 1/3."""
-    rows = [[_ROWS[name] for name in resource] for resource in _LAYOUT]
-    return np.array([[(p, q, -q, -p) for p, q in resource] for resource in rows], complex)
+    """Return the codebook for 4 resources and 6 users as published, with the energy 1/3."""
+    codebook = np.zeros((len(_COMPETITION_LAYOUT), _COMPETITION_USERS, 4), complex)
+    for resource, letters in enumerate(_COMPETITION_LAYOUT):
+        for user, letter in enumerate(letters):
+            p, q = _COMPETITION_PAIRS[letter]
+            codebook[resource, user] = (p, q, -q, -p)
+    return codebook
 
 
 @cache
 def make_codebook(users: int, spread: int) -> np.ndarray:
-    """[resource, user, codeword], with unit energy on each of a user's `spread` resources."""
-    if spread == 2 and users <= 6:
-        book = competition_codebook()[:, :users]
+    """Return a codebook with unit energy on each of a user's `spread` resources."""
+    if spread == _COMPETITION_SPREAD and users <= _COMPETITION_USERS:
+        codebook = competition_codebook()[:, :users]
     else:
-        used = _assign_resources(users, spread)
-        turn = (used.cumsum(1) - 1) / used.sum(1, keepdims=True)
-        rows = np.array([(3, -1, 1, -3), (1, 3, -3, -1)])[(used.cumsum(0) - 1) % 2]
-        book = (used * np.exp(1j * np.pi * turn))[..., None] * rows
-    book = book[book.any((1, 2))]
-    energy = np.mean(abs(book) ** 2, axis=2, keepdims=True)
-    return book / np.sqrt(np.where(energy > 0, energy, 1))
+        codebook = _rotated_codebook(users, spread)
+    codebook = codebook[codebook.any((1, 2))]  # without the resources that nobody uses
+    energy = np.mean(abs(codebook) ** 2, axis=2, keepdims=True)
+    return codebook / np.sqrt(np.where(energy > 0, energy, 1))
+
+
+def _rotated_codebook(users: int, spread: int) -> np.ndarray:
+    """Build a codebook of any size: the i-th of d users on a resource is turned by π·i/d."""
+    used = _assign_resources(users, spread)
+    half_turns = (used.cumsum(1) - 1) / used.sum(1, keepdims=True)
+    amplitudes = _AMPLITUDES[(used.cumsum(0) - 1) % 2]
+    return (used * np.exp(1j * np.pi * half_turns))[..., None] * amplitudes
 
 
 def _assign_resources(users: int, spread: int) -> np.ndarray:
-    """[resource, user]: distinct subsets of the fewest resources that keep the loads low."""
-    fewest = max(spread, math.ceil(users * spread / MOST_USERS_PER_RESOURCE))
-    resources = next(r for r in count(fewest) if math.comb(r, spread) >= users)
-    used, taken = np.zeros((resources, users), bool), set()
+    """Give each user a distinct subset of the fewest resources, as a mask [resource, user]."""
+    resources = max(spread, math.ceil(users * spread / MAX_USERS_PER_RESOURCE))
+    while math.comb(resources, spread) < users:
+        resources += 1
+
+    used = np.zeros((resources, users), bool)
+    taken = set()
     for user in range(users):
-        lightest = np.argsort(used.sum(1), kind="stable").tolist()
-        subset = next(s for s in map(frozenset, combinations(lightest, spread)) if s not in taken)
-        taken.add(subset)
-        used[list(subset), user] = True
+        by_load = np.argsort(used.sum(1), kind="stable").tolist()
+        subsets = map(frozenset, combinations(by_load, spread))
+        lightest = next(subset for subset in subsets if subset not in taken)
+        taken.add(lightest)
+        used[list(lightest), user] = True
     return used

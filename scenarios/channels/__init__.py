@@ -1,1 +1,1 @@
-"""The kinds of channel. Each module has one function, `propagate`, typed in `channel`."""
+"""The kinds of channel. Each has a module whose function `propagate` returns a `TrueChannel`."""

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.channels.channel import TrueChannel
-from scenarios.errors import BadResult
+from scenarios.returned import checked_array
 from scenarios.room.geometry import Geometry
 
 
 @dataclass(kw_only=True, eq=False)
 class Room:
-    """What the function is given. All are copies, which it may change."""
+    """What the user's function is given. All are copies, which it may change."""
 
     geometry: Geometry  # the true places
     v: np.ndarray  # (V,) the true scene
@@ -26,14 +26,14 @@ Alter = Callable[[Room, np.random.Generator], object]
 def altered(
     drawn: TrueChannel, v: np.ndarray, alter: Alter, rng: np.random.Generator
 ) -> TrueChannel:
+    """Replace the built-in room's channel by the one that the user's function returns."""
     assert drawn.geometry is not None
-    returned = alter(Room(geometry=deepcopy(drawn.geometry), v=v.copy(), G=drawn.G.copy()), rng)
-    G = np.asarray(returned)
-    expected = f"Expected the channel, of shape {drawn.G.shape}: subcarriers by antennas by users"
-    if G.dtype.kind not in "iufc":
-        raise BadResult(f"The world returned {type(returned).__name__}. {expected}")
-    if G.shape != drawn.G.shape:
-        raise BadResult(f"The world returned shape {G.shape}. {expected}")
-    if not np.isfinite(G).all():
-        raise BadResult("The world's channel holds NaN or infinite values")
-    return drawn._replace(G=G.astype(complex))
+    room = Room(geometry=deepcopy(drawn.geometry), v=v.copy(), G=drawn.G.copy())
+    G = checked_array(
+        alter(room, rng),
+        source="world",
+        content="channel",
+        shape=drawn.G.shape,
+        axes="subcarriers by antennas by users",
+    )
+    return drawn._replace(G=G)

@@ -1,25 +1,27 @@
-"""What a kind of channel gives a frame."""
+"""What every kind of channel gives a frame."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.inputs import Inputs
 from scenarios.observation import Knowledge
 from scenarios.room.geometry import Geometry
 from scenarios.scenario import Scenario
 
 
 class TrueChannel(NamedTuple):
+    """One trial's channel, and what a receiver may be told of it.
+
+    Each module of this package returns one from `propagate(scenario, seed, trial, inputs, v)`,
+    where `inputs` holds the user's files and `v` the scene's coefficients.
+    """
+
     G: np.ndarray  # (K, M, U) the true channel through the scene
     seen: np.ndarray | None  # (V,) occupied voxels that have an unblocked path on some link
-    direct_power: float  # mean, from one user at one antenna, before blockage
+    direct_power: float  # the mean power gain from one user to one antenna, before blockage
     voxel_power: float  # likewise, by way of one voxel of coefficient 1
     known: Knowledge  # what the receiver is told
-    exact: Callable[[], Knowledge]  # the truth; in a room it is dear, and only the genie asks
-    geometry: Geometry | None = None  # the true one, if it has one and that is known
-
-
-# From the scenario, the seed, the trial, users' files and the scene's coefficients.
-Propagate = Callable[[Scenario, int, int, Inputs, Any], TrueChannel]
+    exact: Callable[[], Knowledge]  # the truth; it is costly in a room, and only `genie` asks
+    geometry: Geometry | None = None  # the true places, if there are any and they are known
+    source: Scenario | None = None  # of a stored channel: what it was exported from, if known

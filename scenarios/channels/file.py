@@ -1,9 +1,9 @@
-"""Channels drawn from a user's set of realisations."""
+"""Channels drawn from a user's set of realisations of H, A and B."""
 
 import numpy as np
 
 from scenarios.channels.channel import TrueChannel
-from scenarios.channels.matrices import Matrices, through
+from scenarios.channels.matrices import Matrices, Variances, channel_through_scene
 from scenarios.inputs import Inputs
 from scenarios.randomness import stream
 from scenarios.scenario import Scenario
@@ -12,12 +12,19 @@ from scenarios.scenario import Scenario
 def propagate(
     scenario: Scenario, seed: int, trial: int, inputs: Inputs, v: np.ndarray
 ) -> TrueChannel:
-    """A realisation for each subcarrier, with replacement, so that trials stay independent."""
-    channels, rng = inputs.channels[scenario.channels], stream(seed, trial, "realisation")
-    stacks = (channels.H, channels.A, channels.B)
-    if not channels.A.size:
-        M, U, V = scenario.receivers, scenario.users, scenario.voxels
-        stacks = (channels.H, np.zeros((1, M, V)), np.zeros((1, V, U)))
-    drawn = (rng.integers(max(map(len, stacks))) for _ in range(scenario.subcarriers))
-    carriers = [Matrices(*(x[index % len(x)].astype(complex) for x in stacks)) for index in drawn]
-    return through(carriers, channels.variances, scenario, seed, trial, v)
+    """Draw a realisation for each subcarrier, with replacement, so that trials are independent."""
+    channels = inputs.channels[scenario.channels]
+    H, A, B = channels.H, channels.A, channels.B
+    if not A.size:  # the file holds direct paths alone
+        A = np.zeros((1, scenario.receivers, scenario.voxels))
+        B = np.zeros((1, scenario.voxels, scenario.users))
+
+    rng = stream(seed, trial, "realisation")
+    subcarriers = []
+    for _ in range(scenario.subcarriers):
+        index = rng.integers(max(len(H), len(A), len(B)))
+        # A stack of one matrix serves every realisation.
+        chosen = [stack[index % len(stack)].astype(complex) for stack in (H, A, B)]
+        subcarriers.append(Matrices(*chosen))
+    variances = Variances(*channels.variances)
+    return channel_through_scene(subcarriers, variances, scenario, seed, trial, v)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scenarios.channels.channel import TrueChannel
-from scenarios.channels.matrices import gaussian_matrices, through
+from scenarios.channels.matrices import Variances, channel_through_scene, gaussian_matrices
 from scenarios.inputs import Inputs
 from scenarios.scenario import Scenario
 
@@ -11,6 +11,7 @@ from scenarios.scenario import Scenario
 def propagate(
     scenario: Scenario, seed: int, trial: int, inputs: Inputs, v: np.ndarray
 ) -> TrueChannel:
-    variances = (scenario.variance_h, scenario.variance_a, scenario.variance_b)
-    carriers = gaussian_matrices(scenario, variances, seed, trial, "channel")
-    return through(carriers, variances, scenario, seed, trial, v)
+    """Draw H, A and B on each subcarrier, and form the channel through the scene `v`."""
+    variances = Variances(H=scenario.variance_h, A=scenario.variance_a, B=scenario.variance_b)
+    subcarriers = gaussian_matrices(scenario, variances, seed, trial, "channel")
+    return channel_through_scene(subcarriers, variances, scenario, seed, trial, v)
