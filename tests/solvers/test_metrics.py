@@ -48,7 +48,8 @@ def test_errors_are_counted_over_all_subcarriers_and_soft_symbols_are_decided():
     frame = make_frame(Scenario(subcarriers=3, critical_angle_deg=20), 0, 0)
     X = 0.9 * frame.X
     X[0, 0, 0], X[2, 1, 5] = -X[0, 0, 0], X[2, 1, 5].conj()
-    row = dict(zip(SCORED, score(frame, Estimate(v=1.0 * frame.seen, X=X)), strict=True))
+    row = score(frame, Estimate(v=1.0 * frame.seen, X=X))
+    assert row.keys() <= SCORED.keys()
     assert (row["bits"], row["bit_errors"], row["symbol_errors"]) == (3 * 720, 3, 2)
     assert row["false_negatives"] == row["unseen_voxels"] > 0
     assert row["iou"] == row["f_score"] == 1 and math.isnan(row["chamfer_m"])

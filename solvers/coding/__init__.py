@@ -1,0 +1,1 @@
+"""Decoding the channel code. Its tables and its encoder are in `scenarios.coding`."""
