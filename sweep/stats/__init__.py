@@ -1,1 +1,1 @@
-"""Intervals, stopping rules and the search for a threshold. No I/O."""
+"""Metrics, intervals, ROC curves, stopping rules and the search for a threshold. No I/O."""

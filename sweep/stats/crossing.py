@@ -11,10 +11,13 @@ from typing import NamedTuple, TypeVar
 from sweep.stats.intervals import Interval
 
 Result = TypeVar("Result")
+# A part of a search, which asks for rates and ends with a result.
 Asking = Generator[tuple[int, int], Interval, Result]
 
 
 class Crossing(NamedTuple):
+    """The result of a search."""
+
     outcome: str  # crossed, always met, out of range, error floor, or undecided
     trials: int  # at each of the points that decided it
     position: float | None = None  # in lattice steps
@@ -23,80 +26,106 @@ class Crossing(NamedTuple):
 
 
 def search(last: int, target: float, fewest: int, most: int) -> Asking[Crossing]:
-    """Over the indices 0 to `last`, doubling the trials from `fewest` to at most `most`."""
+    """Search the indices 0 to `last`, doubling the trials from `fewest` to at most `most`."""
     trials = min(fewest, most)
+    # First find out whether the rate crosses the target between the two ends at all.
     while True:
-        ends = [(yield 0, trials), (yield last, trials)]
-        falling = bool(ends[0].mean >= ends[1].mean)
-        worst, best = ends if falling else ends[::-1]
+        at_first = yield 0, trials
+        at_last = yield last, trials
+        line = _Line(last, target, falling=bool(at_first.mean >= at_last.mean))
+        worst, best = (at_first, at_last) if line.falling else (at_last, at_first)
         if best.mean <= target < worst.mean:
-            break
+            return (yield from line.narrow_down(trials, most))
         if worst.high <= target:
             return Crossing("always met", trials)
         if best.low > target:
-            inner = yield (last - last // 4 if falling else last // 4), trials
-            # Over the last quarter of the range, the rate has not even halved.
-            flat = 0 < inner.mean / 2 < best.mean < worst.mean / 2
-            return Crossing("error floor" if flat else "out of range", trials)
+            inner = yield from line.rate(last - last // 4, trials)
+            # A floor: the rate has fallen, but not even halved over the last quarter of the range.
+            is_floor = 0 < inner.mean / 2 < best.mean < worst.mean / 2
+            return Crossing("error floor" if is_floor else "out of range", trials)
         if trials == most:
             return Crossing("undecided", trials)
         trials = min(2 * trials, most)
 
-    line, guess = _Line(last, target, falling), None
-    while True:
-        position = yield from line.locate(guess, trials)
-        guess = round(position)
-        reach = last if trials == most else 1
-        low = yield from line.first_sure(guess, -1, reach, trials)
-        high = yield from line.first_sure(guess, +1, reach, trials)
-        if trials == most or None not in (low, high):
-            if not falling:
-                position, (low, high) = last - position, (line.on_axis(high), line.on_axis(low))
-            outcome = "undecided" if None in (low, high) else "crossed"
-            return Crossing(outcome, trials, position, low, high)
-        trials = min(2 * trials, most)
-
 
 class _Line(NamedTuple):
-    """The lattice, counted from the end with the higher rate."""
+    """The lattice, in *steps* that are counted from the end with the higher rate."""
 
     last: int
     target: float
-    falling: bool
+    falling: bool  # whether the rate falls as the index grows, so that steps are indices
 
-    def on_axis(self, step: int | None) -> int | None:
-        return step if self.falling or step is None else self.last - step
+    def index(self, step: int | None) -> int | None:
+        """Turn a step into an index of the lattice."""
+        if step is None or self.falling:
+            return step
+        return self.last - step
 
     def rate(self, step: int, trials: int) -> Asking[Interval]:
-        return (yield step if self.falling else self.last - step, trials)
+        """Ask for the rate at a step."""
+        index = step if self.falling else self.last - step
+        return (yield index, trials)
+
+    def narrow_down(self, trials: int, most: int) -> Asking[Crossing]:
+        """Double the trials until the steps beside the crossing are surely on either side."""
+        guess = None
+        while True:
+            position = yield from self.locate(guess, trials)
+            guess = round(position)
+            # Once there can be no more trials, the two steps may lie further apart instead.
+            reach = self.last if trials == most else 1
+            above = yield from self.first_sure(guess, -1, reach, trials)
+            below = yield from self.first_sure(guess, +1, reach, trials)
+            is_bracketed = above is not None and below is not None
+            if is_bracketed or trials == most:
+                break
+            trials = min(2 * trials, most)
+
+        outcome = "crossed" if is_bracketed else "undecided"
+        if self.falling:
+            return Crossing(outcome, trials, position, low=above, high=below)
+        position = self.last - position
+        return Crossing(outcome, trials, position, low=self.index(below), high=self.index(above))
 
     def locate(self, guess: int | None, trials: int) -> Asking[float]:
-        """Where the point estimates cross: stride out from `guess`, bisect, interpolate."""
+        """Find where the mean rates cross: stride out from `guess`, bisect, and interpolate."""
         before, after = 0, self.last
-        step, stride = guess, 1
+        step = guess
+        stride = 1
         while after - before > 1:
             if step is None or not before < step < after:
-                step, stride = (before + after) // 2, self.last
-            if (yield from self.rate(step, trials)).mean > self.target:
-                before, step = step, step + stride
+                step = (before + after) // 2
+                stride = self.last  # which leaves the bracket, so that the bisection goes on
+            rate = yield from self.rate(step, trials)
+            if rate.mean > self.target:
+                before = step
+                step += stride
             else:
-                after, step = step, step - stride
+                after = step
+                step -= stride
             stride *= 2
-        above = float((yield from self.rate(before, trials)).mean)
-        below = float((yield from self.rate(after, trials)).mean)
-        if not below <= self.target < above:
-            return before if above <= self.target else after
-        if below <= 0:
-            return before + (above - self.target) / (above - below)
-        return before + math.log(above / self.target) / math.log(above / below)
+
+        rate_before = yield from self.rate(before, trials)
+        rate_after = yield from self.rate(after, trials)
+        higher, lower = float(rate_before.mean), float(rate_after.mean)
+        if not lower <= self.target < higher:
+            return before if higher <= self.target else after
+        if lower <= 0:
+            return before + (higher - self.target) / (higher - lower)
+        return before + math.log(higher / self.target) / math.log(higher / lower)
 
     def first_sure(self, centre: int, side: int, reach: int, trials: int) -> Asking[int | None]:
-        """A near step beside `centre` whose whole interval is on that `side` of the target."""
+        """Find a step on one `side` of `centre` whose whole interval excludes the target.
+
+        It looks at most `reach` steps away, and returns None if there is none.
+        """
         distance = 1
         while True:
             step = min(max(centre + side * distance, 0), self.last)
             rate = yield from self.rate(step, trials)
-            if rate.high <= self.target if side > 0 else rate.low > self.target:
+            if side > 0 and rate.high <= self.target:
+                return step
+            if side < 0 and rate.low > self.target:
                 return step
             if distance >= reach or step in (0, self.last):
                 return None

@@ -18,12 +18,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-# Rare errors need the boldest share, so it gets half the weight; noisy ones need a smaller one.
+# The shares that are staked halve from 0.95. Rare errors need the boldest, so it gets half the
+# weight in the average. Noisy gains need a smaller one.
 _RANKS = np.arange(12)
-_SHARES, _LOG_WEIGHTS = 0.95 / 2.0**_RANKS, -np.log((_RANKS + 1) * (_RANKS + 2))
+_SHARES = 0.95 / 2.0**_RANKS
+_LOG_WEIGHTS = -np.log((_RANKS + 1) * (_RANKS + 2))
 
 
 class Outcome(StrEnum):
+    """Where a mean lies, relative to the value that it is tested against."""
+
     BELOW = "below"
     ABOVE = "above"
     SAME = "same"
@@ -37,68 +41,80 @@ class Margin(NamedTuple):
 
 
 class Finding(NamedTuple):
+    """What the trials so far show."""
+
     outcome: Outcome  # if not `settled`, the one that would come first
     settled: bool
     trials: float  # that settled it, or else that would if the next were like those seen
 
 
 def trials_to_show(gains: np.ndarray, loss: float, tail: float) -> float:
-    """The count of trials at which the mean of `gains` is shown to be above 0, at risk `tail`.
+    """Return after how many trials the mean of `gains` is shown to be above 0, at risk `tail`.
 
-    A count beyond those given is a forecast, and infinite if they point the other way.
+    No gain is below −`loss`. A number beyond the trials that are given is a forecast, and is
+    infinite if they point the other way.
     """
-    if not len(gains):
+    if len(gains) == 0:
         return math.inf
+    goal = -math.log(tail)
     with np.errstate(divide="ignore"):
-        wealth = np.log(np.maximum(1 + np.outer(gains / loss, _SHARES), 0)).cumsum(0)  # [n, share]
-        goal = -math.log(tail)
-        if (reached := logsumexp(wealth + _LOG_WEIGHTS, axis=1) >= goal).any():
+        growth = np.maximum(1 + np.outer(gains / loss, _SHARES), 0)
+        log_wealth = np.log(growth).cumsum(0)  # [trial, share]
+        reached = logsumexp(log_wealth + _LOG_WEIGHTS, axis=1) >= goal
+        if reached.any():
             return float(reached.argmax() + 1)
-        forecasts = len(gains) * (goal - _LOG_WEIGHTS) / np.maximum(wealth[-1], 0)
+        forecasts = len(gains) * (goal - _LOG_WEIGHTS) / np.maximum(log_wealth[-1], 0)
     return max(float(np.ceil(forecasts.min())), len(gains) + 1)
 
 
 def _trials_above_zero(
     values: np.ndarray, factors: np.ndarray, worst: np.ndarray, tail: float, offset: float = 0.0
 ) -> float:
-    loss = np.maximum(-factors, 0) @ worst - offset
-    return trials_to_show(factors @ values + offset, max(loss, 1e-12), tail)
+    """Return `trials_to_show` for the gains factors @ values + offset."""
+    largest_loss = np.maximum(-factors, 0) @ worst - offset
+    return trials_to_show(factors @ values + offset, max(largest_loss, 1e-12), tail)
+
+
+def _first(needed: dict[Outcome, float], trials: int) -> Finding:
+    """Choose the outcome that needs the fewest trials."""
+    outcome = min(needed, key=lambda outcome: needed[outcome])
+    return Finding(outcome, settled=needed[outcome] <= trials, trials=needed[outcome])
 
 
 def compare_ratio(values: np.ndarray, worst: np.ndarray, ratio: float, risk: float) -> Finding:
-    """Is the larger of two means below `ratio` times the smaller, or above it?
+    """Test whether the larger of two means is below `ratio` times the smaller, or above it.
 
-    `BELOW` needs the bound in both directions, since one of the two is true of any pair.
+    `values` is [side, trial], each from 0 to that side's `worst`. `BELOW` needs the bound in both
+    directions, since one of the two is true of any pair.
     """
     bounds = np.array([[ratio, -1], [-1, ratio]])
-    needed = {
-        Outcome.BELOW: max(_trials_above_zero(values, b, worst, risk / 2) for b in bounds),
-        Outcome.ABOVE: min(_trials_above_zero(values, -b, worst, risk / 2) for b in bounds),
-    }
-    outcome = min(needed, key=needed.__getitem__)
-    return Finding(outcome, needed[outcome] <= values.shape[1], needed[outcome])
+    to_hold = [_trials_above_zero(values, bound, worst, risk / 2) for bound in bounds]
+    to_fail = [_trials_above_zero(values, -bound, worst, risk / 2) for bound in bounds]
+    return _first({Outcome.BELOW: max(to_hold), Outcome.ABOVE: min(to_fail)}, values.shape[1])
 
 
 def compare_paired(
     values: np.ndarray, weights: np.ndarray, worst: np.ndarray, margin: Margin, risk: float
 ) -> Finding:
-    """Is the mean of `weights @ values` below 0, above 0, or within `margin` of it?
+    """Test whether the mean of `weights @ values` is below 0, above 0, or within `margin` of it.
 
     `values` is [term, trial], each from 0 to that term's `worst`. Whatever the truth, at most two
     of the three outcomes are false, so each is tested at half the `risk`. A sign that is shown
     comes before `SAME`, which may be true as well.
     """
 
-    def positive(factors: np.ndarray, offset: float = 0.0) -> float:
+    def trials_until_positive(factors: np.ndarray, offset: float = 0.0) -> float:
         return _trials_above_zero(values, factors, worst, risk / 2, offset)
 
-    slack, count = margin.relative / 2 * abs(weights), values.shape[1]
+    trials = values.shape[1]
     needed = {
-        Outcome.BELOW: positive(-weights),
-        Outcome.ABOVE: positive(weights),
-        Outcome.SAME: max(positive(slack + side * weights, margin.absolute) for side in (1, -1)),
+        Outcome.BELOW: trials_until_positive(-weights),
+        Outcome.ABOVE: trials_until_positive(weights),
     }
-    if min(needed[Outcome.BELOW], needed[Outcome.ABOVE]) <= count:
-        del needed[Outcome.SAME]
-    outcome = min(needed, key=needed.__getitem__)
-    return Finding(outcome, needed[outcome] <= count, needed[outcome])
+    if min(needed.values()) > trials:
+        slack = margin.relative / 2 * abs(weights)
+        needed[Outcome.SAME] = max(
+            trials_until_positive(slack + weights, margin.absolute),
+            trials_until_positive(slack - weights, margin.absolute),
+        )
+    return _first(needed, trials)
