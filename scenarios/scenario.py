@@ -143,7 +143,7 @@ class Scenario:
     antennas: int = declare(6, "Antennas per AP", low=1, high=1024, aliases=("N_R",))
     grid: str = declare("8x8x8", "Voxels per side: 8 or 8x8x4")
     scene: str = declare(
-        "random", "random, objects, furniture, office, or a scene file", only=DRAWN
+        "random", "random, objects, furniture, office, living, or a scene file", only=DRAWN
     )
     scene_up: str = declare(
         "z", "The axis of a scene file that points up", choices=("x", "y", "z"), only=DRAWN

@@ -1,105 +1,122 @@
-"""The channel of a room with walls or with solid furniture, by kind of path."""
+"""The channel of a room with walls or with solid furniture, by kind of path.
+
+The kinds are "direct"; "mirror" and "diffuse", by way of the walls, the floor and the ceiling;
+"furniture" and "glints", which the furniture scatters diffusely and reflects specularly; and
+"ghosts", which meet both the furniture and a wall. Bodies give glints and ghosts too.
+"""
 
 import numpy as np
 
-from scenarios.room.images import mirrored
+from scenarios.room.faces import Faces, room_faces
+from scenarios.room.images import mirrored, mirrored_directions
+from scenarios.room.materials import SKIN, Surface, reflected_share
 from scenarios.room.mirrors import channel_of, mirror_paths
-from scenarios.room.scatter import (
-    SIDES,
-    Face,
-    Legs,
-    Scatterers,
-    faces_of,
-    follow,
-    legs,
-    patches,
-    scattered,
-)
-from scenarios.room.slabs import reflected_share
+from scenarios.room.scatter import SIDES, Legs, Scatterers, follow, legs, patches, scattered
 from scenarios.room.true_room import TrueRoom
 
-WALL_PATCH, FURNITURE_PATCH = 0.25, 0.125  # metres
+WALL_PATCH_M = 0.25
+FURNITURE_PATCH_M = 0.125  # or half a voxel, if that is less
+SURFACE_DEPTH_M = 1e-6  # by which a seen point is moved into the furniture
 
 
 def paths_by_kind(
-    setting: TrueRoom, rng: np.random.Generator
+    room: TrueRoom, rng: np.random.Generator
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """Each kind's channel (K, M, U), and the points of the furniture that some link sees."""
-    points = furniture_patches(setting, rng)
-    users, aps = legs(setting, points, bent=setting.bounces > 1)
-    furniture, ghosts = scattered(setting, points, users, aps)
-    glints, mirrored_glints = _glints(setting)
-    kinds = {"furniture": furniture, "ghosts": ghosts + mirrored_glints, "glints": glints}
-    return empty_room_paths(setting, rng) | kinds, seen_points(points, users, aps)
+    """Each kind's channel (K, M, U), and the points (n, 3) of the furniture that some link sees."""
+    faces = room.furniture_faces()
+    points = furniture_patches(room, faces, rng)
+    users, aps = legs(room, points, bent=room.bounces > 1)
+    furniture, ghosts = scattered(room, points, users, aps)
+    glints, mirrored_glints = specular_paths(room, faces, room.furniture)
+    if room.bodies:
+        body_glints, mirrored_body_glints = specular_paths(room, room.body_faces(), SKIN)
+        glints += body_glints
+        mirrored_glints += mirrored_body_glints
+    kinds = empty_room_paths(room, rng)
+    kinds |= {"furniture": furniture, "ghosts": ghosts + mirrored_glints, "glints": glints}
+    return kinds, seen_points(points, users, aps)
 
 
-def furniture_patches(setting: TrueRoom, rng: np.random.Generator) -> Scatterers:
-    side = min(FURNITURE_PATCH, setting.geometry.side / 2)
-    return patches(_furniture_faces(setting), setting.furniture, side, rng)
+def furniture_patches(room: TrueRoom, faces: Faces, rng: np.random.Generator) -> Scatterers:
+    side = min(FURNITURE_PATCH_M, room.geometry.side / 2)
+    return patches(faces, room.furniture, side, rng)
 
 
 def seen_points(points: Scatterers, users: list[Legs], aps: list[Legs]) -> np.ndarray:
-    """Just within the furniture, so that one on a voxel's face counts for the right voxel."""
-    lit, heard = (np.concatenate([x.point[x.side == 0] for x in nodes]) for nodes in (users, aps))
+    """(n, 3): the patches to which both a user and an AP have a line of sight.
+
+    They are moved just into the furniture, so that one on a voxel's face counts for that voxel.
+    """
     assert points.normals is not None
-    return np.asarray((points.places - 1e-6 * points.normals)[np.intersect1d(lit, heard)])
+    lit = np.concatenate([own.point[own.side == 0] for own in users])
+    heard = np.concatenate([own.point[own.side == 0] for own in aps])
+    inside = points.places - SURFACE_DEPTH_M * points.normals
+    return np.asarray(inside[np.intersect1d(lit, heard)])
 
 
-def empty_room_paths(setting: TrueRoom, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """The kinds that meet no furniture, though it blocks them."""
-    paths = mirror_paths(setting)
+def empty_room_paths(room: TrueRoom, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """The channels (K, M, U) of the kinds that meet no furniture, though it blocks them."""
+    paths = mirror_paths(room)
     gains = paths.gains * paths.clear
     sources = np.broadcast_to(paths.sources, (*gains.shape, 3))
-    direct, mirror = (
-        channel_of(setting, sources[:, :, own], gains[:, :, own])
-        for own in (slice(1), slice(1, None))
-    )
+    direct = channel_of(room, sources[:, :, :1], gains[:, :, :1])
+    mirror = channel_of(room, sources[:, :, 1:], gains[:, :, 1:])
+
     diffuse = np.zeros_like(direct)
-    if setting.bounces:
-        faces = faces_of([np.array([np.zeros(3), setting.geometry.room])], outwards=-1)
-        for own, surface in ((faces[:4], setting.boundary(0)), (faces[4:], setting.boundary(2))):
+    if room.bounces:
+        walls, floors = room_faces(room.geometry.room)
+        for faces, surface in ((walls, room.boundary(0)), (floors, room.boundary(2))):
             if surface.scattering:
-                points = patches(own, surface, WALL_PATCH, rng)
-                diffuse += scattered(setting, points, *legs(setting, points, bent=False))[0]
+                points = patches(faces, surface, WALL_PATCH_M, rng)
+                users, aps = legs(room, points, bent=False)
+                diffuse += scattered(room, points, users, aps)[0]
     return {"direct": direct, "mirror": mirror, "diffuse": diffuse}
 
 
-def _furniture_faces(setting: TrueRoom) -> list[Face]:
-    return [f for f in faces_of(setting.boxes) if f.axis < 2 or f.corners[0, 2] > 0]
+def specular_paths(room: TrueRoom, faces: Faces, surface: Surface) -> tuple[np.ndarray, np.ndarray]:
+    """Two channels (K, M, U) of what `faces` reflect: alone, and with one wall before or after."""
+    geometry = room.geometry
+    users, aps = geometry.user_positions, geometry.ap_positions
+    sides = range(len(SIDES) if room.bounces > 1 else 1)
+    side_pairs = np.array([(a, b) for a in sides for b in sides if a == 0 or b == 0])
 
-
-def _glints(setting: TrueRoom) -> tuple[np.ndarray, np.ndarray]:
-    """The specular paths of the furniture's faces: alone, and with one wall before or after."""
-    geometry, faces = setting.geometry, _furniture_faces(setting)
-    users, aps, room = geometry.user_positions, geometry.ap_positions, geometry.room
-    sides = range(len(SIDES) if setting.bounces > 1 else 1)
-    pairs = np.array([(a, b) for a in sides for b in sides if not (a and b)])
-    shape = len(aps), len(users), len(pairs), len(faces)
-    ap, user, pair, face = np.indices(shape).reshape(4, -1)
-    corners = np.reshape([f.corners for f in faces], (-1, 2, 3))[face]
-    normals = np.reshape([f.outwards * np.eye(3)[f.axis] for f in faces], (-1, 3))[face]
-    out, back = pairs[pair].T
-    source, target = mirrored(users[user], SIDES[out], room), mirrored(aps[ap], SIDES[back], room)
-    above, beyond = (((x - corners[:, 0]) * normals).sum(1) for x in (source, target))
-    source -= 2 * above[:, None] * normals
+    # One row for each path that there might be. `source` and `target` are the nodes' images.
+    ap, user, pair, face = np.indices((len(aps), len(users), len(side_pairs), len(faces))).reshape(
+        4, -1
+    )
+    user_side, ap_side = side_pairs[pair].T
+    source = mirrored(users[user], SIDES[user_side], geometry.room)
+    target = mirrored(aps[ap], SIDES[ap_side], geometry.room)
+    on_face, normals = faces.corners[face, 0], faces.normals[face]
+    source_height = ((source - on_face) * normals).sum(1)
+    target_height = ((target - on_face) * normals).sum(1)
+    source -= 2 * source_height[:, None] * normals  # now its image in the face
     with np.errstate(divide="ignore", invalid="ignore"):
-        spots = source + (above / (above + beyond))[:, None] * (target - source)
-    within = ((spots >= corners[:, 0] - 1e-9) & (spots <= corners[:, 1] + 1e-9)).all(1)
-    hit = np.flatnonzero(within & (above > 0) & (beyond > 0))
+        share_to_face = source_height / (source_height + target_height)
+        spots = source + share_to_face[:, None] * (target - source)
 
-    ap, user, spots, normals = ap[hit], user[hit], spots[hit], normals[hit]
-    rays = target[hit] - source[hit]
+    # Keep those whose nodes are both in front of the face, and whose spot is on it.
+    in_front = np.flatnonzero((source_height > 0) & (target_height > 0))
+    kept = in_front[faces.contain(face[in_front], spots[in_front])]
+    ap, user, ap_side, user_side = ap[kept], user[kept], ap_side[kept], user_side[kept]
+    source, target, spots, normals = source[kept], target[kept], spots[kept], normals[kept]
+
+    rays = target - source
     rays /= np.linalg.norm(rays, axis=1, keepdims=True)
-    share = reflected_share(setting.furniture, setting.carrier, rays, abs(normals).argmax(1))
-    gains = -setting.furniture.specular * np.sqrt(share)
-    gains *= follow(setting, spots, users[user], out[hit])[0]
-    gains *= follow(setting, spots, aps[ap], back[hit])[0]
-    gains *= setting.antenna_gain(ap, -rays * (1 - 2 * (SIDES[back[hit]] % 2)))
+    gains = -surface.specular * np.sqrt(reflected_share(surface, room.carrier, rays, normals))
+    gains *= follow(room, spots, users[user], user_side)[0]
+    gains *= follow(room, spots, aps[ap], ap_side)[0]
+    gains *= room.antenna_gain(ap, mirrored_directions(-rays, SIDES[ap_side]))
+    incoming = rays - 2 * (rays * normals).sum(1, keepdims=True) * normals
+    gains *= room.user_gain(user, mirrored_directions(incoming, SIDES[user_side]))
 
-    sources, weights = np.zeros((*shape[:2], len(hit), 3)), np.zeros((*shape[:2], len(hit)))
-    sources[:] = mirrored(source[hit], SIDES[back[hit]], room)
-    weights[ap, user, np.arange(len(hit))] = gains
-    alone = pair[hit] == 0
-    return channel_of(setting, sources, weights * alone), channel_of(
-        setting, sources, weights * ~alone
+    # `channel_of` takes [AP, user, path], in which each path has a gain only on its own link.
+    link_gains = np.zeros((len(aps), len(users), len(kept)))
+    link_gains[ap, user, np.arange(len(kept))] = gains
+    apparent = mirrored(source, SIDES[ap_side], geometry.room)
+    sources = np.broadcast_to(apparent, (*link_gains.shape, 3))
+    alone = (user_side == 0) & (ap_side == 0)
+    return (
+        channel_of(room, sources, np.where(alone, link_gains, 0)),
+        channel_of(room, sources, np.where(alone, 0, link_gains)),
     )

@@ -13,55 +13,80 @@ from filelock import FileLock
 from scenarios.cache import cache_folder
 from scenarios.room.true_room import TrueRoom
 from scenarios.tracing.loading import sionna_version
+from scenarios.tracing.own_scene import OwnScene
 from scenarios.tracing.tracer import RAYS, trace
 
-TRACE_REVISION = 3  # raise it when the same room is to give another channel
-MOST_BYTES = 4 * 10**9  # beyond, the rooms that were used longest ago go
-MOST_IN_MEMORY = 10**8  # bytes, of the rooms that the disk would not take
-PRUNE_EVERY = 100  # rooms that a process stores
-LONGEST_WAIT = 1800.0  # seconds for another process's trace, which may have been suspended
-_CHECKSUM = 32  # bytes
+TRACE_REVISION = 4  # raise it when the same room is to give another channel
+MAX_DISK_BYTES = 4 * 10**9  # beyond, the rooms that were used longest ago go
+MAX_MEMORY_BYTES = 10**8  # of the rooms that the disk would not take
+MAX_WRITES_BETWEEN_PRUNINGS = 100  # of one process
+MAX_GROWTH_BETWEEN_PRUNINGS = 0.01  # as a share of MAX_DISK_BYTES, for one process
+DISK_BLOCK_BYTES = 4096  # which even an empty file counts as
+LOCK_TIMEOUT_S = 1800.0  # for another process's trace, which may have been suspended
+CHECKSUM_BYTES = 32  # at the start of each file
 
-_unstored: dict[str, np.ndarray] = {}
-_stored = 0
-
-
-def traced_once(setting: TrueRoom, own_scene: Any = None) -> np.ndarray:
-    """What `trace` returns."""
-    geometry, key = setting.geometry, room_key(setting, own_scene)
-    G = _unstored[key] if key in _unstored else _fetch(key, lambda: trace(setting, own_scene))
-    return G.reshape(len(geometry.frequencies), len(geometry.ap), -1).copy()
+_unstored: dict[str, np.ndarray] = {}  # by key, the oldest first
+_writes = 0
 
 
-def room_key(setting: TrueRoom, own_scene: Any = None) -> str:
-    """Of all that decides the trace. A field that `TrueRoom` gains enters by itself."""
-    geometry = setting.geometry
-    parts = [TRACE_REVISION, RAYS, sionna_version(), own_scene and own_scene.digest]
-    parts += [geometry.frequencies, geometry.antenna_positions, geometry.ap]
-    parts += [geometry.user_positions, geometry.room, geometry.side]
-    parts += [value for name, value in vars(setting).items() if name != "geometry"]
-    plain = [part.tolist() if isinstance(part, np.ndarray) else part for part in parts]
-    return hashlib.sha256(repr(plain).encode()).hexdigest()[:32]
+def traced_once(room: TrueRoom, own_scene: OwnScene | None = None) -> np.ndarray:
+    """What `trace` returns, from the cache if it is there."""
+    key = room_key(room, own_scene)
+    G = _unstored[key] if key in _unstored else _fetch(key, lambda: trace(room, own_scene))
+    return G.reshape(len(room.geometry.frequencies), len(room.geometry.ap), -1).copy()
+
+
+def room_key(room: TrueRoom, own_scene: OwnScene | None = None) -> str:
+    """A hash of all that decides the trace. A field that `TrueRoom` gains enters by itself."""
+    geometry = room.geometry
+    parts = [
+        TRACE_REVISION,
+        RAYS,
+        sionna_version(),
+        own_scene.digest if own_scene else None,
+        geometry.frequencies,
+        geometry.antenna_positions,
+        geometry.ap,
+        geometry.user_positions,
+        geometry.room,
+        geometry.side,
+        [value for name, value in vars(room).items() if name != "geometry"],
+    ]
+    return hashlib.sha256(repr(_as_lists(parts)).encode()).hexdigest()[:32]
+
+
+def _as_lists(value: Any) -> Any:
+    """Replace the arrays in `value` by lists, since the text of an array leaves digits out."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_as_lists(item) for item in value]
+    return value
 
 
 def _fetch(key: str, make: Callable[[], np.ndarray]) -> np.ndarray:
-    if not (folder := cache_folder("traces")):
+    """Read a channel from the disk, or make and store it while other processes wait."""
+    folder = cache_folder("traces")
+    if folder is None:
         return _remember(key, make())
     path = folder / f"{key}.trace"
-    if (G := _read(path)) is not None:
+    G = _read(path)
+    if G is not None:
         return G
     with ExitStack() as stack:
         # Without a lock, as on some network disks, a room may be traced twice, with one result.
         with suppress(OSError, NotImplementedError):
-            stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=LONGEST_WAIT))
-        if (G := _read(path)) is not None:
+            stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=LOCK_TIMEOUT_S))
+        G = _read(path)  # another process may have traced it meanwhile
+        if G is not None:
             return G
         G = make()
         return G if _write(path, G) else _remember(key, G)
 
 
 def _remember(key: str, G: np.ndarray) -> np.ndarray:
-    while _unstored and sum(x.nbytes for x in _unstored.values()) + G.nbytes > MOST_IN_MEMORY:
+    """Keep a channel in memory, in place of the oldest ones if need be."""
+    while _unstored and sum(x.nbytes for x in _unstored.values()) + G.nbytes > MAX_MEMORY_BYTES:
         del _unstored[next(iter(_unstored))]
     _unstored[key] = G
     return G
@@ -72,26 +97,29 @@ def _checksum(path: Path, content: bytes) -> bytes:
 
 
 def _read(path: Path) -> np.ndarray | None:
-    """None if it is absent or damaged."""
+    """The flat channel in a file, or None if that is absent or damaged."""
     try:
         content = path.read_bytes()
     except OSError:
         return None
-    if content[:_CHECKSUM] != _checksum(path, content[_CHECKSUM:]):
+    if content[:CHECKSUM_BYTES] != _checksum(path, content[CHECKSUM_BYTES:]):
         return None
     with suppress(OSError):
-        os.utime(path)
-    return np.frombuffer(content, "<c16", offset=_CHECKSUM)
+        os.utime(path)  # pruning goes by the last use
+    return np.frombuffer(content, "<c16", offset=CHECKSUM_BYTES)
 
 
 def _write(path: Path, G: np.ndarray) -> bool:
-    global _stored
+    """Store a channel whole or not at all, and return which."""
+    global _writes
     content = G.astype("<c16").tobytes()
+    files_of_growth = int(MAX_GROWTH_BETWEEN_PRUNINGS * MAX_DISK_BYTES / len(content))
+    prune_every = max(min(MAX_WRITES_BETWEEN_PRUNINGS, files_of_growth), 1)
     partial = path.with_suffix(f".{os.urandom(6).hex()}")
     try:
-        if _stored % max(min(PRUNE_EVERY, MOST_BYTES // 100 // len(content)), 1) == 0:
+        if _writes % prune_every == 0:
             _prune(path.parent)
-        _stored += 1
+        _writes += 1
         partial.write_bytes(_checksum(path, content) + content)
         partial.replace(path)
     except OSError:
@@ -102,13 +130,15 @@ def _write(path: Path, G: np.ndarray) -> bool:
 
 
 def _prune(folder: Path) -> None:
-    """Locks and what a killed process left behind age out like the rest."""
-    files, total = [], 0
+    """Delete the files used longest ago. Locks and half-written files age out like the rest."""
+    files = []
     for path in folder.iterdir():
         with suppress(OSError):  # another process prunes too
             status = path.stat()
-            files.append((status.st_mtime, max(status.st_size, 4096), path))
+            files.append((status.st_mtime, max(status.st_size, DISK_BLOCK_BYTES), path))
+    total = 0
     for _, size, path in sorted(files, reverse=True):
-        if (total := total + size) > MOST_BYTES:
+        total += size
+        if total > MAX_DISK_BYTES:
             with suppress(OSError):
                 path.unlink()

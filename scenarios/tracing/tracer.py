@@ -1,24 +1,28 @@
-"""The channel of a room, from the paths that Sionna RT finds to the centre of each array."""
+"""The channel of a room, from the paths that Sionna RT finds to the centre of each array.
+
+`rt` is the module `sionna.rt`.
+"""
 
 import math
 from collections.abc import Iterator
-from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from scenarios.revisions import FIRST_MODEL_REVISION
 from scenarios.room.geometry import distances
-from scenarios.room.mirrors import SUBCARRIERS_AT_ONCE, band_waves
-from scenarios.room.paths import LIGHT_SPEED
+from scenarios.room.paths import LIGHT_SPEED, band_waves, bands
 from scenarios.room.true_room import TrueRoom
 from scenarios.tracing.loading import sionna
 from scenarios.tracing.meshes import FLOORS, WALLS, scene_of
+from scenarios.tracing.own_scene import OwnScene
 
 RAYS = 100_000  # from each user
-MOST_PATHS = 1_250_000  # that one call of Sionna has room for, which bounds its memory
+MAX_PATHS = 1_250_000  # that one call of Sionna has space for, which bounds its memory
+EXTRA_DEPTH_FOR_REFRACTION = 2  # interactions: into a piece of furniture, and out of it
 TERMS_AT_ONCE = 2**12  # pairs of a path and an antenna; so many stay in the CPU's cache
-# The first six are those of the built-in room, which leaves the others out.
+USER_PATTERNS = {"isotropic": "iso", "dipole": "hw_dipole"}  # Sionna's names
+# The first six are those of `scenarios.room.multipath`, which leaves the others out.
 KINDS = ("direct", "mirror", "diffuse", "furniture", "ghosts", "glints", "others")
 
 
@@ -33,111 +37,162 @@ class TracedLink(NamedTuple):
     kinds: np.ndarray  # (n,) indices into `KINDS`
 
 
-def trace(setting: TrueRoom, own_scene: Any = None) -> np.ndarray:
+class _SionnaPaths(NamedTuple):
+    """The arrays of Sionna's `Paths` for one user. Their last two axes are [AP, path]."""
+
+    valid: np.ndarray
+    gains: np.ndarray
+    delays: np.ndarray
+    zeniths: np.ndarray  # of arrival
+    azimuths: np.ndarray
+    interactions: np.ndarray  # [depth, AP, path] of `rt.InteractionType`
+    objects: np.ndarray  # [depth, AP, path]
+    vertices: np.ndarray  # [3, depth, AP, path]
+
+    @classmethod
+    def of(cls, paths: Any) -> "_SionnaPaths":
+        real, imaginary = (part.numpy()[:, 0, 0, 0] for part in paths.a)
+        return cls(
+            valid=paths.valid.numpy()[:, 0],
+            gains=real + 1j * imaginary,
+            delays=paths.tau.numpy()[:, 0],
+            zeniths=paths.theta_r.numpy()[:, 0],
+            azimuths=paths.phi_r.numpy()[:, 0],
+            interactions=paths.interactions.numpy()[:, :, 0],
+            objects=paths.objects.numpy()[:, :, 0],
+            vertices=np.moveaxis(paths.vertices.numpy()[:, :, 0], -1, 0),
+        )
+
+    def chosen(self, row: int, paths: np.ndarray) -> "_SionnaPaths":
+        """Some `paths` of the AP in one `row`, without the axis of the APs."""
+        return _SionnaPaths(*(values[..., row, paths] for values in self))
+
+
+def trace(room: TrueRoom, own_scene: OwnScene | None = None) -> np.ndarray:
     """G (K, M, U), with absolute delays and at the physical scale of `scenarios.room.paths`."""
-    G = _blank(setting)
-    for link in traced_links(setting, own_scene):
-        G[:, setting.geometry.ap == link.ap, link.user] = _summed(setting, link, slice(None))
+    G = _zero_channel(room)
+    for link in traced_links(room, own_scene):
+        G[:, room.geometry.ap == link.ap, link.user] = link_channel(room, link, slice(None))
     return G
 
 
-def trace_by_kind(setting: TrueRoom, own_scene: Any = None) -> dict[str, np.ndarray]:
-    """The parts of G, by `KINDS`. All objects of `own_scene` count as furniture."""
-    parts = {kind: _blank(setting) for kind in KINDS}
-    for link in traced_links(setting, own_scene):
-        own = setting.geometry.ap == link.ap
+def trace_by_kind(room: TrueRoom, own_scene: OwnScene | None = None) -> dict[str, np.ndarray]:
+    """The parts of G, by `KINDS`. Bodies and all objects of `own_scene` count as furniture."""
+    parts = {kind: _zero_channel(room) for kind in KINDS}
+    for link in traced_links(room, own_scene):
+        antennas = room.geometry.ap == link.ap
         for kind, G in enumerate(parts.values()):
-            G[:, own, link.user] = _summed(setting, link, link.kinds == kind)
+            G[:, antennas, link.user] = link_channel(room, link, link.kinds == kind)
     return parts
 
 
-def traced_links(setting: TrueRoom, own_scene: Any = None) -> Iterator[TracedLink]:
-    geometry, depth = setting.geometry, max(setting.bounces, 1)
+def traced_links(room: TrueRoom, own_scene: OwnScene | None = None) -> Iterator[TracedLink]:
+    """Trace from each user to a few APs at a time, and yield the paths of each link."""
+    geometry = room.geometry
+    depth = _max_bounces(room) + (EXTRA_DEPTH_FOR_REFRACTION if room.refraction else 0)
+    # Sionna silently drops the paths that it has no space for. A ray gives at most one to each AP
+    # from each surface that it meets, so with this much space it drops none.
+    paths_per_ap = RAYS * depth + 1
+    aps_at_once = max(MAX_PATHS // paths_per_ap, 1)
+    all_aps = range(len(geometry.ap_positions))
+
     with sionna() as rt:
-        scene, solver = scene_of(rt, setting, own_scene), rt.PathSolver()
-        antenna = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
-        scene.tx_array = scene.rx_array = antenna
+        scene, solver = scene_of(rt, room, own_scene), rt.PathSolver()
+        scene.tx_array = _one_antenna(rt, USER_PATTERNS[room.user_pattern])
+        scene.rx_array = _one_antenna(rt, "iso")  # `_element_gains` adds the APs' pattern
         walls = [scene.objects[name].object_id for name in (WALLS, FLOORS) if name in scene.objects]
-        scene.add(transmitter := rt.Transmitter("isac-sweep-user", [0, 0, 0]))
-        # Sionna silently drops the paths that it has no room for. A ray gives at most one to each
-        # AP from each surface that it meets, so with this much room it drops none.
-        most = RAYS * depth + 1
-        at_once, count = max(MOST_PATHS // most, 1), len(geometry.ap_positions)
-        for first in range(0, count, at_once):
-            aps = range(first, min(first + at_once, count))
+        transmitter = rt.Transmitter("isac-sweep-user", [0, 0, 0])
+        scene.add(transmitter)
+        for first in all_aps[::aps_at_once]:
+            aps = all_aps[first : first + aps_at_once]
             for name in list(scene.receivers):
                 scene.remove(name)
             for ap in aps:
                 scene.add(rt.Receiver(f"isac-sweep-ap-{ap}", geometry.ap_positions[ap].tolist()))
             for user, position in enumerate(geometry.user_positions):
                 transmitter.position = position.tolist()
-                paths = solver(
+                if room.user_axes is not None:
+                    transmitter.orientation = _yaw_pitch_roll(room.user_axes[user])
+                found = solver(
                     scene,
                     max_depth=depth,
                     samples_per_src=RAYS,
                     diffuse_reflection=True,
-                    refraction=False,
-                    max_num_paths_per_src=most * len(aps),
+                    refraction=room.refraction,
+                    diffraction=room.diffraction,
+                    max_num_paths_per_src=paths_per_ap * len(aps),
                     seed=user,
                 )
-                yield from _links(rt, paths, setting, aps, user, walls)
+                if not found.tau.shape[-1]:
+                    continue
+                paths = _SionnaPaths.of(found)
+                wanted = paths.valid & (_bounce_counts(rt, paths) <= _max_bounces(room))
+                for row, ap in enumerate(aps):
+                    own = paths.chosen(row, np.flatnonzero(wanted[row]))
+                    yield _link(rt, own, room, ap, user, walls)
 
 
-def _element_gains(rt: Any, setting: TrueRoom, ap: int, towards: np.ndarray) -> np.ndarray:
-    """Sionna's pattern, for waves from `towards` (3, n).
-
-    Turning its receiver instead would tilt the polarisation of an array on the ceiling.
-    """
-    if setting.pattern == "isotropic" or not towards.size:
-        return np.ones(towards.shape[1])
-    mi, (x, y, z) = import_module("mitsuba"), setting.facing[ap].tolist()
-    # Yaw, pitch and roll. An array on the floor or the ceiling has y as its up.
-    turn = rt.rotation_matrix(mi.Point3f(math.atan2(y, x), -math.asin(z), math.pi / 2 * bool(z)))
-    angles = rt.theta_phi_from_unit_vec(turn.T @ mi.Vector3f(towards.astype(np.float32)))
-    pattern = getattr(rt.antenna_pattern, f"v_{setting.pattern}_pattern")
-    return np.asarray(pattern(*angles).real.numpy())
+def _max_bounces(room: TrueRoom) -> int:
+    """Without walls, a path still meets the furniture once."""
+    return max(room.bounces, 1)
 
 
-def _links(
-    rt: Any, paths: Any, setting: TrueRoom, aps: range, user: int, walls: list[int]
-) -> Iterator[TracedLink]:
-    if not paths.tau.shape[-1]:
-        return
-    real, imaginary = (x.numpy()[:, 0, 0, 0] for x in paths.a)
-    valid, tau, theta, phi = (
-        x.numpy()[:, 0] for x in (paths.valid, paths.tau, paths.theta_r, paths.phi_r)
+def _bounce_counts(rt: Any, paths: _SionnaPaths) -> np.ndarray:
+    """[AP, path]: the interactions other than passing through a board."""
+    kind = rt.InteractionType
+    is_bounce = (paths.interactions != kind.NONE) & (paths.interactions != kind.REFRACTION)
+    return np.asarray(is_bounce.sum(0))
+
+
+def _one_antenna(rt: Any, pattern: str) -> Any:
+    return rt.PlanarArray(num_rows=1, num_cols=1, pattern=pattern, polarization="V")
+
+
+def _yaw_pitch_roll(axis: np.ndarray) -> list[float]:
+    """The orientation that turns an upright antenna to point along the unit vector `axis`."""
+    x, y, z = axis.tolist()
+    return [math.atan2(y, x), math.atan2(math.hypot(x, y), z), 0.0]
+
+
+def _link(
+    rt: Any, paths: _SionnaPaths, room: TrueRoom, ap: int, user: int, walls: list[int]
+) -> TracedLink:
+    """Describe the paths of one link as spherical waves. `walls` are the ids of those objects."""
+    geometry = room.geometry
+    gains, lengths = paths.gains.copy(), paths.delays.astype(float) * LIGHT_SPEED
+    if not (np.isfinite(gains).all() and np.isfinite(lengths).all() and (lengths > 0).all()):
+        raise ArithmeticError(
+            f"Sionna RT gave a path from user {user + 1} to AP {ap + 1} a gain or a delay "
+            "that is not finite. Look for a user or AP on a surface, or a triangle without area"
+        )
+    is_diffuse = paths.interactions == rt.InteractionType.DIFFUSE  # [depth, path]
+
+    # A wave spreads from the last point that scattered it diffusely.
+    radii, travelled = lengths.copy(), np.zeros(len(lengths))
+    previous = geometry.user_positions[user]
+    for vertex, scatters in zip(np.moveaxis(paths.vertices, 0, -1), is_diffuse, strict=True):
+        travelled += np.linalg.norm(vertex - previous, axis=1)
+        radii[scatters] = (lengths - travelled)[scatters]
+        previous = vertex
+    zenith, azimuth = paths.zeniths.astype(float), paths.azimuths.astype(float)
+    towards = np.array(
+        [np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)]
     )
-    events, objects, vertices = (
-        x.numpy()[:, :, 0] for x in (paths.interactions, paths.objects, paths.vertices)
+
+    gains *= _element_gains(rt, room, ap, towards)
+    if room.model_revision > FIRST_MODEL_REVISION:
+        gains *= diffuse_phases(is_diffuse.any(0), geometry.user_positions[user], ap)
+    return TracedLink(
+        ap=ap,
+        user=user,
+        gains=gains,
+        lengths=lengths,
+        sources=geometry.ap_positions[ap] + radii[:, None] * towards.T,
+        kinds=_kinds(rt, paths, walls),
     )
-    for row, ap in enumerate(aps):
-        own, centre = np.flatnonzero(valid[row]), setting.geometry.ap_positions[ap]
-        gains = real[row, own] + 1j * imaginary[row, own]
-        lengths = tau[row, own].astype(float) * LIGHT_SPEED
-        if not (np.isfinite(gains).all() and np.isfinite(lengths).all() and (lengths > 0).all()):
-            raise ArithmeticError(
-                f"Sionna RT gave a path from user {user + 1} to AP {ap + 1} a gain or a delay "
-                "that is not finite. Look for a user or AP on a surface, or a triangle without area"
-            )
-        event = events[:, row, own]
-        met, rough = event != rt.InteractionType.NONE, event == rt.InteractionType.DIFFUSE
-        # A wave spreads from the last point that scattered it diffusely.
-        radii, way, last = lengths.copy(), np.zeros(len(own)), setting.geometry.user_positions[user]
-        for vertex, scattered in zip(vertices[:, row, own], rough, strict=True):
-            way += np.linalg.norm(vertex - last, axis=1)
-            radii[scattered], last = (lengths - way)[scattered], vertex
-        zenith, azimuth = theta[row, own].astype(float), phi[row, own].astype(float)
-        towards = np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)
-        sources = centre + radii[:, None] * np.column_stack(towards)
-        gains *= _element_gains(rt, setting, ap, np.array(towards))
-        if setting.model_revision > FIRST_MODEL_REVISION:
-            position = setting.geometry.user_positions[user]
-            gains *= _diffuse_phases(rough.any(0), position, ap)
-        kinds = _kinds(met, rough, met & np.isin(objects[:, row, own], walls))
-        yield TracedLink(ap, user, gains, lengths, sources, kinds)
 
 
-def _diffuse_phases(diffuse: np.ndarray, user_position: np.ndarray, ap: int) -> np.ndarray:
+def diffuse_phases(is_diffuse: np.ndarray, user_position: np.ndarray, ap: int) -> np.ndarray:
     """A random phase factor for each diffuse path, and 1 for the others.
 
     Sionna gives a diffuse path only the phase of its length. Rays that land within a wavelength of
@@ -145,44 +200,73 @@ def _diffuse_phases(diffuse: np.ndarray, user_position: np.ndarray, ap: int) -> 
     The phases are seeded by the link, so that a room always gives the same channel.
     """
     words = np.ascontiguousarray(user_position, "<f8").view("<u4").tolist()
-    cycles = np.random.default_rng([ap, *words]).random(len(diffuse))
-    return np.where(diffuse, np.exp(2j * np.pi * cycles), 1)
+    cycles = np.random.default_rng([ap, *words]).random(len(is_diffuse))
+    return np.where(is_diffuse, np.exp(2j * np.pi * cycles), 1)
 
 
-def _kinds(met: np.ndarray, rough: np.ndarray, wall: np.ndarray) -> np.ndarray:
-    """From what happens at each [interaction, path]."""
-    walls, pieces, diffuse = wall.sum(0), (met & ~wall).sum(0), rough.any(0)
-    alone = (pieces == 1) & (walls == 0)
-    conditions = {
-        "direct": ~met.any(0),
-        "mirror": (pieces == 0) & ~diffuse,
-        "diffuse": pieces == 0,
-        "furniture": alone & diffuse,
-        "ghosts": (pieces == 1) & (walls == 1),
-        "glints": alone,
+def _element_gains(rt: Any, room: TrueRoom, ap: int, towards: np.ndarray) -> np.ndarray:
+    """Sionna's pattern of an AP's element, for waves from the unit vectors `towards` (3, n).
+
+    Turning its receiver instead would tilt the polarisation of an array on the ceiling.
+    """
+    import mitsuba
+
+    if room.pattern == "isotropic" or not towards.size:
+        return np.ones(towards.shape[1])
+    x, y, z = room.facing[ap].tolist()
+    yaw, pitch = math.atan2(y, x), -math.asin(z)
+    roll = math.pi / 2 if z else 0.0  # an array on the floor or the ceiling has y as its up
+    rotation = rt.rotation_matrix(mitsuba.Point3f(yaw, pitch, roll))
+    angles = rt.theta_phi_from_unit_vec(rotation.T @ mitsuba.Vector3f(towards.astype(np.float32)))
+    pattern = getattr(rt.antenna_pattern, f"v_{room.pattern}_pattern")
+    return np.asarray(pattern(*angles).real.numpy())
+
+
+def _kinds(rt: Any, paths: _SionnaPaths, walls: list[int]) -> np.ndarray:
+    """Each path's index in `KINDS`, from what it meets."""
+    kind = rt.InteractionType
+    meets = paths.interactions != kind.NONE  # [depth, path]
+    on_wall = meets & np.isin(paths.objects, walls)
+    wall_count, furniture_count = on_wall.sum(0), (meets & ~on_wall).sum(0)
+    is_diffuse = (paths.interactions == kind.DIFFUSE).any(0)
+    only_furniture = (furniture_count == 1) & (wall_count == 0)
+    conditions = {  # the first that holds decides
+        "others": np.isin(paths.interactions, [kind.REFRACTION, kind.DIFFRACTION]).any(0),
+        "direct": ~meets.any(0),
+        "mirror": (furniture_count == 0) & ~is_diffuse,
+        "diffuse": furniture_count == 0,
+        "furniture": only_furniture & is_diffuse,
+        "glints": only_furniture,
+        "ghosts": (furniture_count == 1) & (wall_count == 1),
     }
-    return np.select([conditions[kind] for kind in KINDS[:-1]], range(6), KINDS.index("others"))
+    indices = [KINDS.index(name) for name in conditions]
+    return np.select(list(conditions.values()), indices, default=KINDS.index("others"))
 
 
-def _blank(setting: TrueRoom) -> np.ndarray:
-    geometry = setting.geometry
+def _zero_channel(room: TrueRoom) -> np.ndarray:
+    geometry = room.geometry
     shape = len(geometry.frequencies), len(geometry.ap), len(geometry.user_positions)
     return np.zeros(shape, complex)
 
 
-def _summed(setting: TrueRoom, link: TracedLink, chosen: np.ndarray | slice) -> np.ndarray:
-    """(K, antennas), of spherical waves. Sionna's own arrays would take them to be plane."""
-    geometry, frequencies = setting.geometry, setting.geometry.frequencies
-    antennas, centre = geometry.antenna_positions[geometry.ap == link.ap], geometry.ap_positions
+def link_channel(room: TrueRoom, link: TracedLink, chosen: np.ndarray | slice) -> np.ndarray:
+    """(K, antennas): the sum of the `chosen` paths, as spherical waves.
+
+    Sionna's own arrays would take the waves to be plane.
+    """
+    geometry = room.geometry
+    antennas = geometry.antenna_positions[geometry.ap == link.ap]
+    centre = geometry.ap_positions[link.ap, None]
     gains, lengths, sources = link.gains[chosen], link.lengths[chosen], link.sources[chosen]
-    G = np.zeros((len(frequencies), len(antennas)), complex)
-    at_once = max(TERMS_AT_ONCE // len(antennas), 1)
-    for first in range(0, len(gains), at_once):
-        some = slice(first, first + at_once)
-        radii, own = (distances(x, sources[some]) for x in (centre[link.ap, None], antennas))
-        nearer = np.maximum(radii, geometry.side) / np.maximum(own, geometry.side)
-        ways, weights = lengths[some] - radii + own, gains[some] * nearer
-        for low in range(0, len(frequencies), SUBCARRIERS_AT_ONCE):
-            band = slice(low, low + SUBCARRIERS_AT_ONCE)
-            G[band] += np.einsum("kmn->km", band_waves(ways, weights, geometry.wavelengths[band]))
-    return np.asarray(G * (setting.carrier / frequencies)[:, None])
+    shortest, wavelengths = geometry.side, geometry.wavelengths
+    G = np.zeros((len(wavelengths), len(antennas)), complex)
+    paths_at_once = max(TERMS_AT_ONCE // len(antennas), 1)
+    for first in range(0, len(gains), paths_at_once):
+        some = slice(first, first + paths_at_once)
+        to_centre = distances(centre, sources[some])
+        to_antennas = distances(antennas, sources[some])
+        spreading = np.maximum(to_centre, shortest) / np.maximum(to_antennas, shortest)
+        own_lengths, own_gains = lengths[some] - to_centre + to_antennas, gains[some] * spreading
+        for band in bands(len(wavelengths)):
+            G[band] += np.einsum("kmn->km", band_waves(own_lengths, own_gains, wavelengths[band]))
+    return np.asarray(G * (room.carrier / geometry.frequencies)[:, None])

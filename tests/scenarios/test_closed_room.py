@@ -15,10 +15,9 @@ from scenarios.frame import make_frame
 from scenarios.inputs import Inputs, Layout
 from scenarios.room import boxes
 from scenarios.room.images import image_indices
-from scenarios.room.materials import Surface
+from scenarios.room.materials import Surface, reflection
 from scenarios.room.mirrors import mirror_paths
 from scenarios.room.multipath import paths_by_kind
-from scenarios.room.slabs import reflection
 from scenarios.room.true_room import draw_room
 from scenarios.scenario import Scenario
 
@@ -181,7 +180,6 @@ def test_an_observation_does_not_give_the_truth_away(scatterers):
     assert np.array_equal(obs.subcarriers.H, told.direct()) and obs.visible.all()
     assert all(map(np.array_equal, (obs.subcarriers[3].A, obs.subcarriers[3].B), told.hops(3)))
     secrets = [*true.user_positions[0], true.room[0], true.voxel_centres[-1, 0], true.reflectivity]
-    secrets += [true.lengths[0][0, 0], true.lengths[1][0, 0]]
 
     def holds(observation):
         content = pickle.dumps(observation)

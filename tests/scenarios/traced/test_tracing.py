@@ -154,7 +154,7 @@ def test_without_a_disk_a_process_remembers(traces, monkeypatch, folder):
 
 
 def test_the_cache_is_bounded(traces, monkeypatch):
-    monkeypatch.setattr(store, "MOST_BYTES", 500_000)  # a room has 197 kB
+    monkeypatch.setattr(store, "MAX_DISK_BYTES", 500_000)  # a room has 197 kB
     for trial in (0, 1, 0, 2, 0, 3, 0, 4, 0):
         store.traced_once(rooms.office(trial))
     assert len(traces) == 5 and len(list(Path().glob("*.trace"))) == 3
@@ -169,7 +169,7 @@ def test_paths_are_summed_as_spherical_waves(spaced):
     radii = distances(geometry.ap_positions[:1], sources)[0]
     gains = abs(path_gain(radii, tracer.LIGHT_SPEED / 28e9)).astype(np.complex64)
     link = tracer.TracedLink(0, 0, gains, before + radii, sources, np.zeros(3000))
-    G = tracer._summed(replace(setting, geometry=geometry), link, slice(None))
+    G = tracer.link_channel(replace(setting, geometry=geometry), link, slice(None))
     lengths = distances(geometry.antenna_positions[:16], sources)
     for k in (0, 63, 149):
         turn = np.exp(-2j * np.pi * before / geometry.wavelengths[k])
