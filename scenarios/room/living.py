@@ -15,8 +15,8 @@ from scenarios.room.prisms import Piece, Prism, bounds_of, edge_lines, ellipse, 
 
 BOARD_M = 0.03  # the thickness of a shelf's boards
 WALL_GAP_M = 0.02  # behind a piece that stands against a wall
-PIECE_GAP_M = 0.1  # at least, between two pieces
-PLACES_TRIED = 100  # for a piece, which is left out if none has space
+PIECE_GAPS_M = (0.65, 0.1)  # between two pieces: enough to walk through, or else the least
+PLACES_TRIED = 50  # for each of those gaps; a piece for which none has space is left out
 FULL_WIDTH_M = 2.5  # a bed fits; in a narrower room, the pieces shrink in proportion
 MAX_LIVING_PIECES = 200  # every path is tested against each, so more would take seconds a frame
 
@@ -134,14 +134,14 @@ def living_pieces(rng: np.random.Generator, room: np.ndarray, occupancy: float) 
         piece = _centred_and_scaled(kind.draw(rng), scale)
         low, high = bounds_of(piece)
         outline = rectangle((low[0], high[0]), (low[1], high[1]))
-        for _ in range(PLACES_TRIED):
+        for gap in np.repeat(PIECE_GAPS_M, PLACES_TRIED):
             against_wall = rng.random() < kind.wall_chance
             pose = _draw_pose(rng, outline, room[:2], against_wall, WALL_GAP_M * scale[0])
             if pose is None:
                 continue
             angle, centre = pose
             placed = turned(outline, angle) + centre
-            if all(_gap(placed, other) >= PIECE_GAP_M * scale[0] for other in taken):
+            if all(_gap(placed, other) >= gap * scale[0] for other in taken):
                 pieces.append(tuple(part.moved(angle, centre) for part in piece))
                 taken.append(placed)
                 break

@@ -26,8 +26,7 @@ HAND_HEIGHTS_M = (1.0, 1.5)  # of an antenna, for people who start anywhere on t
 FULL_WIDTH_M = 2.0  # in a narrower room, people shrink in proportion
 
 TURN_RMS_DEG = 50  # by which the heading drifts over a metre
-# The headings that are tried, relative to the one that a person would like, the nearest first.
-DETOURS = np.radians(sorted(range(-165, 181, 15), key=abs))
+DETOURS = np.radians(np.arange(-165, 181, 15))  # from the heading that a person would like
 PLACES_TRIED = 32  # for someone who needs another place to start
 LACK_RESOLUTION_M = 0.02  # two headings whose lack of space differs by less are equally good
 
@@ -146,8 +145,8 @@ def walk(
 ) -> Iterator[People]:
     """Yield the people at each snapshot, without end. First they stand at `starts` (U, 3).
 
-    Each then takes straight steps of `step` metres. The heading drifts at random, and turns as
-    little as it must to keep clear of the furniture, the walls and the other people.
+    Each then takes straight steps of `step` metres. The heading drifts at random, and turns where
+    that is needed to keep clear of the furniture, the walls and the other people.
     """
     positions = starts.astype(float)
     headings = np.array([rng.uniform(0, 2 * np.pi) for rng in rngs])
@@ -155,7 +154,7 @@ def walk(
     while True:
         for user, rng in enumerate(rngs):
             drift = np.radians(TURN_RMS_DEG) * np.sqrt(distance) * rng.standard_normal()
-            tried = headings[user] + drift + rng.choice([-1, 1]) * DETOURS
+            tried = headings[user] + drift + _detours(rng)
             ends = positions[user] + distance * np.pad(_ahead(tried), ((0, 0), (0, 1)))
             others = People(positions[:user], headings[:user])
             best = _best_step(positions[user], People(ends, tried), others, plan, room, unblocked)
@@ -165,6 +164,14 @@ def walk(
         while step == 0:
             yield People(positions.copy(), headings.copy())
         distance = step
+
+
+def _detours(rng: np.random.Generator) -> np.ndarray:
+    """The turns in the order in which they are tried: none first, and small ones mostly early.
+
+    Someone who always took the smallest turn would end up following the walls.
+    """
+    return DETOURS[np.argsort(abs(DETOURS) * rng.uniform(0.1, 1, len(DETOURS)))]
 
 
 def _best_step(

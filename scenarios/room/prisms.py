@@ -1,6 +1,8 @@
 """Solids as upright prisms: boxes turned by any angle, and round things as polygons."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,22 +13,24 @@ from scenarios.scenario import Shape
 ROUND_SIDES = 16  # of the polygon that stands for a circle; it is within 2 % of the radius
 
 
-class Prism(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Prism:
     """A convex outline on the floor plan, between two heights. All are in metres."""
 
     outline: np.ndarray  # (n, 2) anticlockwise
     bottom: float
     top: float
 
-    @property
+    @cached_property
     def bounds(self) -> np.ndarray:
         """(2, 3): the box around it."""
         return np.array([[*self.outline.min(0), self.bottom], [*self.outline.max(0), self.top]])
 
     def moved(self, angle: float, offset: np.ndarray) -> "Prism":
         """The prism turned anticlockwise about the origin, and then shifted along the floor."""
-        return self._replace(outline=turned(self.outline, angle) + offset)
+        return Prism(turned(self.outline, angle) + offset, self.bottom, self.top)
 
+    @cached_property
     def planes(self) -> tuple[np.ndarray, np.ndarray]:
         """The faces' outward normals (n + 2, 3) and offsets. Inside, normals @ point < offsets."""
         side_normals, side_offsets = edge_lines(self.outline)
@@ -37,7 +41,7 @@ class Prism(NamedTuple):
 
     def holds(self, points: np.ndarray) -> np.ndarray:
         """Whether each of `points` (n, 3) is inside, or on the surface."""
-        normals, offsets = self.planes()
+        normals, offsets = self.planes
         return np.asarray((points @ normals.T <= offsets).all(1))
 
 
@@ -86,6 +90,8 @@ def misses_pieces(starts: np.ndarray, ends: np.ndarray, pieces: Sequence[Piece])
         # The boxes around the piece and around its parts rule out most lines cheaply.
         (meets_box,) = lines.meet(bounds_of(piece)[None])
         near = np.flatnonzero(meets_box & free)
+        if not len(near):
+            continue
         part_boxes = np.array([part.bounds for part in piece])
         meets_part_box = Lines(starts[near], ends[near]).meet(part_boxes)
         for part, meets in zip(piece, meets_part_box, strict=True):
@@ -97,7 +103,7 @@ def misses_pieces(starts: np.ndarray, ends: np.ndarray, pieces: Sequence[Piece])
 
 def _misses_prism(starts: np.ndarray, ends: np.ndarray, prism: Prism) -> np.ndarray:
     """Clip each line by all faces' planes, and see whether anything is left of it."""
-    normals, offsets = prism.planes()
+    normals, offsets = prism.planes
     depth = (offsets - TOUCH_DEPTH_M)[:, None] - normals @ starts.T  # [plane, line], inside if > 0
     approach = normals @ (ends - starts).T
     approach[approach == 0] = 1e-12

@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +60,8 @@ def _as_lists(value: Any) -> Any:
     """Replace the arrays in `value` by lists, since the text of an array leaves digits out."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if is_dataclass(value):
+        return [_as_lists(getattr(value, field.name)) for field in fields(value)]
     if isinstance(value, list | tuple):
         return [_as_lists(item) for item in value]
     return value

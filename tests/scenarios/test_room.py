@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scenarios.errors import InputError
 from scenarios.frame import make_frame
 from scenarios.inputs import Inputs, Layout
-from scenarios.room.geometry import Geometry
 from scenarios.room.checks import refuse_impossible, room_notes
+from scenarios.room.geometry import Geometry
 from scenarios.room.layout import draw_geometry
 from scenarios.room.occlusion import Shadows
 from scenarios.room.paths import LIGHT_SPEED
