@@ -39,6 +39,9 @@ class Scale:
     slanted: bool = False  # whether the ticks' labels are turned, to make room
     strip: Strip | None = None
 
+    def holds(self, place: float) -> bool:
+        return self.limits[0] <= place <= self.limits[1]
+
 
 class Series(NamedTuple):
     """How the curves for one value of `--series` differ from the others, in Matplotlib's terms."""

@@ -15,7 +15,6 @@ from sweep.analysis.figures.chart import (
     Curve,
     LegendEntry,
     Panel,
-    Scale,
     Series,
 )
 from sweep.analysis.figures.drawing import draw_chart
@@ -66,6 +65,7 @@ def curve_chart(
     styles = series_styles(layout, layout.chosen[1:], by_color=against is not None)
 
     panels = []
+    hidden = 0
     for metric in metrics:
         drawn = _rows_with(layout, [metric, against] if against else [metric])
         y = metric_scale(layout.run, drawn, metric, appearance, "y")
@@ -74,6 +74,7 @@ def curve_chart(
             x = metric_scale(layout.run, drawn, against, appearance, "x")
         else:
             x = axis_scale(layout, appearance)
+        hidden += sum(_is_hidden(row, x, y) for row in drawn)
         for assignments, rows in groups.items():
             panel = Panel(
                 title=panel_title(assignments, appearance),
@@ -85,16 +86,22 @@ def curve_chart(
             )
             panels.append(panel)
 
+    if not any(panel.curves for panel in panels):
+        raise InputError(
+            "Every point is zero, which lies below the limits. Leave the lower one out."
+        )
+
     legend = legend_entries(layout, panels, styles, appearance)
     if any(panel.reference for panel in panels):
         legend.append(LegendEntry(appearance.text(ALL_EMPTY), linestyle=":"))
     if against and layout.chosen[0][0] != "solver":
         legend.append(LegendEntry(f"Labels: {axis_label(layout.chosen[0], appearance)}"))
+    shown_metrics = [against, *metrics] if against else metrics
     return Chart(
         panels=panels,
         across=panels_across(len(groups), len(metrics)),
         legend=legend,
-        caption=_caption(layout, [against, *metrics] if against else metrics, panels, appearance),
+        caption=_caption(layout, shown_metrics, panels, hidden, appearance.cautious),
         title=appearance.title,
     )
 
@@ -228,24 +235,23 @@ def legend_entries(
     return entries
 
 
+def _is_hidden(row: Row, x: AxisScale | MetricScale, y: MetricScale) -> bool:
+    """Say whether the user's limits cut off a row's metric, in the range of the axis shown."""
+    if isinstance(x, AxisScale):
+        return x.scale.holds(x.place(row)) and not y.shows(row)
+    return not (x.shows(row) and y.shows(row))
+
+
 def _caption(
-    layout: Panels, metrics: Sequence[Metric], panels: Sequence[Panel], appearance: Appearance
+    layout: Panels, metrics: Sequence[Metric], panels: Sequence[Panel], hidden: int, cautious: bool
 ) -> str:
     """Say what the bars and markers mean, and what the figure leaves out."""
-    placed = [(panel, point) for panel in panels for one in panel.curves for point in one.points]
+    points = [point for panel in panels for curve in panel.curves for point in curve.points]
     sentences = []
     with_intervals = [metric for metric in metrics if metric is not SECONDS]
     if with_intervals:
-        hollow = "Hollow markers" if any(point.hollow for _, point in placed) else None
-        sentences.append(f"Bars: {explanation(with_intervals, appearance.cautious, hollow)}")
-    hidden = sum(
-        _is_within(panel.x, point.x.value) and not _is_within(panel.y, point.y.value)
-        for panel, point in placed
-    )
+        hollow = "Hollow markers" if any(point.hollow for point in points) else None
+        sentences.append(f"Bars: {explanation(with_intervals, cautious, hollow)}")
     if hidden:
-        sentences.append(f"Outside the limits of the y axis: {counted(hidden, 'point')}.")
+        sentences.append(f"Outside the limits, and not shown: {counted(hidden, 'point')}.")
     return " ".join(sentences + chance_level(layout.rows, metrics) + failure_note(layout.rows))
-
-
-def _is_within(scale: Scale, value: float) -> bool:
-    return scale.limits[0] <= value <= scale.limits[1]

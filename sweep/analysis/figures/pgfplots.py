@@ -302,10 +302,14 @@ def _curve(panel: Panel, curve: Curve) -> list[str]:
     if curve.banded:
         style += f", mark repeat={max(len(curve.points) // MARKERS_ON_A_BAND, 1)}"
     mark = _mark_style(curve.style.marker, curve.style.color)
-    lines += [rf"\addplot[curve, {color}, {style},", f"  {mark}] table {{", "  x y"]
+    lines += [
+        rf"\addplot[curve, {color}, {style},",
+        rf"  {mark}] table[row sep=\\] {{",
+        r"  x y \\",
+    ]
     for point in curve.points:
         drawn = _place(panel.x, point.x.value), _place(panel.y, point.y.value)
-        line = "  " + " ".join(map(_number, drawn))
+        line = rf"  {_number(drawn[0])} {_number(drawn[1])} \\"
         if drawn != point.place:
             line += f" % stands for {' '.join(map(_number, point.place))}"
         lines.append(line)

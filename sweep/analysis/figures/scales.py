@@ -18,7 +18,8 @@ from sweep.analysis.uncertainty import Reading, reading
 from sweep.stats.metrics import Metric
 from sweep.storage.stored import Stored
 
-LINEAR_MARGIN = 0.05  # of a metric's range, at each end
+METRIC_MARGIN = 0.05  # of a metric's range, at each end
+MIN_LOG_MARGIN = 1.5  # a factor
 AXIS_MARGIN = 0.07  # of a swept axis's range, at each end
 MAX_DECADES = 16  # below the largest value; anything smaller is lost in its rounding
 STRIP_SHARE = 0.1  # of a scale's length, from the strip's edge to the place of zero
@@ -45,14 +46,20 @@ class MetricScale:
         return strip.place if strip and value < strip.edge else value
 
     def read(self, row: Row) -> Reading | None:
-        """Return a row's value and interval as they are drawn, or None if it has none."""
+        """Return a row's value and interval as they are drawn, or None if it has no place."""
         read = _clipped_reading(row, self.metric, self.cautious, self.never_negative)
-        if read is None:
+        has_place_for_zero = self.scale.strip or not (self.scale.log or self.in_db)
+        if read is None or (read.value == 0 and not has_place_for_zero):
             return None
         low = self.place(read.low)
         if low == -math.inf:  # zero, on a dB scale without a strip: the bar runs off its end
             low = min(self.scale.limits[0], self.place(read.value)) - 1
         return read._replace(value=self.place(read.value), low=low, high=self.place(read.high))
+
+    def shows(self, row: Row) -> bool:
+        """Say whether a row's value lies within the limits."""
+        read = self.read(row)
+        return read is not None and self.scale.holds(read.value)
 
 
 def decibels(value: float) -> float:
@@ -121,7 +128,7 @@ def _is_never_negative(run: Stored, rows: Sequence[Row], metric: Metric) -> bool
         return False
     if any(row[metric.name] < 0 for row in rows):
         return False
-    if getattr(metric, "pooled", False):  # a rate over all frames, whose trials' shares may be
+    if metric.pooled:  # a share of all frames' voxels, whose pseudo-values may have either sign
         return True
     return not (run.rows.columns[metric.name][:] < 0).any()
 
@@ -131,7 +138,7 @@ def _linear_scale(
 ) -> Scale:
     top = max([*(read.high for read in reads), *references])
     bottom = 0 if from_zero else min(read.low for read in reads)
-    margin = LINEAR_MARGIN * (top - bottom or abs(top) or 1)
+    margin = METRIC_MARGIN * (top - bottom or abs(top) or 1)
     return Scale(label=label, limits=(bottom - margin, top + margin))
 
 
@@ -141,9 +148,10 @@ def _log_scale(label: str, reads: Sequence[Reading], references: Sequence[float]
     smallest_drawn = top / 10**MAX_DECADES
     values = [read.value for read in reads if read.value > smallest_drawn]
     if len(values) == len(reads):
-        # It spans more than a decade, so that it has a labelled tick.
-        bottom = min(min([*values, *references]) / 2, top / 8)
-        return Scale(label=label, limits=(bottom, top * 1.5), log=True)
+        least = min([*values, *references])
+        margin = _log_margin(least, top)
+        bottom = min(least / max(margin, 2), top / 8)  # over a decade, so that a tick is labelled
+        return Scale(label=label, limits=(bottom, top * margin), log=True)
 
     if not values:  # then the upper bounds say how small the rates may be
         values = [read.high for read in reads if read.high > smallest_drawn]
@@ -152,8 +160,13 @@ def _log_scale(label: str, reads: Sequence[Reading], references: Sequence[float]
     text = "0"
     if any(0 < read.value < edge for read in reads):
         text = f"$<10^{{{round(math.log10(edge))}}}$"
-    limits = (0.0, max(top * 1.5, edge * 10))
+    limits = (0.0, max(top * _log_margin(edge, top), edge * 10))
     return Scale(label=label, limits=limits, log=True, strip=Strip(edge, 0.0, text))
+
+
+def _log_margin(low: float, high: float) -> float:
+    """Return the factor by which a logarithmic scale reaches beyond its values."""
+    return float(max((high / low) ** METRIC_MARGIN, MIN_LOG_MARGIN))
 
 
 def _in_decibels(scale: Scale) -> Scale:
