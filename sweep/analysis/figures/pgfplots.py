@@ -13,7 +13,6 @@ from matplotlib.colors import to_rgb
 
 from sweep.analysis.figures.chart import (
     REFERENCE_COLOR,
-    STRIP_COLOR,
     Chart,
     Curve,
     HeatMap,
@@ -263,8 +262,7 @@ def _strips(panel: Panel) -> list[str]:
     if panel.y.strip:
         far_corners.append((right, panel.y.strip.edge))
     return [
-        rf"\fill[color={_color(STRIP_COLOR)}, blend mode=multiply] "
-        f"{_at(left, bottom)} rectangle {_at(*corner)};"
+        rf"\fill[black, opacity=0.05] {_at(left, bottom)} rectangle {_at(*corner)};"
         for corner in far_corners
     ]
 
