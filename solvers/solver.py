@@ -150,11 +150,25 @@ class Solver:
     # For a frame that is given to `solve` or `estimate`:
     given_view: Callable[[GivenFrame], Any] = lambda frame: frame.observation
     given_refusal: Callable[[GivenFrame], str | None] = lambda frame: None
+    takes_walks: bool = False  # whether it uses all of an observation's `snapshots`
     with_geometry: "Solver | None" = None  # the form for a world that has one, if that is another
 
     def form(self, geometry: bool) -> "Solver":
         """The declaration that holds in a world with, or without, a geometry."""
         return self.with_geometry if geometry and self.with_geometry else self
+
+    def why_not(self, scenario: Scenario) -> str | None:
+        """What it does not support in a simulated frame, if anything."""
+        return self.refusal(scenario) or self._walk_refusal(scenario.snapshots)
+
+    def why_not_given(self, frame: GivenFrame) -> str | None:
+        """What it does not support in a given frame, if anything."""
+        return self.given_refusal(frame) or self._walk_refusal(len(frame.observation.snapshots))
+
+    def _walk_refusal(self, snapshots: int) -> str | None:
+        if snapshots > 1 and not self.takes_walks:
+            return f"snapshots={snapshots}: it takes one frame, and no walk"
+        return None
 
     def load(self) -> Callable[[Any, Settings], Estimate]:
         """Import the solver's function."""

@@ -122,7 +122,7 @@ class Compiled(ABC):
         self.kind = self._rule.kind
 
     @abstractmethod
-    def channel(self, scene: np.ndarray) -> np.ndarray:
+    def scaled_channel(self, scene: np.ndarray) -> np.ndarray:
         """G[c, m, u] for a scene, (1), times `scale`."""
 
     @abstractmethod
@@ -138,7 +138,7 @@ class Compiled(ABC):
         damping = Damping(self.settings)
         data = self.scale * self.Y[..., self.Xp.shape[2] :]
         symbols = SymbolEdges(self.obs, pilots=self.Xp[..., :0], slots=data.shape[2])
-        channel = as_complex64(self.channel(scene))
+        channel = as_complex64(self.scaled_channel(scene))
         carriers = list(zip(split(data), channel, symbols.edges, strict=True))
         read = partial(self.consensus, None, symbols)
         for update in count(1):
@@ -146,6 +146,10 @@ class Compiled(ABC):
                 symbol_edges.linear_messages(Y, G, self.N0, edges)
             symbols.update(damping.of_symbols(update))
             yield read
+
+    def channel(self, scene: np.ndarray) -> np.ndarray:
+        """G[c, m, u] for a scene, as `Plain.channel`."""
+        return self.scaled_channel(scene).astype(complex) / self.scale
 
     def rule(self, damping: float) -> Rule:
         """How the kernels update a voxel's replica, with this damping."""

@@ -27,7 +27,7 @@ class Dense(Compiled):
     def __init__(self, obs: Observation, settings: Settings) -> None:
         super().__init__(obs, settings, path_power=float(np.mean(abs(obs.paths) ** 2)))
 
-    def channel(self, scene: np.ndarray) -> np.ndarray:
+    def scaled_channel(self, scene: np.ndarray) -> np.ndarray:
         return self.scale * np.array([carrier.channel(scene) for carrier in self.obs.subcarriers])
 
     def linear_voxels(self, X: np.ndarray, start: np.ndarray) -> Module:

@@ -69,6 +69,11 @@ class Plain:
         self.Xp = obs.subcarriers.Xp  # [c, u, t]
         self.paths = np.array([carrier.paths for carrier in obs.subcarriers])  # [c, m, u, k]
 
+    def channel(self, scene: np.ndarray) -> np.ndarray:
+        """The effective channel G[c, m, u] of a scene, (1)."""
+        G: np.ndarray = self.H + self.paths @ scene
+        return G
+
     def linear_voxels(self, X: np.ndarray, start: np.ndarray) -> Module:
         """Algorithm 1: the scene, from the first slots, whose symbols X[c, u, t] are known.
 
@@ -91,7 +96,7 @@ class Plain:
         """Algorithm 2: the data, for a known scene. Arrays are [c, m, u, t]."""
         damping = Damping(self.settings)
         Y = self.Y[:, :, None, self.Xp.shape[2] :]
-        g = (self.H + self.paths @ scene)[..., None]  # (1)
+        g = self.channel(scene)[..., None]
         x = np.zeros((*self.H.shape, Y.shape[3]), complex)
         psi = np.ones(x.shape)  # (21), for symbols of unit energy
         for update in count(1):

@@ -102,7 +102,7 @@ class Pruned(Compiled):
             return self._bilinear()
         return self._dense.bilinear()
 
-    def channel(self, scene: np.ndarray) -> np.ndarray:
+    def scaled_channel(self, scene: np.ndarray) -> np.ndarray:
         soft = self._quiet_channel(self.all_quiet(scene))
         G: np.ndarray = soft[..., pruning.G_RE] + 1j * soft[..., pruning.G_IM]
         return G

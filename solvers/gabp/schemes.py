@@ -18,7 +18,8 @@ from solvers.history import History
 from solvers.kernels.decisions import decide_symbols
 from solvers.settings import Settings
 
-Form = type[Plain] | type[Dense] | type[Pruned]
+Modules = Plain | Dense | Pruned
+Form = type[Modules]
 
 
 def al_isac(obs: Observation, settings: Settings, auto: Form = Pruned) -> Estimate:
@@ -33,18 +34,18 @@ def al_isac(obs: Observation, settings: Settings, auto: Form = Pruned) -> Estima
         latest.refine(modules.linear_symbols(scene))  # step 2: Algorithm 2
         X = np.concatenate([pilots, latest.decided_data()], axis=2)
         latest.refine(modules.linear_voxels(X, start=scene))  # step 3: Algorithm 1, on all slots
-    return latest.result()
+    return latest.result(modules)
 
 
 def bi_isac(obs: Observation, settings: Settings, auto: Form = Pruned) -> Estimate:
     """Bi-ISAC, Algorithm 4. `auto` is the form of the module for `edge_pruning=auto`."""
+    modules = _modules(obs, settings, auto)
     latest = _Estimates(obs, settings)
-    module = _modules(obs, settings, auto).bilinear()
-    latest.refine(module, no_stop_until=settings.pilot_iterations)
-    return latest.result()
+    latest.refine(modules.bilinear(), no_stop_until=settings.pilot_iterations)
+    return latest.result(modules)
 
 
-def _modules(obs: Observation, settings: Settings, auto: Form) -> Plain | Dense | Pruned:
+def _modules(obs: Observation, settings: Settings, auto: Form) -> Modules:
     forms: dict[str, Form] = {"on": Pruned, "off": Dense, "auto": auto}
     return forms[settings.edge_pruning](obs, settings)
 
@@ -112,13 +113,21 @@ class _Estimates:
         """Each voxel's hard decision."""
         return self.obs.prior.decide(self.v, self.occupied)
 
-    def result(self) -> Estimate:
+    def result(self, modules: Modules) -> Estimate:
+        """The bits' ratios come from the symbols' consensus, and G from the final scene."""
+        llr = G = None
+        if self.settings.soft_outputs:
+            assert self.symbols is not None
+            llr = _as_returned(self.obs.constellation.llr(*self.symbols))
+            G = modules.channel(self.v)
         return Estimate(
             v=self.v,
             X=_as_returned(self.decided_data()),
             occupied=self.occupied,
             iterations=self.longest_run,
             history=self.history.steps,
+            llr=llr,
+            G=G,
         )
 
 

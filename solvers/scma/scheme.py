@@ -8,7 +8,7 @@ import numpy as np
 
 from scenarios.priors import Posterior
 from scenarios.scma import ScmaObservation
-from solvers.estimate import Estimate
+from solvers.estimate import BaselineEstimate, Estimate
 from solvers.history import History
 from solvers.kernels.flooding import LABELS
 from solvers.scma.receiver import ScmaReceiver
@@ -50,8 +50,18 @@ def scma_irs_mpa(
             X = obs.constellation.points[beliefs.argmax(2)]
         history.record(scene.mean, X)
 
-    return Estimate(
-        v=scene.mean, X=X, occupied=scene.occupied, iterations=history.count, history=history.steps
+    llr = None
+    if settings.soft_outputs:
+        with np.errstate(divide="ignore"):  # a belief of 0 is an infinite ratio
+            llr = obs.constellation.llr_from_log_probabilities(np.log(beliefs))
+    return BaselineEstimate(
+        v=scene.mean,
+        X=X,
+        occupied=scene.occupied,
+        iterations=history.count,
+        history=history.steps,
+        llr=llr,
+        G=G if settings.soft_outputs else None,
     )
 
 

@@ -29,7 +29,7 @@ def _needs_truth(frame: GivenFrame) -> str | None:
 TURBO_EP = Solver(
     function="solvers.turbo.scheme:turbo_ep",
     revision=2,
-    settings=("iterations", "trace"),
+    settings=("iterations", "trace", "feedback"),
     memory=_equation_bytes,
     seconds=_equation_seconds,
 )

@@ -90,6 +90,22 @@ def from_symbols(obs: Observation, X: np.ndarray, basis: np.ndarray | None = Non
     )
 
 
+def channel_from_pilots(obs: Observation) -> tuple[np.ndarray, np.ndarray]:
+    """The LMMSE channel with no image, and the error variance (M,) that it adds at each antenna.
+
+    The prior gives a row g of G − H the mean m and the variances D. Its posterior then has the
+    covariance Σ = (I + D·J)⁻¹·D and the mean m + (C − m·J)·Σ.
+    """
+    prior, pilots = obs.prior, from_symbols(obs, obs.Xp)
+    identity = np.eye(len(obs.Xp))
+    m = prior.mean * obs.paths.sum(2)
+    variances = (prior.power - prior.mean**2) * (abs(obs.paths) ** 2).sum(2)
+    D = variances[:, None] * identity
+    covariance = np.linalg.solve(identity + D @ pilots.J[0], D)
+    step = (pilots.C - m @ pilots.J[0])[:, None] @ covariance
+    return obs.H + m + step[:, 0], np.maximum(covariance.trace(0, 1, 2).real, 0)
+
+
 def has_subspace(obs: Observation) -> bool:
     """Whether the data slots show directions that hold only noise."""
     M, T = obs.Y.shape

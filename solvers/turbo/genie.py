@@ -26,12 +26,18 @@ def genie(truth: Truth, settings: Settings, float32: bool = True) -> Estimate:
     sent = true_data.reshape(-1, *true_data.shape[-2:])
 
     detections, evidence = [], []
-    for carrier, G, Xd in zip(receiver.band, channels, sent, strict=True):
-        detections.append(receiver.detect(carrier, G, noise, MAX_ENUMERATED))
+    for carrier, true_G, Xd in zip(receiver.band, channels, sent, strict=True):
+        detections.append(
+            receiver.detect(carrier, true_G, noise, MAX_ENUMERATED, settings.soft_outputs)
+        )
         evidence.append(from_symbols(carrier, np.concatenate([carrier.Xp, Xd], 1)))
     scene = sense_once(chain([receiver], attempts), evidence)
 
     X = as_returned([detection.decisions for detection in detections])
     history = History(settings)
     history.record(scene.mean, X)
-    return Estimate(v=scene.mean, X=X, occupied=scene.occupied, history=history.steps)
+    llr = G = None
+    if settings.soft_outputs:
+        llr = as_returned([detection.llr for detection in detections])
+        G = np.array(receiver.channels(scene.mean))  # as estimated with the true data
+    return Estimate(v=scene.mean, X=X, occupied=scene.occupied, history=history.steps, llr=llr, G=G)

@@ -66,6 +66,7 @@ class Receiver:
         self.groups = groups
         self.float32 = float32
         self.prior = band[0].prior
+        self.code = band[0].code
         self.carriers = [form.carrier(obs) for obs in band]
 
     def equations(self, evidence: Sequence[Evidence]) -> list[Any]:
@@ -180,6 +181,6 @@ def sense_once(attempts: Iterator[Receiver], evidence: Sequence[Evidence]) -> Po
     return best
 
 
-def as_returned(each: Sequence[np.ndarray]) -> np.ndarray:
+def as_returned(each: Sequence[Any]) -> np.ndarray:
     """The subcarriers' arrays as `Estimate` has them: stacked, unless there is only one."""
     return each[0] if len(each) == 1 else np.array(each)

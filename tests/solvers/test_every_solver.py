@@ -9,6 +9,7 @@ from solvers.estimate import Estimate, checked
 from solvers.metrics import count_errors
 from solvers.registry import DEFAULT_SOLVERS, SOLVERS
 from solvers.settings import Settings
+from solvers.solver import ALL_SETTINGS
 
 BASE = Scenario(grid="4x4x4", slots=40, pilot_ratio=0.25, occupancy=0.04)
 GENERAL = [{"modulation": 16}, {"modulation": 64}, {"voxel_prior": "levels"}]
@@ -65,6 +66,39 @@ def test_a_trace_changes_nothing_and_ends_at_the_estimate(name):
     assert not quiet.history and np.array_equal(quiet.v, traced.v)
     assert np.array_equal(traced.history[-1][0], traced.v)
     assert np.array_equal(traced.history[-1][1], traced.X)
+
+
+@pytest.mark.parametrize("name", [*DEFAULT_SOLVERS, "bound"])
+def test_a_solver_reads_exactly_the_settings_that_it_declares(name):
+    read = set()
+
+    class Watched(Settings):
+        def __getattribute__(self, attribute):
+            read.add(attribute)
+            return super().__getattribute__(attribute)
+
+    solve(name, 0, Watched(iterations=3), code="ldpc", slots=100)
+    # Pruning sizes its modules by `Sizes`, which holds the rounds of any solver.
+    unused = {"rounds"} if name == "bi-isac" else set()
+    assert read.intersection(ALL_SETTINGS) - unused == set(SOLVERS[name].settings)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"baseline_packets": 3},
+        {"baseline_window": 1},
+        {"baseline_repeats": 1},
+        {"baseline_momentum": 0.6},
+        {"baseline_mpa_iterations": 1},
+        {"baseline_damping": 0.6},
+    ],
+    ids=str,
+)
+def test_each_setting_of_the_baseline_changes_its_scene(change):
+    usual, changed = (solve("scma-irs-mpa", 0, Settings(**c), snr_db=-8)[0] for c in ({}, change))
+    assert not np.allclose(changed.v, usual.v, atol=1e-3)
+    assert changed.iterations == change.get("baseline_packets", 8)
 
 
 def test_counts_of_known_errors():

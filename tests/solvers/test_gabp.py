@@ -57,6 +57,53 @@ def test_the_kernels_follow_the_numpy_form(solver, variance, case, awake):
 
 
 @both
+@pytest.mark.parametrize("case", [{}, {"voxel_prior": "complex", "modulation": 16}], ids=str)
+def test_the_kernels_follow_the_numpy_form_in_every_step_of_a_schedule(solver, case, awake):
+    scenario = Scenario(grid="5x3x3", slots=37, users=3, occupancy=0.06, snr_db=4, **case)
+    obs, rng = make_frame(scenario, 1, 0).observation, np.random.default_rng(0)
+    settings = Settings(
+        iterations=12,
+        trace=True,
+        handover="hard",
+        pilot_iterations=3,
+        damping_v_schedule=tuple(rng.uniform(0.4, 1, 12)),
+        damping_x_schedule=tuple(rng.uniform(0, 1, 12)),
+    )
+    readable = solver(obs, settings, Plain)
+    for choice in ("off", "on"):
+        fast = solver(obs, replace(settings, edge_pruning=choice))
+        for (v, X), (plain_v, plain_X) in zip(fast.history, readable.history, strict=True):
+            assert v == pytest.approx(plain_v, abs=2e-3)
+            assert np.array_equal(X, plain_X)
+        assert np.array_equal(fast.history[-1][1], fast.X)
+    assert awake
+
+
+def test_held_symbols_keep_their_prior_for_exactly_the_pilot_iterations():
+    obs = make_frame(Scenario(grid="4x4x4", slots=20, snr_db=5), 1, 0).observation
+    held = bi_isac(obs, Settings(iterations=6, trace=True, pilot_iterations=4), Plain)
+    for_ever = bi_isac(obs, Settings(iterations=6, trace=True, damping_x=1), Plain)
+    same = [np.array_equal(a[0], b[0]) for a, b in zip(held.history, for_ever.history, strict=True)]
+    assert same == [True] * 4 + [False] * 2
+
+
+def test_a_tolerance_does_not_end_the_pilot_iterations():
+    obs = make_frame(Scenario(grid="4x4x4", pilot_ratio=0.5), 1, 0).observation
+    assert bi_isac(obs, Settings(tolerance=0.5)).iterations < 10
+    assert bi_isac(obs, Settings(tolerance=0.5, pilot_iterations=30)).iterations > 30
+
+
+@pytest.mark.parametrize("handover", ["soft", "hard"])
+def test_the_handover_is_the_pilots_scene_or_its_rounding(handover, monkeypatch):
+    obs = make_frame(Scenario(grid="4x4x4", slots=20, snr_db=0), 1, 0).observation
+    handed, detect = [], Plain.linear_symbols
+    monkeypatch.setattr(Plain, "linear_symbols", lambda s, v: handed.append(v) or detect(s, v))
+    first = al_isac(obs, Settings(iterations=5, trace=True, handover=handover), Plain).history[4][0]
+    assert not np.array_equal(first, first.round())
+    assert np.array_equal(handed[0], first if handover == "soft" else first.round())
+
+
+@both
 @pytest.mark.parametrize("case", [{}, {"snr_db": 5}, {"pilot_ratio": 0.02}], ids=str)
 def test_pruning_keeps_the_decisions_and_the_whole_trace(solver, case):
     frame = make_frame(Scenario(**case), 1, 0)

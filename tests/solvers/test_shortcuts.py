@@ -5,11 +5,13 @@ import zlib
 import numpy as np
 import pytest
 
+from scenarios.constellation import Constellation
 from scenarios.frame import make_frame
-from scenarios.randomness import stream
+from scenarios.randomness import complex_normal, stream
 from scenarios.scenario import Scenario
 from solvers.gabp import dense
 from solvers.gabp.schemes import al_isac
+from solvers.kernels.decisions import decide_symbols
 from solvers.kernels.denoisers import discrete, two_valued
 from solvers.kernels.jit import kernel
 from solvers.kernels.lanes import WIDTH, load, padded_empty, padded_zeros, store
@@ -46,6 +48,15 @@ def test_two_values_are_denoised_like_any_number():
     _denoise(False, values, 0 * values, belief, general)
     assert np.array_equal(quick, general)
     assert quick[0] == pytest.approx(values[1] * np.tanh(2 * values[1] * belief[0]), abs=1e-3)
+
+
+@pytest.mark.parametrize("order", [4, 16, 64])
+def test_the_kernel_decides_symbols_like_the_constellation(order):
+    rng, qam = np.random.default_rng(0), Constellation(order)
+    precision = rng.lognormal(1, 3, (3, 500))
+    eta = precision * complex_normal(rng, 3, 500)
+    expected = qam.nearest(qam.denoise(eta, precision)[0])
+    assert np.array_equal(decide_symbols(eta, precision, qam.amplitudes), expected)
 
 
 @pytest.mark.parametrize("seed", [0, 7, 2**32 - 1, 2**32])
