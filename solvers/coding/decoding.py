@@ -40,8 +40,8 @@ def decode(code: FrameCode, llr: np.ndarray) -> Decoded:
     """Decode the ratios log P(1)/P(0) of a frame, (U, data slots, bits) or (K, U, …)."""
     ldpc, places = code.ldpc, code.places.ravel()
     users, length = llr.shape[-3], ldpc.length
-    by_user = llr.reshape(code.subcarriers, users, -1).swapaxes(0, 1)
-    by_user = by_user.clip(-MAX_CHANNEL_LLR, MAX_CHANNEL_LLR).reshape(users, -1)
+    finite = llr.clip(-MAX_CHANNEL_LLR, MAX_CHANNEL_LLR)
+    by_user = finite.reshape(code.subcarriers, users, -1).swapaxes(0, 1).reshape(users, -1)
 
     # Undo the rate matching. A bit that was not sent has the ratio 0, and repeated ones add up.
     word_llr = np.empty((users, code.codewords * length))
@@ -52,12 +52,14 @@ def decode(code: FrameCode, llr: np.ndarray) -> Decoded:
 
     odds = np.exp(-word_llr.clip(-MAX_CHANNEL_LLR, MAX_CHANNEL_LLR))
     graph = ldpc.graph
-    meets_checks = decode_words(
+    meets_checks = np.zeros(len(odds), bool)
+    decode_words(
         odds.reshape(len(odds), -1, ldpc.lifting_size),
         graph.row_starts,
         graph.columns,
         graph.shifts,
         code.iterations,
+        meets_checks,
     )
     return Decoded(
         code=code,

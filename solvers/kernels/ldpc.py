@@ -16,6 +16,8 @@ from solvers.kernels.jit import inlined, kernel
 MAX_CHANNEL_LLR = 50.0
 MAX_MESSAGE_LLR = 20.0
 _MAX_TANH = math.tanh(MAX_MESSAGE_LLR / 2)
+# The most entries in a row of either base graph.
+MAX_ROW_DEGREE = 19
 
 
 @kernel
@@ -25,85 +27,94 @@ def decode_words(
     columns: np.ndarray,
     shifts: np.ndarray,
     iterations: int,
-) -> np.ndarray:
+    valid: np.ndarray,
+) -> None:
     """Turn the channel's `odds` (words, columns, Z) into posterior odds, in place.
 
-    The graph is as in `TannerGraph`. Returns whether each word meets all its parity checks, which
-    also ends its iterations.
+    The graph is as in `TannerGraph`. A word's iterations end once it meets all its parity checks,
+    and then `valid` (words,) is set.
     """
-    words, _, Z = odds.shape
-    widest = np.diff(row_starts).max()
+    Z = odds.shape[2]
     inverse_messages = np.empty((len(columns), Z))  # 1 / odds, from each check to each of its bits
-    incoming = np.empty((widest, Z))
-    tanh = np.empty((widest, Z))
-    before = np.empty((widest + 1, Z))
-    after = np.empty(Z)
+    # For the entries of one row, by check:
+    bits = np.empty((MAX_ROW_DEGREE, Z))  # the odds of the entry's bit
+    tanh = np.empty((MAX_ROW_DEGREE, Z))  # tanh(LLR/2) of the bit, without the check's message
+    before = np.empty((MAX_ROW_DEGREE + 1, Z))  # the product of `tanh` over earlier entries
+    after = np.empty((MAX_ROW_DEGREE + 1, Z))  # and over later ones
 
-    valid = np.zeros(words, np.bool_)
-    for word in range(words):
+    for word in range(len(odds)):
         beliefs = odds[word]
-        inverse_messages[:] = 1.0
+        for entry in range(len(columns)):
+            _fill(inverse_messages[entry], 1.0)
         for _ in range(iterations):
             for row in range(len(row_starts) - 1):
-                first, degree = row_starts[row], row_starts[row + 1] - row_starts[row]
+                first = row_starts[row]
+                degree = row_starts[row + 1] - first
+                _fill(before[0], _MAX_TANH)
                 for e in range(degree):
-                    _rotate(beliefs, columns[first + e], shifts[first + e], incoming, e)
-                _update_checks(incoming, inverse_messages, first, degree, tanh, before, after)
-                for e in range(degree):
-                    _rotate(incoming, e, Z - shifts[first + e], beliefs, columns[first + e])
-            if _meets_checks(beliefs, row_starts, columns, shifts, incoming, after):
+                    _rotate(beliefs[columns[first + e]], shifts[first + e], bits[e])
+                    _remove_message(bits[e], inverse_messages[first + e], tanh[e])
+                    _multiply(before[e], tanh[e], before[e + 1])
+                _fill(after[degree], 1.0)
+                for e in range(degree - 1, -1, -1):
+                    _add_message(bits[e], inverse_messages[first + e], before[e], after[e + 1])
+                    _multiply(after[e + 1], tanh[e], after[e])
+                    _rotate(bits[e], Z - shifts[first + e], beliefs[columns[first + e]])
+            if _meets_checks(beliefs, row_starts, columns, shifts, bits[0], bits[1]):
                 valid[word] = True
                 break
-    return valid
+
+
+# Each loop over the checks stands alone. With more arrays in one, LLVM does not vectorise it.
 
 
 @inlined
-def _rotate(source: np.ndarray, row: int, shift: int, target: np.ndarray, target_row: int) -> None:
-    """Set target[target_row, z] to source[row, (z + shift) mod Z]."""
+def _fill(target: np.ndarray, value: float) -> None:
+    for z in range(len(target)):
+        target[z] = value
+
+
+@inlined
+def _multiply(first: np.ndarray, second: np.ndarray, product: np.ndarray) -> None:
+    for z in range(len(product)):
+        product[z] = first[z] * second[z]
+
+
+@inlined
+def _rotate(source: np.ndarray, shift: int, target: np.ndarray) -> None:
+    """Set target[z] to source[(z + shift) mod Z]."""
     # With unsigned indices Numba does not test for negative ones, which would prevent SIMD.
     wrapped = np.uint64(shift)
-    rest = np.uint64(source.shape[1]) - wrapped
+    rest = np.uint64(len(source)) - wrapped
     for z in range(rest):
-        target[target_row, z] = source[row, wrapped + z]
+        target[z] = source[wrapped + z]
     for z in range(wrapped):
-        target[target_row, rest + z] = source[row, z]
+        target[rest + z] = source[z]
 
 
 @inlined
-def _update_checks(
-    beliefs: np.ndarray,
-    inverse_messages: np.ndarray,
-    first: int,
-    degree: int,
-    tanh: np.ndarray,
-    before: np.ndarray,
-    after: np.ndarray,
-) -> None:
-    """Replace one row's messages, in `inverse_messages` and in its bits' rotated `beliefs`.
+def _remove_message(odds: np.ndarray, inverse_message: np.ndarray, tanh: np.ndarray) -> None:
+    """Take a check's last message out of its bit's `odds`, and find tanh(LLR/2) of the rest."""
+    for z in range(len(odds)):
+        extrinsic = odds[z] * inverse_message[z]
+        odds[z] = extrinsic
+        tanh[z] = (extrinsic - 1.0) / (extrinsic + 1.0)
 
-    A message follows from the product of tanh(LLR/2) over the check's other bits: those `before`
-    it times those `after` it.
-    """
-    Z = beliefs.shape[1]
-    for z in range(Z):
-        before[0, z] = _MAX_TANH
-        after[z] = 1.0
-    for e in range(degree):
-        for z in range(Z):
-            extrinsic = beliefs[e, z] * inverse_messages[first + e, z]
-            beliefs[e, z] = extrinsic
-            value = (extrinsic - 1.0) / (extrinsic + 1.0)
-            tanh[e, z] = value
-            before[e + 1, z] = before[e, z] * value
-    for e in range(degree - 1, -1, -1):
-        for z in range(Z):
-            others = before[e, z] * after[z]
-            after[z] *= tanh[e, z]
-            # The message is even / odd. One division gives both it and its inverse.
-            even, odd = 1.0 + others, 1.0 - others
-            reciprocal = 1.0 / (even * odd)
-            beliefs[e, z] *= even * even * reciprocal
-            inverse_messages[first + e, z] = odd * odd * reciprocal
+
+@inlined
+def _add_message(
+    odds: np.ndarray, inverse_message: np.ndarray, before: np.ndarray, after: np.ndarray
+) -> None:
+    """Form a check's new message from its other bits, and put it into its bit's `odds`."""
+    for z in range(len(odds)):
+        others = before[z] * after[z]
+        # Twice the probabilities that the other bits have an even and an odd sum.
+        even = 1.0 + others
+        odd = 1.0 - others
+        # The message is even / odd. One division gives both it and its inverse.
+        reciprocal = 1.0 / (even * odd)
+        odds[z] *= even * even * reciprocal
+        inverse_message[z] = odd * odd * reciprocal
 
 
 @inlined
@@ -116,15 +127,13 @@ def _meets_checks(
     signs: np.ndarray,
 ) -> bool:
     """Whether the likelier values of the bits meet every check. A bit with even odds meets none."""
-    Z = beliefs.shape[1]
     for row in range(len(row_starts) - 1):
-        for z in range(Z):
-            signs[z] = 1.0
+        _fill(signs, 1.0)
         for entry in range(row_starts[row], row_starts[row + 1]):
-            _rotate(beliefs, columns[entry], shifts[entry], rotated, 0)
-            for z in range(Z):
-                signs[z] *= np.sign(rotated[0, z] - 1.0)
-        for z in range(Z):
+            _rotate(beliefs[columns[entry]], shifts[entry], rotated)
+            for z in range(len(signs)):
+                signs[z] *= np.sign(rotated[z] - 1.0)
+        for z in range(len(signs)):
             if signs[z] <= 0:
                 return False
     return True

@@ -55,7 +55,7 @@ class _Line(NamedTuple):
     target: float
     falling: bool  # whether the rate falls as the index grows, so that steps are indices
 
-    def index(self, step: int | None) -> int | None:
+    def to_index(self, step: int | None) -> int | None:
         """Turn a step into an index of the lattice."""
         if step is None or self.falling:
             return step
@@ -85,7 +85,7 @@ class _Line(NamedTuple):
         if self.falling:
             return Crossing(outcome, trials, position, low=above, high=below)
         position = self.last - position
-        return Crossing(outcome, trials, position, low=self.index(below), high=self.index(above))
+        return Crossing(outcome, trials, position, low=self.to_index(below), high=self.to_index(above))
 
     def locate(self, guess: int | None, trials: int) -> Asking[float]:
         """Find where the mean rates cross: stride out from `guess`, bisect, and interpolate."""

@@ -9,7 +9,7 @@ from scenarios.coding.ldpc import LdpcCode, choose_base_graph
 from scenarios.constellation import Constellation
 from scenarios.errors import InputError
 from solvers.coding.decoding import decode
-from solvers.kernels.ldpc import decode_words
+from solvers.kernels.ldpc import MAX_ROW_DEGREE, decode_words
 
 
 def code_for(rate, data_slots, subcarriers=1, bits=2):
@@ -30,6 +30,7 @@ def test_the_encoder_gives_sionnas_bits():
         code = LdpcCode(k=k, n=n, base_graph=choose_base_graph(k, k / n))
         sent = code.encode(fixed_bits(k))[:, code.sent_bits(n // bits, bits).ravel()]
         assert digest(sent) == expected, sizes
+        assert np.diff(code.graph.row_starts).max() <= MAX_ROW_DEGREE
         used.add((code.base_graph, code.lifting_size))
     assert {graph for graph, _ in used} == {1, 2} and len({size for _, size in used}) == 51
 
@@ -99,7 +100,7 @@ def test_the_kernel_is_the_sum_product_algorithm():
     rng, code = np.random.default_rng(1), LdpcCode(k=40, n=100, base_graph=2)
     graph, llr = code.graph, rng.normal(0, 2, code.length)
     odds = np.exp(llr).reshape(1, -1, code.lifting_size)
-    assert not decode_words(odds, graph.row_starts, graph.columns, graph.shifts, 3)[0]
+    decode_words(odds, graph.row_starts, graph.columns, graph.shifts, 3, np.zeros(1, bool))
 
     messages = np.zeros(graph.bits.shape)
     for _, row, z in np.ndindex(3, code.rows, code.lifting_size):
