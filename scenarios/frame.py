@@ -1,7 +1,7 @@
 """One trial's frame: the truth, and what the receiver knows of it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from importlib import import_module
@@ -14,13 +14,12 @@ from scenarios.channels.channel import TrueChannel
 from scenarios.constellation import Constellation
 from scenarios.impairment import Impair, impaired
 from scenarios.inputs import Inputs
-from scenarios.observation import Observation, observe
+from scenarios.observation import Knowledge, Observation, Snapshots, observe, walk_of
 from scenarios.priors import VoxelPrior, make_prior
 from scenarios.randomness import complex_normal, snapshot_name, stream, subcarrier_name
-from scenarios.room.boxes import surface_voxels
 from scenarios.room.geometry import Geometry
 from scenarios.room.radios import with_geometry_errors, with_hardware_errors
-from scenarios.room.true_room import draw_room
+from scenarios.room.truth import Shapes, generated_voxels, true_shapes
 from scenarios.scenario import Scenario, occupied_count
 from scenarios.scenes import GENERATORS
 
@@ -40,6 +39,9 @@ class Frame:
     """The truth of one trial, and the receiver's `observation` of it.
 
     There are K subcarriers, M antennas, U users, V voxels, and T slots of which P are pilots.
+
+    On a walk, `X`, `information` and `G` have a first axis of snapshots, `seen` has what any
+    snapshot sees, and `geometry` is that of the first. `snapshots` has a frame for each.
     """
 
     scenario: Scenario
@@ -60,11 +62,30 @@ class Frame:
     observation: Observation  # what solvers are given
     reveal: Callable[[], Observation]  # makes `exact`
     _impair: Impair | None = field(default=None, repr=False)  # for the baseline's transmission
+    _shapes: Callable[[], Shapes | None] | None = field(default=None, repr=False)
+    _walk: "Sequence[Frame] | None" = field(default=None, repr=False)  # None: one snapshot
 
     @cached_property
     def exact(self) -> Observation:
         """With the true channels, blockage, scatterers' places, noise level and occupancy."""
         return self.reveal()
+
+    @cached_property
+    def shapes(self) -> Shapes | None:
+        """The furniture that the voxels approximate, or None if there is no room or no record."""
+        return None if self._shapes is None else self._shapes()
+
+    @property
+    def snapshots(self) -> "Sequence[Frame]":
+        """The frames of a walk, each made when it is asked for, or this one alone."""
+        return (self,) if self._walk is None else self._walk
+
+    @cached_property
+    def tracks(self) -> np.ndarray | None:
+        """(snapshots, U, 3): the users' true positions, or None outside a room."""
+        geometries = [snapshot.geometry for snapshot in self.snapshots]
+        positions = [geometry.user_positions for geometry in geometries if geometry is not None]
+        return np.array(positions) if positions else None
 
 
 def make_frame(
@@ -84,7 +105,7 @@ def make_frame(
         raise ValueError(f"The function of impairment={scenario.impairment} was not given")
     inputs = inputs or Inputs()
     v, prior = draw_scene(scenario, seed, trial, inputs)
-    channel = _draw_channel(scenario, seed, trial, inputs, v, alter)
+    channels = list(_draw_channels(scenario, seed, trial, inputs, v, alter))
     transmission = _Transmission(
         scenario=scenario,
         seed=seed,
@@ -92,11 +113,12 @@ def make_frame(
         point=point,
         v=v,
         prior=prior,
-        channels=[channel],
-        N0=_noise_variance(scenario, channel, prior),
+        inputs=inputs,
+        channels=channels,
+        N0=_noise_variance(scenario, channels[0], prior),
         impair=impair,
     )
-    return transmission.frame(snapshot=0)
+    return transmission.walk() if scenario.snapshots > 1 else transmission.frame(snapshot=0)
 
 
 def draw_scene(
@@ -108,11 +130,8 @@ def draw_scene(
         occupancy = scenario.occupancy if v is None else np.count_nonzero(v) / len(v)
         return v, make_prior(scenario.voxel_prior, float(occupancy), scenario.voxel_levels)
 
-    if scenario.scene in GENERATORS and scenario.surfaces:
-        room = draw_room(scenario, seed, trial, inputs)
-        occupied = surface_voxels(room.boxes, room.geometry.cell, scenario.shape).ravel()
-    elif scenario.scene in GENERATORS:
-        occupied = GENERATORS[scenario.scene](stream(seed, trial, "scene"), scenario).ravel()
+    if scenario.scene in GENERATORS:
+        occupied = generated_voxels(scenario, seed, trial, inputs).ravel()
     else:
         occupied = inputs.scenes[scenario.scene_key].ravel()
     occupancy = np.count_nonzero(occupied) / len(occupied)
@@ -129,28 +148,35 @@ def _channel_module(name: str) -> Any:
     return import_module(f"scenarios.channels.{name}")
 
 
-def _draw_channel(
+def _draw_channels(
     scenario: Scenario,
     seed: int,
     trial: int,
     inputs: Inputs,
     v: np.ndarray | None,
     alter: Alter | None,
-) -> TrueChannel:
-    """Draw the channel through the scene `v`, with the errors of real radios."""
+) -> Iterator[TrueChannel]:
+    """Yield each snapshot's channel through the scene `v`, with the errors of real radios."""
     module = _channel_module(scenario.world.module)
-    channel: TrueChannel = module.propagate(scenario, seed, trial, inputs, v)
-    geometry = channel.geometry or channel.known.geometry
-    if geometry is not None:
-        channel = channel._replace(
-            G=with_hardware_errors(channel.G, geometry, scenario, seed, trial),
-            known=with_geometry_errors(channel.known, scenario, seed, trial),
-            geometry=geometry,
-        )
-    if scenario.world.altered:
-        assert alter is not None and v is not None
-        channel = altered(channel, v, alter, stream(seed, trial, "own world"))
-    return channel
+    walk: Iterable[TrueChannel]
+    if scenario.snapshots > 1:
+        walk = module.propagate_walk(scenario, seed, trial, inputs, v)
+    else:
+        walk = [module.propagate(scenario, seed, trial, inputs, v)]
+
+    for snapshot, channel in zip(range(scenario.snapshots), walk, strict=True):
+        geometry = channel.geometry or channel.known.geometry
+        if geometry is not None:
+            channel = channel._replace(
+                G=with_hardware_errors(channel.G, geometry, scenario, seed, trial, snapshot),
+                known=with_geometry_errors(channel.known, scenario, seed, trial, snapshot),
+                geometry=geometry,
+            )
+        if scenario.world.altered:
+            assert alter is not None and v is not None
+            rng = stream(seed, trial, snapshot_name("own world", snapshot))
+            channel = altered(channel, v, alter, rng)
+        yield channel
 
 
 def _noise_variance(scenario: Scenario, channel: TrueChannel, prior: VoxelPrior) -> float:
@@ -179,9 +205,34 @@ class _Transmission:
     point: str
     v: np.ndarray | None
     prior: VoxelPrior
+    inputs: Inputs
     channels: Sequence[TrueChannel]  # one for each snapshot
-    N0: float
+    N0: float  # of all snapshots, since a receiver's noise does not depend on where the users are
     impair: Impair | None
+
+    def walk(self) -> Frame:
+        """Return the frame of all snapshots.
+
+        It keeps their channels and data. What a snapshot receives is far larger, and is formed
+        again whenever it is asked for.
+        """
+        count = len(self.channels)
+        X, information = [], []
+        # Each is formed once now, so that a user's impairment fails here and not in a solver.
+        for frame in Snapshots(count, self.frame):
+            X.append(frame.X)
+            information.append(frame.information)
+        seen = [channel.seen for channel in self.channels if channel.seen is not None]
+        return replace(
+            self.frame(0),
+            X=np.array(X),
+            information=np.array(information) if self.scenario.frame_code else None,
+            G=np.array([channel.G for channel in self.channels]),
+            seen=np.any(seen, axis=0) if seen else None,
+            observation=walk_of(count, lambda snapshot: self.frame(snapshot).observation),
+            reveal=lambda: walk_of(count, lambda snapshot: self.frame(snapshot).exact),
+            _walk=Snapshots(count, self.frame),
+        )
 
     def frame(self, snapshot: int) -> Frame:
         """Draw one snapshot's symbols and noise, and form what the receiver gets."""
@@ -195,12 +246,19 @@ class _Transmission:
         told_prior = self.prior
         if scenario.assumed_occupancy is not None:
             told_prior = replace(self.prior, occupancy=scenario.assumed_occupancy)
-        constellation = _constellation(scenario.modulation)
-        grid, code = scenario.shape, scenario.frame_code
 
-        def reveal() -> Observation:
-            exact = channel.exact()
-            return observe(Y, pilots, exact, self.N0, self.prior, constellation, grid, code)
+        def observed(known: Knowledge, N0: float, prior: VoxelPrior) -> Observation:
+            return observe(
+                Y,
+                pilots,
+                known,
+                N0,
+                prior,
+                constellation=_constellation(scenario.modulation),
+                grid=scenario.shape,
+                code=scenario.frame_code,
+                lazy=scenario.snapshots > 1,
+            )
 
         return Frame(
             scenario=scenario,
@@ -216,12 +274,17 @@ class _Transmission:
             direct_power=channel.direct_power,
             voxel_power=channel.voxel_power,
             source=channel.source,
-            observation=observe(
-                Y, pilots, channel.known, told_N0, told_prior, constellation, grid, code
-            ),
-            reveal=reveal,
+            observation=observed(channel.known, told_N0, told_prior),
+            reveal=lambda: observed(channel.exact(), self.N0, self.prior),
             _impair=self.impair,
+            _shapes=self._shapes,
         )
+
+    def _shapes(self) -> Shapes | None:
+        world = self.scenario.world
+        if world.geometry and not world.stored:
+            return true_shapes(self.scenario, self.seed, self.trial, self.inputs)
+        return self.channels[0].shapes
 
     def _stream(self, name: str, snapshot: int, subcarrier: int = 0) -> np.random.Generator:
         name = snapshot_name(subcarrier_name(name, subcarrier), snapshot)

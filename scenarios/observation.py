@@ -2,8 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -70,6 +71,24 @@ class Snapshots(LazySequence[Item]):
         return self.make(position)
 
 
+class _ComputedOnFirstUse:
+    """A required field of a dataclass that may be given as a function which returns its value."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, instance: object, value: object) -> None:
+        vars(instance)[self._name] = value
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        if instance is None:
+            raise AttributeError(self._name)  # this tells `dataclass` that there is no default
+        held = vars(instance)
+        if callable(held[self._name]):
+            held[self._name] = held[self._name]()
+        return held[self._name]
+
+
 class _Band(NamedTuple):
     """The arrays of all subcarriers."""
 
@@ -119,8 +138,9 @@ class Observation:
 
     Y: np.ndarray
     H: np.ndarray
-    A: np.ndarray
-    B: np.ndarray
+    # On a walk these two take far longer than all the rest, and most solvers never use them.
+    A: np.ndarray = _ComputedOnFirstUse()  # type: ignore[assignment]
+    B: np.ndarray = _ComputedOnFirstUse()  # type: ignore[assignment]
     Xp: np.ndarray
     N0: float
     prior: VoxelPrior
@@ -166,8 +186,14 @@ class Observation:
     def _snapshot(self, index: int) -> "Observation":
         assert self._walk is not None
         if index == 0:
-            return replace(self, _walk=None)
-        return replace(self._walk[index], N0=self.N0, prior=self.prior)
+            return self._with(_walk=None)
+        return self._walk[index]._with(N0=self.N0, prior=self.prior)
+
+    def _with(self, **changes: Any) -> "Observation":
+        """Replace fields on which `paths` does not depend, without computing A and B."""
+        changed = copy(self)
+        vars(changed).update(changes)
+        return changed
 
     @property
     def data_shape(self) -> tuple[int, ...]:
@@ -221,7 +247,7 @@ class Subcarriers(LazySequence[Observation]):
     def _make(self, position: int) -> Observation:
         whole, k = self._whole, position
         if whole._band is None:
-            return whole if whole._walk is None else replace(whole, _walk=None)
+            return whole if whole._walk is None else whole._with(_walk=None)
         A, B = (whole.A, whole.B) if k == 0 else whole._band.hops(k)
         geometry = whole.geometry
         if geometry is not None:
@@ -260,9 +286,20 @@ def observe(
     constellation: Constellation,
     grid: tuple[int, int, int] | None,
     code: FrameCode | None = None,
+    *,
+    lazy: bool = False,
 ) -> Observation:
-    """Make the observation of one frame, from Y (K, M, T) and Xp (K, U, P)."""
-    A, B = known.hops(0)
+    """Make the observation of one frame, from Y (K, M, T) and Xp (K, U, P).
+
+    With `lazy`, A and B are computed only if they are used.
+    """
+    A: Any
+    B: Any
+    if lazy:
+        hops = cache(known.hops)
+        A, B = (lambda: hops(0)[0]), (lambda: hops(0)[1])
+    else:
+        A, B = known.hops(0)
     band = None
     if len(Y) > 1:
         band = _Band(Y=Y, H=known.H, Xp=Xp, hops=known.hops)
@@ -288,4 +325,4 @@ def walk_of(snapshots: int, make: Callable[[int], Observation]) -> Observation:
     first = make(0)
     if snapshots == 1:
         return first
-    return replace(first, _walk=Snapshots(snapshots, make))
+    return first._with(_walk=Snapshots(snapshots, make))

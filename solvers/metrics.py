@@ -19,6 +19,7 @@ from scenarios.scenario import Scenario, Shape
 from scenarios.scma import true_channel
 from solvers.estimate import BaselineEstimate, Estimate
 from solvers.link_scores import channel_nmse, coded_errors, generalised_mutual_information
+from solvers.shape_scores import TOLERANCES_M, shape_f_scores
 
 # Every quantity that a trial's row can hold about an estimate, with its type.
 SCORED: dict[str, type] = {
@@ -73,6 +74,9 @@ def score(frame: Frame, estimate: Estimate, wanted: Collection[str] = ()) -> dic
         G, has_user = true_channel(frame)
         G = G * has_user[:, None]
         estimate = replace(estimate, G=estimate.G * has_user[:, None])
+    solid = None
+    if TOLERANCES_M.keys() & wanted and frame.shapes is not None:
+        solid = frame.shapes.solid()
     return score_against(
         frame.observation,
         estimate,
@@ -82,6 +86,7 @@ def score(frame: Frame, estimate: Estimate, wanted: Collection[str] = ()) -> dic
         G=G,
         information=frame.information,
         room=None if frame.geometry is None else frame.geometry.room,
+        solid=solid,
         wanted=wanted,
     )
 
@@ -96,19 +101,26 @@ def score_against(
     G: np.ndarray | None = None,
     information: np.ndarray | None = None,
     room: np.ndarray | None = None,
+    solid: np.ndarray | None = None,
     wanted: Collection[str] = (),
 ) -> dict[str, float]:
     """Score `estimate` against as much of the truth as is given, in the fields of a `Frame`.
 
-    `room` has the true sides of the room, if they differ from those in the observation.
+    `room` has the true sides of the room, if they differ from those in the observation, and
+    `solid` the true furniture, as `Shapes.solid` gives it.
     """
+    if room is None and observation.geometry is not None:
+        room = observation.geometry.room
     scores: dict[str, float] = {}
     if X is not None:
         scores |= _data_scores(observation, estimate, X, information)
     if v is not None:
-        if room is None and observation.geometry is not None:
-            room = observation.geometry.room
         scores |= _scene_scores(observation, estimate, v, seen, room)
+    if solid is not None and room is not None and TOLERANCES_M.keys() & wanted:
+        assert observation.grid is not None
+        found = decide_occupied(observation, estimate).reshape(observation.grid)
+        f_scores = shape_f_scores(found, room, solid)
+        scores |= {name: value for name, value in f_scores.items() if name in wanted}
     if "nmse" in wanted and estimate.G is not None and G is not None:
         scores["nmse"] = channel_nmse(estimate.G, G)
     if "gmi" in wanted and estimate.llr is not None and X is not None:
@@ -155,8 +167,7 @@ def _symbol_errors(
     A block is the data of one user on one subcarrier.
     """
     bits = X.size * constellation.bits
-    counts: dict[str, float] = {"bits": bits, "bit_errors": 0, "symbols": X.size}
-    counts["symbol_errors"] = 0
+    counts = {"bits": bits, "bit_errors": 0.0, "symbols": X.size, "symbol_errors": 0.0}
     # Most solvers return constellation points, and few differ. Only those need their labels.
     differs = estimated != X
     if not np.count_nonzero(differs):

@@ -7,6 +7,7 @@ import numpy as np
 
 from scenarios.observation import Knowledge
 from scenarios.room.geometry import Geometry
+from scenarios.room.truth import Shapes
 from scenarios.scenario import Scenario
 
 
@@ -14,7 +15,8 @@ class TrueChannel(NamedTuple):
     """One trial's channel, and what a receiver may be told of it.
 
     Each module of this package returns one from `propagate(scenario, seed, trial, inputs, v)`,
-    where `inputs` holds the user's files and `v` the scene's coefficients.
+    where `inputs` holds the user's files and `v` the scene's coefficients. Those with a room also
+    have `propagate_walk`, which yields one for each snapshot.
     """
 
     G: np.ndarray  # (K, M, U) the true channel through the scene
@@ -25,3 +27,4 @@ class TrueChannel(NamedTuple):
     exact: Callable[[], Knowledge]  # the truth; it is costly in a room, and only `genie` asks
     geometry: Geometry | None = None  # the true places, if there are any and they are known
     source: Scenario | None = None  # of a stored channel: what it was exported from, if known
+    shapes: Shapes | None = None  # of a stored channel: its true furniture, if known

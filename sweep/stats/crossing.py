@@ -85,7 +85,9 @@ class _Line(NamedTuple):
         if self.falling:
             return Crossing(outcome, trials, position, low=above, high=below)
         position = self.last - position
-        return Crossing(outcome, trials, position, low=self.to_index(below), high=self.to_index(above))
+        return Crossing(
+            outcome, trials, position, low=self.to_index(below), high=self.to_index(above)
+        )
 
     def locate(self, guess: int | None, trials: int) -> Asking[float]:
         """Find where the mean rates cross: stride out from `guess`, bisect, and interpolate."""

@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scenarios.errors import InputError
+from scenarios.room.truth import refuse_unscorable
 from scenarios.scenario import Scenario
 from scenarios.worlds import GAUSSIAN, World
+from solvers.shape_scores import TOLERANCES_M
 
 # What a metric's name is followed by in the columns of a summary, for each kind of interval.
 CAUTIOUS_ENDS = ("_low", "_high")
@@ -153,6 +156,11 @@ class Metric:
             return f"{self.name} is measured only with a channel code. Add code=ldpc."
         if self.optional and self.name not in wanted:
             return f"{self.name} is measured only on request. Add score={self.name}."
+        if self.optional and self.name in TOLERANCES_M:
+            try:
+                refuse_unscorable(scenario)
+            except InputError as error:
+                return str(error)
         return None
 
     def of(self, trials: Mapping[str, Any]) -> Any:
