@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from sweep.analysis.run import Run, open_run
     from sweep.analysis.summary import status, summary
     from sweep.benchmarks.bench import bench
+    from sweep.commands.estimate import estimate
     from sweep.commands.export import export
     from sweep.commands.frames import frames
     from sweep.commands.image import Image, image
@@ -38,6 +39,7 @@ _HOMES = {
     "RunError": "sweep.messages",
     "bench": "sweep.benchmarks.bench",
     "compare": "sweep.analysis.comparison.compare",
+    "estimate": "sweep.commands.estimate",
     "export": "sweep.commands.export",
     "frames": "sweep.commands.frames",
     "image": "sweep.commands.image",
@@ -63,6 +65,7 @@ __all__ = [
     "RunError",
     "bench",
     "compare",
+    "estimate",
     "export",
     "frames",
     "image",
