@@ -120,7 +120,7 @@ def threshold(
     metric, target_value = _read_target(spec, target)
     lattice = _make_lattice(spec, resolution)
     check(spec, placement.memory)
-    refuse_unmeasured(metric, _first_jobs(spec, lattice))
+    refuse_unmeasured(spec, metric)
     fewest = spec.controls.trials or spec.controls.min_trials
     most = spec.controls.trials or spec.controls.max_trials
 

@@ -32,7 +32,7 @@ def read_boxes(name: str, raw: object, in_file: bool) -> list[str]:
         _question_three_cubes(name, items, usual_for_a_list=in_file or is_bare_list)
 
     side = Parameter(name=name, kind=int if name == "grid" else float, default=None)
-    boxes = []
+    boxes: list[str] = []
     for item in items:
         if ":" in item:
             boxes += map(str, read_numbers(side, item))

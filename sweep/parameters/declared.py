@@ -170,7 +170,7 @@ def without_inapplicable(values: dict[str, Any], options: Collection[str] = ()) 
 
 
 def _holds(condition: Condition, values: Mapping[str, Any], options: Collection[str]) -> bool:
-    for alternative in getattr(condition, "alternatives", [condition]):
+    for alternative in condition.alternatives:
         name = alternative.parameter
         is_given = name in values and name not in options
         if alternative.holds(values[name] if is_given else PARAMETERS[name].default):

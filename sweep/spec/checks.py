@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scenarios.channels.links import silent_link_note
 from scenarios.channels.traced import trace_group
 from scenarios.errors import InputError
 from scenarios.inputs import Inputs
-from scenarios.room.layout import refuse_impossible, room_notes
+from scenarios.room.checks import check_room
+from scenarios.room.truth import refuse_unscorable
 from scenarios.scenario import Scenario
 from scenarios.tracing.loading import missing_requirement
 from scenarios.worlds import DRAWN_ROOM
@@ -23,9 +25,13 @@ from sweep.spec.costs import memory_needed, refuse_too_large, seconds_once_trace
 from sweep.spec.jobs import Factor, Job, expand, factors, job_at, points
 from sweep.spec.layouts import with_layout
 from sweep.spec.spec import Spec
+from sweep.stats.metrics import METRICS
+from sweep.stats.stopping import has_target
 
 MAX_JOBS = 1_000_000
 MAX_NOTES = 5  # more would bury the first
+MAX_PROBED_ROOMS = 3  # in which links without a path are looked for; each may need a trace
+SHAPE_SCORES = frozenset({"f_10cm", "f_25cm"})  # these need the true shapes, on a fine grid
 # These enter no check and no size, so checking one value of each checks all.
 UNCHECKED_PARAMETERS = frozenset(
     {
@@ -46,6 +52,10 @@ UNCHECKED_PARAMETERS = frozenset(
         "damping_x",
         "voxel_variance",
         "tolerance",
+        "handover",
+        "pilot_iterations",
+        "baseline_momentum",
+        "baseline_damping",
     }
 )
 # What to suggest when none of a sweep's solvers suits its room.
@@ -78,6 +88,8 @@ def check(spec: Spec, memory: int | None = None) -> dict[str, Cost]:
     for solver, grid in grids.items():
         if solver not in costs:
             costs |= checker.check_grid(_solvers_with_same_frames(spec, solver, grids), grid)
+    checker.refuse_unmeasured_metrics()
+    checker.probe_links()
     checker.print_notes()
     return {solver: costs[solver] for solver in grids}
 
@@ -100,6 +112,7 @@ def frame_jobs(spec: Spec, elsewhere: bool = False) -> list[Job]:
     checker = Checker(spec, memory=None, elsewhere=elsewhere)
     for job in jobs.values():
         checker.check_frame(job, job.parts()[0])
+    checker.probe_links()
     checker.print_notes()
     return list(jobs.values())
 
@@ -108,7 +121,7 @@ def refusal(algorithm: str, scenario: Scenario) -> str | None:
     """Return what a built-in solver does not support in this scenario, if anything."""
     if algorithm not in SOLVERS:
         return None
-    return SOLVERS[algorithm].form(scenario.world.geometry).refusal(scenario)
+    return SOLVERS[algorithm].form(scenario.world.geometry).why_not(scenario)
 
 
 class Checker:
@@ -119,6 +132,9 @@ class Checker:
         self._memory = memory
         self._elsewhere = memory is None if elsewhere is None else elsewhere
         self._tracer_checked = False
+        self._rooms_to_probe: dict[object, tuple[Scenario, Inputs]] = {}
+        # The built-in metrics that were asked for and that no point so far has, with the reason.
+        self._unmeasured = dict.fromkeys(_required_metrics(spec), "")
         self._notes: dict[str, None] = {}  # a set that keeps its order
         self.add_notes(spec.library.overruled(spec.axes))
         self.add_notes(_inapplicable_notes(spec))
@@ -129,6 +145,18 @@ class Checker:
     def print_notes(self) -> None:
         for note in list(self._notes)[:MAX_NOTES]:
             notify(note)
+
+    def refuse_unmeasured_metrics(self) -> None:
+        """After all points: refuse a metric that was asked for, and that none of them has."""
+        for reason in self._unmeasured.values():
+            raise InputError(reason)
+
+    def probe_links(self) -> None:
+        """After all points: draw a frame of the first rooms, and note links without a path."""
+        for scenario, inputs in self._rooms_to_probe.values():
+            if not (scenario.world.traced and missing_requirement()):
+                note = silent_link_note(scenario, self._spec.controls.seed, inputs)
+                self.add_notes([note] if note else [])
 
     def check_job(self, job: Job) -> None:
         """Refuse a job that cannot run."""
@@ -150,10 +178,12 @@ class Checker:
             placed = self.check_frame(job, scenario)
             for solver in solvers:
                 self._check_solver(solver, scenario)
+            self._check_metrics(scenario)
             sizes = Sizes.of(scenario, settings)
             counts[sizes] += repeats
             if scenario.world.traced:
-                rooms[trace_group(placed)] = sizes.tracing_seconds
+                room = trace_group(placed)  # a longer walk includes the shorter ones
+                rooms[room] = max(rooms.get(room, 0), sizes.tracing_seconds)
         return {solver: self._cost(spec.algorithm(solver), counts, rooms) for solver in solvers}
 
     def check_frame(self, job: Job, scenario: Scenario) -> Scenario:
@@ -161,9 +191,10 @@ class Checker:
         self._spec.library.check(scenario)
         if DRAWN_ROOM.holds(scenario.channels):
             scenario, inputs = self._placed(job, scenario)
-            layout = inputs.layouts.get(scenario.layout or "")
-            refuse_impossible(scenario, layout)
-            self.add_notes(room_notes(scenario, layout))
+            self.add_notes(check_room(scenario, inputs))
+            is_file = scenario.scene in self._spec.library.paths
+            if is_file and len(self._rooms_to_probe) < MAX_PROBED_ROOMS:
+                self._rooms_to_probe.setdefault(trace_group(scenario), (scenario, inputs))
         if scenario.world.traced and not self._tracer_checked:
             self._check_tracer()
         return scenario
@@ -180,6 +211,17 @@ class Checker:
         names = {name for name, _ in factor[0]}
         of_layouts = {name for plugin in self._spec.with_role("layout") for name in plugin.options}
         return bool(names & ((PARAMETERS.keys() - UNCHECKED_PARAMETERS) | of_layouts))
+
+    def _check_metrics(self, scenario: Scenario) -> None:
+        scores = self._spec.scores
+        for name in list(self._unmeasured):
+            reason = METRICS[name].refusal(scenario, scores)
+            if reason:
+                self._unmeasured[name] = reason
+            else:
+                del self._unmeasured[name]
+        if SHAPE_SCORES.intersection(scores) and DRAWN_ROOM.holds(scenario.channels):
+            refuse_unscorable(scenario)
 
     def _check_tracer(self) -> None:
         self._tracer_checked = True
@@ -210,6 +252,13 @@ class Checker:
             memory=memory_needed(algorithm, largest),
             rooms=rooms,
         )
+
+
+def _required_metrics(spec: Spec) -> list[str]:
+    """Return the built-in metrics that `score` or a stopping rule names."""
+    judged = spec.controls.stop_on if has_target(spec.controls) else ()
+    own = dict(spec.own_metrics)
+    return [name for name in (*spec.scores, *judged) if name not in own]
 
 
 def _grids(spec: Spec) -> dict[str, list[Factor]]:

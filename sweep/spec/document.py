@@ -197,6 +197,7 @@ class _YamlReader:
         if isinstance(event, yaml.MappingStartEvent) and not self._mappings_allowed:
             raise self._error(event, _NESTED)
         items_before = self._items
+        value: Any
         if isinstance(event, yaml.ScalarEvent):
             # JSON writes a character beyond 65,535 as two escapes, which YAML leaves apart.
             value = event.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
@@ -241,6 +242,7 @@ class _YamlReader:
         # In a list of positions, each position has been checked on its own.
         holds_positions = self._mappings_allowed and not all(isinstance(x, str) for x in values)
         if start.flow_style and not holds_positions:
-            written = self._text[start.start_mark.index : event.end_mark.index]
+            end: Any = event
+            written = self._text[start.start_mark.index : end.end_mark.index]
             _refuse_decimal_comma(written, self._where(start))
         return values

@@ -1,17 +1,15 @@
 """The metrics that a sweep asks for: in `score`, or to stop, search or tune by."""
 
-from collections.abc import Iterable
-
 from scenarios.errors import InputError, unknown
 from sweep.parameters.declared import fold
-from sweep.spec.jobs import Job
+from sweep.spec.jobs import expand
 from sweep.spec.spec import Spec
 from sweep.stats.metrics import METRICS, Metric, metrics_with
 
 
 def optional_metrics() -> list[str]:
     """Return the built-in metrics that trials compute only on request."""
-    return [name for name, metric in METRICS.items() if getattr(metric, "optional", False)]
+    return [name for name, metric in METRICS.items() if metric.optional]
 
 
 def ask_for_metric(spec: Spec, name: str) -> None:
@@ -34,9 +32,10 @@ def judging_metric(spec: Spec, name: str) -> Metric:
     return metric
 
 
-def refuse_unmeasured(metric: Metric, jobs: Iterable[Job]) -> None:
-    """Refuse a search by a metric that one of its jobs will not have."""
-    for job in jobs:
+def refuse_unmeasured(spec: Spec, metric: Metric) -> None:
+    """Refuse a search by a metric that one of the sweep's jobs will not have."""
+    for job in expand(spec):
         scenario, _ = job.parts()
-        if not metric.measured(scenario.world):
-            raise InputError(metric.elsewhere)
+        reason = metric.refusal(scenario, spec.scores)
+        if reason:
+            raise InputError(reason)

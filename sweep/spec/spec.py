@@ -118,7 +118,7 @@ class Spec:
         """Whether some point does."""
         return any(
             alternative.holds(value)
-            for alternative in getattr(condition, "alternatives", [condition])
+            for alternative in condition.alternatives
             for value in self._values_of(alternative.parameter)
         )
 
