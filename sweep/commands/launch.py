@@ -19,7 +19,9 @@ from sweep.spec.jobs import Job, expand
 from sweep.spec.loading import Earlier, load_sweep
 from sweep.spec.sources import Source
 from sweep.spec.spec import Spec, find_solver
+from sweep.storage.admission import keep_model
 from sweep.storage.copies import kept_inputs
+from sweep.storage.manifest import read_manifest
 from sweep.trials.executor import Executor
 
 
@@ -59,6 +61,7 @@ def launch(
             lists them. Each is a value, a list, or a text such as "0:5:20" or "4,16". The usual
             ones are `solver` (built-in names, "FILE.py:NAME" or your own functions), `snr_db`,
             `trials` and `seed`; `target_errors` stops each point once it has that many bad frames.
+            `variants` maps new solver names to settings: {"early": {"solver": "bi-isac", ...}}.
 
     Returns:
         The run. Its `summary` has a row for each point and solver, and its `trials` one for each
@@ -85,8 +88,8 @@ def launch(
             "skip_beyond_floor needs error_floor and a variable number of trials. Add, say, "
             "error_floor=1e-4, and use max_trials in place of trials."
         )
+    path = continued_folder(out, spec, "sweep")
     check(spec, placement.memory)
-    path = run_folder(out, spec, "sweep")
     redone = solvers_to_redo(spec, redo)
     with placement.executor() as executor:
         run_sweep(
@@ -143,9 +146,23 @@ def run_folder(out: str | os.PathLike[str] | None, spec: Spec, prefix: str) -> P
         return Path(out).expanduser()
     name = spec.name or prefix
     if spec.overridden or spec.controls.seed:
-        text = json.dumps([spec.axes, spec.zipped, spec.controls.seed], sort_keys=True)
+        identity = [spec.axes, spec.zipped, spec.controls.seed]
+        if spec.variants:
+            identity.append(spec.described()["variants"])
+        text = json.dumps(identity, sort_keys=True)
         name += f"-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
     return Path("runs", name)
+
+
+def continued_folder(out: str | os.PathLike[str] | None, spec: Spec, prefix: str) -> Path:
+    """As `run_folder`. If there is a run already, the sweep takes on its model of the world.
+
+    That must come before `check`, which reads and places the sweep's files.
+    """
+    path = run_folder(out, spec, prefix)
+    if os.path.isfile(path / "run.json"):
+        keep_model(spec, read_manifest(path))
+    return path
 
 
 def earlier_run(out: str | os.PathLike[str] | None, prefix: str) -> Earlier:

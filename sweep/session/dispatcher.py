@@ -62,6 +62,8 @@ class Dispatcher(ABC):
         self._begun = False
         self.progress = Progress(self._schedule, deadline)
         self.out_of_time = False
+        if isinstance(executor, SerialExecutor):
+            executor.check_signals = signals.check
 
     @abstractmethod
     def _store(self, batch: Batch, results: Results) -> None:
@@ -96,8 +98,8 @@ class Dispatcher(ABC):
         open_jobs = [one for one in self._schedule.scheduled_jobs.values() if not one.reason]
         first_jobs: dict[str, Job] = {}  # of each built-in solver
         for scheduled in open_jobs:
-            if scheduled.job.solver in SOLVERS:
-                first_jobs.setdefault(scheduled.job.solver, scheduled.job)
+            if scheduled.job.algorithm in SOLVERS:
+                first_jobs.setdefault(scheduled.job.algorithm, scheduled.job)
         choices = [self._context.kernel_choice(job, *job.parts()) for job in first_jobs.values()]
         memory = max(scheduled.memory for scheduled in open_jobs)
 
@@ -134,6 +136,8 @@ class Dispatcher(ABC):
         if compiling and not self._under_way:
             time.sleep(COMPILER_POLL_SECONDS)
         for batch, outcome in ended:
+            if isinstance(outcome, Lost) or outcome.errors:
+                self._signals.check()  # a signal to the whole process group hits the workers too
             self._take(batch, outcome)
         self._save_if_due()
         if time.monotonic() >= self._next_refresh:
@@ -175,7 +179,6 @@ class Dispatcher(ABC):
             self._incidents.obstacle(job, trial, outcome.obstacle, is_lasting)
 
     def _take_loss(self, batch: Batch, lost: Lost) -> None:
-        self._signals.check()  # a signal to the whole process group ends the workers too
         if not lost.suspect:
             self._schedule.run_again(batch)
             self._incidents.loss(lost)
@@ -197,13 +200,13 @@ class Dispatcher(ABC):
         busy_seconds = results.seconds - results.warm_up
         other_seconds = max(busy_seconds - solver_seconds.sum(), 0)
         rates = trial_rates(measures, self._own_metrics)
-        self._schedule.record(batch, rates, solver_seconds + other_seconds / count)
+        self._schedule.record(batch, rates, solver_seconds + other_seconds / count, results.series)
         self._store(batch, results)
         self._incidents.ended(batch)
         self.progress.add(count, len(results.errors), busy_seconds)
         if self._compilers.cold:
             for piece in batch:
-                self._compilers.has_run(piece.job.solver)
+                self._compilers.has_run(piece.job.algorithm)
         if results.errors:
             trials = trials_of(batch)
             for row, message in results.errors.items():

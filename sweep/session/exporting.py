@@ -71,7 +71,7 @@ class ExportSession(Dispatcher):
             unmeasured = dict.fromkeys(self._context.measures, np.full(len(written), np.nan))
             tally.add(written, trial_rates(unmeasured, self._own_metrics))
         return ScheduledJob(
-            job=replace(folder.job, solver=EXPORT_LABEL),
+            job=replace(folder.job, solver=EXPORT_LABEL, algorithm=EXPORT_LABEL),
             tally=tally,
             memory=int(WORKER_BYTES + BATCH_COPIES * MOST_FILE_BYTES + sizes.frame_bytes),
             modelled=sizes.frame_seconds,

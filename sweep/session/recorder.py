@@ -86,7 +86,7 @@ class Recorder:
         sizes = [len(piece.trials) for piece in pieces]
         job_of_row = pa.array(np.repeat([numbers[piece.job] for piece in pieces], sizes))
         columns = {"trial": pa.array(np.concatenate([_array(piece.trials) for piece in pieces]))}
-        jobs = self._folder.jobs(distinct_jobs)
+        jobs = self._folder.manifest.with_file_names(self._folder.jobs(distinct_jobs))
         for name in jobs.column_names:
             values = jobs[name].combine_chunks()
             if values.type == pa.string():

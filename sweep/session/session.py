@@ -17,6 +17,7 @@ from sweep.files.atomic import WriteError
 from sweep.messages import RunError, notify
 from sweep.parameters.declared import POWERS, Controls
 from sweep.session.dispatcher import Dispatcher
+from sweep.session.notes import FolderNotes
 from sweep.session.recorder import Recorder
 from sweep.session.signals import Signals
 from sweep.spec.costs import memory_needed, modelled_seconds
@@ -24,6 +25,7 @@ from sweep.spec.jobs import Job
 from sweep.spec.spec import Spec
 from sweep.stats.metrics import Extent
 from sweep.stats.tally import Tally
+from sweep.storage.admission import refuse_changed_variant
 from sweep.storage.columns import job_keys
 from sweep.storage.folder import Folder, hold
 from sweep.storage.rows import Rows
@@ -106,7 +108,10 @@ class Session(Dispatcher):
         self._folder = folder
         self._earlier_rows: Rows | None = folder.read()  # None once no more jobs can come
         self._recorder = Recorder(folder, context.measures)
-        self._display = Display(spec, live=not executor.in_process) if show else None
+        # A user's function that runs in this process may print, or stop at a breakpoint.
+        shares_terminal = executor.in_process and bool(spec.plugins)
+        self._display = Display(spec, live=not shares_terminal) if show else None
+        self._notes = FolderNotes(folder, [*spec.scores, *(one.label for one in context.metrics)])
         self._models: dict[object, _Model] = {}
         self._next_status = 0.0
 
@@ -119,6 +124,7 @@ class Session(Dispatcher):
         for curve in curves:
             self._schedule.start([self._scheduled(job, controls) for job in curve], controls)
         self._earlier_rows = None
+        self._notes.tell()
 
     def _scheduled(self, job: Job, controls: Controls) -> ScheduledJob:
         """Return the job as the schedule has it, or else with the trials that the folder has."""
@@ -127,8 +133,13 @@ class Session(Dispatcher):
         assert self._earlier_rows is not None
         self._signals.check()
         model = self._model(job)
-        tally = Tally(model.extent, controls.stop_on, self._own_metrics)
+        tally = Tally(
+            model.extent, controls.stop_on, self._own_metrics, self._folder.manifest.false_alarm
+        )
         self._earlier_rows.resume(job.key, tally)
+        if tally.count:
+            refuse_changed_variant(self._folder.name, job, self._earlier_rows)
+            self._notes.check_metrics(job, self._earlier_rows)
         self.progress.done += tally.count
         self.progress.failed += tally.failed
         return ScheduledJob(
@@ -147,12 +158,13 @@ class Session(Dispatcher):
             if len(self._models) >= MOST_CACHED_MODELS:
                 self._models.clear()
             scenario, settings = job.parts()
+            self._notes.check_model(scenario)
             sizes = Sizes.of(scenario, settings)
             revision = self._context.revisions.get((job.solver, sizes.geometry))
             self._models[key] = _Model(
                 extent=Extent.of(scenario),
-                memory=memory_needed(job.solver, sizes, revision),
-                seconds=modelled_seconds(job.solver, sizes, revision),
+                memory=memory_needed(job.algorithm, sizes, revision),
+                seconds=modelled_seconds(job.algorithm, sizes, revision),
             )
         return self._models[key]
 
@@ -175,6 +187,7 @@ class Session(Dispatcher):
         """Save the last trials, write the summary and the status, and tell the user."""
         if self._display:
             self._display.close()
+        self._notes.tell()
         try:
             self._wind_down()
             self._recorder.write()

@@ -36,9 +36,11 @@ class Signals:
         self.install()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, raised: type[BaseException] | None, *_: object) -> None:
         for number, handler in self._before.items():
             signal.signal(number, handler)
+        if raised is None:  # a signal that came during the last steps must still end the program
+            self.check()
 
     def install(self) -> None:
         """Set the handlers. Do so again once Ray has started: it replaces that of SIGTERM."""

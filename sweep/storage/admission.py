@@ -11,15 +11,22 @@ import pyarrow.compute as pc
 
 from scenarios.errors import InputError
 from scenarios.frame import FRAME_REVISION
+from scenarios.revisions import MODEL_REVISION
 from scenarios.worlds import WITH_GEOMETRY
 from solvers.registry import DEFAULT_SOLVERS, SOLVERS
-from sweep.parameters.declared import PARAMETERS
+from sweep.messages import value_text
+from sweep.parameters.declared import PARAMETERS, SETTINGS
+from sweep.plugins.plugin import ROLE_COLUMNS
+from sweep.spec.jobs import Job
 from sweep.spec.spec import Spec
-from sweep.storage.columns import parameter_columns, summary_schema
+from sweep.stats.metrics import METRICS
+from sweep.storage.columns import parameter_columns
 from sweep.storage.manifest import Manifest, describe
+from sweep.storage.rows import Rows
 from sweep.storage.stored import Stored
 
 FORMAT_OF_FIRST_ROOMS = 2  # every room has the parameters that came up to this run format
+FORMAT_OF_VARIANTS = 4  # the run format that also brought codes, and null for an ignored setting
 
 
 def refuse_other_frames(path: Path, manifest: Manifest, seed: int) -> None:
@@ -28,11 +35,17 @@ def refuse_other_frames(path: Path, manifest: Manifest, seed: int) -> None:
             f"{path} holds results of seed {manifest.seed}, not {seed}. "
             f"Continue it with --seed {manifest.seed}, or choose another --out."
         )
-    if manifest.frame_revision != FRAME_REVISION:
+    if manifest.frame_revision != FRAME_REVISION or manifest.model_revision > MODEL_REVISION:
         raise InputError(
             f"{path} was made by a version that generates other frames. It can be read "
             "but not extended: choose another --out."
         )
+
+
+def keep_model(spec: Spec, manifest: Manifest) -> None:
+    """Have the sweep simulate the world, and form its jobs, as the folder has so far."""
+    spec.library.inputs.model_revision = manifest.model_revision
+    spec.repeats_ignored = manifest.first_format < FORMAT_OF_VARIANTS
 
 
 def labels_to_replace(
@@ -40,70 +53,121 @@ def labels_to_replace(
 ) -> list[str]:
     """Return the solvers and users' functions whose rows go.
 
-    Those are the ones in `redo`, and changed ones that have no results. Other changed ones are
-    refused.
+    Those are the ones in `redo`, and changed ones that have no results, each with its variants.
+    Other changed ones are refused.
     """
-    labels = dict.fromkeys([*spec.axes["solver"], *spec.plugins])
-    continued = [label for label in labels if label in manifest.entries and label not in redo]
-    changed = []
-    on_first_revision = []
-    for label in continued:
-        then = manifest.entries[label]["revision"]
-        now = describe(spec, label)["revision"]
-        can_go_on = manifest.can_run(label) if label in SOLVERS else then == now
-        if not can_go_on:
-            if _has_results(path, manifest, label):
+    replaced = [one for label in redo for one in (label, *manifest.variants_of(label))]
+    for label in dict.fromkeys([*spec.plugins, *spec.axes["solver"]]):
+        if label in replaced or label not in manifest.entries:
+            continue
+        change = _change(manifest, spec, label)
+        if change:
+            family = [label, *manifest.variants_of(label)]
+            if _has_results(path, manifest, family):
                 raise InputError(
-                    f"{label} has changed since it wrote its results in {path} (revision "
-                    f"{then}, now {now}). Recompute them with --redo {label}, or "
-                    "choose another --out."
+                    f"{label} has changed since it wrote its results in {path} ({change}). "
+                    f"Recompute them with --redo {label}, or choose another --out."
                 )
-            changed.append(label)
-        if label in DEFAULT_SOLVERS and then == 1 and now > 1:
-            on_first_revision.append(label)
-    unsupported = _beyond_first_revision(spec)
-    if on_first_revision and unsupported:
-        raise InputError(
-            f"{path} holds results of revision 1 of {', '.join(on_first_revision)}, which does not "
-            f"support {unsupported}. Choose another --out, or recompute them with "
-            f"--redo {','.join(on_first_revision)}."
-        )
-    return [*redo, *changed]
+            replaced += family
+    _refuse_beyond_first_revision(path, manifest, spec, replaced)
+    return replaced
 
 
-def _has_results(path: Path, manifest: Manifest, label: str) -> bool:
+def _change(manifest: Manifest, spec: Spec, label: str) -> str | None:
+    """Say why this launch cannot go on with the solver or function that the folder has."""
+    then = manifest.entries[label]
+    now = describe(spec, label)
+    if then.get("algorithm") != now.get("algorithm"):
+        return f"it ran {manifest.algorithm(label)}, now {spec.algorithm(label)}"
+    if then.get("fixed") != now.get("fixed"):
+        before, after = (", ".join(entry["fixed"]) or "nothing" for entry in (then, now))
+        return f"it set {before}, now {after}"
+    if manifest.can_run(label):  # built in, and its earlier revision is kept
+        return None
+    if spec.algorithm(label) in SOLVERS or then["revision"] != now["revision"]:
+        return f"revision {then['revision']}, now {now['revision']}"
+    if then.get("imports_revision") not in (None, now["imports_revision"]):
+        return "in a module that it imports by way of sys.path"
+    return None
+
+
+def _has_results(path: Path, manifest: Manifest, labels: Collection[str]) -> bool:
     summary = Stored(path).summary
     scored = pc.is_valid(summary["seconds"])
-    return bool(pc.any(pc.and_(made_by(summary, manifest, label), scored)).as_py())
+    return bool(pc.any(pc.and_(made_by(summary, manifest, labels), scored)).as_py())
 
 
-def made_by(table: pa.Table, manifest: Manifest, label: str) -> pa.ChunkedArray:
-    """Mark the trials or summary rows in which a solver or a user's function had a part."""
-    role = manifest.plugins.get(label, {}).get("role", "solver")
-    if role == "metric":  # all of them, since a stored trial cannot be scored anew
-        return pc.is_valid(table["solver"])
-    return pc.equal(table["solver" if role == "solver" else "channels"], label)
+def made_by(table: pa.Table, manifest: Manifest, labels: Collection[str]) -> pa.ChunkedArray:
+    """Mark the trials or summary rows in which one of these solvers or functions had a part."""
+    marked = pc.is_null(table["solver"])  # none so far
+    for label in labels:
+        role = manifest.plugins.get(label, {}).get("role", "solver")
+        if role == "metric":  # all of them, since a stored trial cannot be scored anew
+            return pc.is_valid(table["solver"])
+        if ROLE_COLUMNS[role] in table.column_names:
+            uses_it = pc.equal(table[ROLE_COLUMNS[role]].cast(pa.string()), label)
+            marked = pc.or_(marked, uses_it.fill_null(False))
+    return marked
 
 
-def _beyond_first_revision(spec: Spec) -> str | None:
-    """Name a setting that revision 1 of the first five solvers lacks: a room, or subcarriers."""
+def refuse_changed_variant(path: Path, job: Job, rows: Rows) -> None:
+    """Refuse to add to a variant's stored trials at a point with other values of its settings."""
+    for name in sorted(job.fixed & job.values.keys()):
+        then = rows.jobs[name][rows.index[job.key]].as_py()
+        if then != job.values[name]:
+            raise InputError(
+                f"{job.solver} had {name}={value_text(then)} at a point in {path}, and now has "
+                f"{value_text(job.values[name])}. Recompute it with --redo {job.solver}, give it "
+                "another name, or choose another --out."
+            )
+
+
+def _refuse_beyond_first_revision(
+    path: Path, manifest: Manifest, spec: Spec, replaced: Collection[str]
+) -> None:
+    """Refuse what revision 1 of the first five solvers lacks, if the folder goes on with that."""
+    names = [
+        name
+        for name in dict.fromkeys(spec.axes["solver"])
+        if name in DEFAULT_SOLVERS
+        and name not in replaced
+        and manifest.solvers.get(name, {}).get("revision") == 1
+    ]
+    unsupported = _beyond_first_revision(spec, names) if names else None
+    if unsupported:
+        raise InputError(
+            f"{path} holds results of revision 1 of {', '.join(names)}, which does not support "
+            f"{unsupported}. Choose another --out, or recompute them with --redo {','.join(names)}."
+        )
+
+
+def _beyond_first_revision(spec: Spec, solvers: Collection[str]) -> str | None:
     if spec.meets(WITH_GEOMETRY):
         return "channels=room"
-    if "subcarriers" not in spec.options:
-        for count in spec.axes.get("subcarriers", ()):
-            if count > 1:
-                return f"subcarriers={count}"
+    read = {name for solver in solvers for name in SOLVERS[solver].settings}
+    later_settings = [
+        name for name in SETTINGS if name in read and SETTINGS[name].since >= FORMAT_OF_VARIANTS
+    ]
+    for name in ("subcarriers", "code", *later_settings):
+        if name in spec.parameters:
+            for value in spec.axes.get(name, ()):
+                if value != PARAMETERS[name].default:
+                    return f"{name}={value_text(value)}"
     return None
+
+
+def _is_behind(manifest: Manifest, solver: str) -> bool:
+    """Return whether the folder goes on with an earlier revision of a built-in solver."""
+    return manifest.can_run(solver) and any(
+        manifest.revision(solver, geometry)
+        < SOLVERS[manifest.algorithm(solver)].form(geometry).revision
+        for geometry in (False, True)
+    )
 
 
 def notes_on_revisions(path: Path, manifest: Manifest, spec: Spec) -> Iterator[str]:
     """Yield a note on the solvers that go on with a revision other than the newest."""
-    behind = {
-        name
-        for (name, geometry), revision in manifest.revisions.items()
-        if revision < SOLVERS[name].form(geometry).revision
-    }
-    names = [name for name in dict.fromkeys(spec.axes["solver"]) if name in behind]
+    names = [name for name in dict.fromkeys(spec.axes["solver"]) if _is_behind(manifest, name)]
     if names:
         yield (
             f"Note: {path} keeps the earlier revision of {', '.join(names)} that it started with. "
@@ -113,8 +177,10 @@ def notes_on_revisions(path: Path, manifest: Manifest, spec: Spec) -> Iterator[s
 
 def notes_on_metrics(path: Path, manifest: Manifest, spec: Spec) -> Iterator[str]:
     """Yield a note on each of the folder's metrics that this launch does not compute."""
-    for label in manifest.metric_labels:
-        if label not in spec.plugins:
+    has_roc = any(METRICS[name].pooled for name in spec.scores)
+    for label in (*manifest.optional_metrics, *manifest.metric_labels):
+        comes_with_roc = has_roc and label in METRICS and METRICS[label].pooled
+        if label not in spec.plugins and label not in spec.scores and not comes_with_roc:
             yield (
                 f"Note: {path} has the metric {label}, but this launch does not. Points that get "
                 f"new trials lose it. To keep it, add score={label}"
@@ -154,7 +220,7 @@ def _refuse_options_of_two_types(path: Path, manifest: Manifest, spec: Spec) -> 
 
 
 def _refuse_metrics_with_taken_names(path: Path, manifest: Manifest) -> None:
-    columns = [name.lower() for name in summary_schema(manifest.options, manifest.own).names]
+    columns = [name.lower() for name in manifest.summary_schema.names]
     for name, _ in manifest.own:
         if columns.count(name.lower()) > 1:
             raise InputError(

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from scenarios.parameter import Parameter, applies
+from scenarios.parameter import Parameter
 from scenarios.worlds import World, world_of
+from solvers import detection
 from solvers.metrics import SCORED
 from sweep.parameters.declared import PARAMETERS
 from sweep.stats.metrics import METRICS, Metric, OwnMetrics, metrics_with
@@ -28,6 +29,7 @@ MEASURES = {name: TYPES[kind.__name__] for name, kind in SCORED.items()}
 MEASURES |= {"iterations_run": pa.int64(), "seconds": pa.float64()}
 # The lists of numbers that a trial gives if it is asked to.
 SERIES = {"trace_mse": pa.list_(pa.float64()), "trace_ser": pa.list_(pa.float64())}
+SERIES |= {name: pa.list_(TYPES[kind.__name__]) for name, kind in detection.SERIES.items()}
 TRIAL_COLUMNS = {"trial": pa.int64(), "status": pa.string(), "error": pa.string()}
 TRIAL_COLUMNS |= MEASURES | SERIES
 
@@ -37,7 +39,7 @@ SUMMARY_COLUMNS = (
     {"trials": pa.int64(), "failed": pa.int64(), "stop_reason": pa.string()}
     | {name: pa.float64() for metric in METRICS.values() for name in metric.columns}
     | dict.fromkeys(TOTALS, pa.int64())
-    | {"seconds": pa.float64()}
+    | {"seconds": pa.float64(), "false_alarm": pa.float64()}
 )
 
 
@@ -78,15 +80,19 @@ def job_schema(options: Mapping[str, str]) -> pa.Schema:
     return pa.schema([*fields, ("seed", pa.int64()), ("point", pa.string())])
 
 
-def trial_schema(options: Mapping[str, str], own: OwnMetrics = ()) -> pa.Schema:
-    """Return the columns of the files in `trials/`."""
+def trial_schema(
+    options: Mapping[str, str], own: OwnMetrics = (), file_columns: Collection[str] = ()
+) -> pa.Schema:
+    """Return the columns of `trials/`. Each of `file_columns` gets one for its files' names."""
     users_names = [name for name, _ in own]
     built_in = without_taken_names(TRIAL_COLUMNS, [*options, *users_names])
-    return order.ordered_schema(_fields(options, built_in, users_names), order.TRIALS)
+    return order.ordered_schema(_fields(options, built_in, users_names, file_columns), order.TRIALS)
 
 
-def summary_schema(options: Mapping[str, str], own: OwnMetrics = ()) -> pa.Schema:
-    """Return the columns of `summary.parquet`."""
+def summary_schema(
+    options: Mapping[str, str], own: OwnMetrics = (), file_columns: Collection[str] = ()
+) -> pa.Schema:
+    """Return the columns of `summary.parquet`, likewise."""
     users_columns: list[str] = []
     taken = list(options)
     for name, _ in own:
@@ -94,14 +100,20 @@ def summary_schema(options: Mapping[str, str], own: OwnMetrics = ()) -> pa.Schem
         if name.lower() in METRICS:
             taken += METRICS[name.lower()].columns
     built_in = without_taken_names(SUMMARY_COLUMNS, taken)
-    return order.ordered_schema(_fields(options, built_in, users_columns), order.SUMMARY)
+    return order.ordered_schema(
+        _fields(options, built_in, users_columns, file_columns), order.SUMMARY
+    )
 
 
 def _fields(
-    options: Mapping[str, str], built_in: Mapping[str, pa.DataType], users_columns: list[str]
+    options: Mapping[str, str],
+    built_in: Mapping[str, pa.DataType],
+    users_columns: list[str],
+    file_columns: Collection[str],
 ) -> list[pa.Field]:
+    names = [pa.field(column + order.NAME_SUFFIX, pa.string()) for column in file_columns]
     users = [pa.field(name, pa.float64(), metadata=order.METRIC_MARK) for name in users_columns]
-    return [*job_schema(options), *pa.schema(built_in), *users]
+    return [*job_schema(options), *pa.schema(built_in), *users, *names]
 
 
 def job_table(jobs: Sequence["Job"], options: Mapping[str, str], seed: int) -> pa.Table:
@@ -155,16 +167,17 @@ def worlds_of(table: pa.Table) -> set[World]:
 
 def rows_with(table: pa.Table, parameter: Parameter) -> bool | pa.ChunkedArray:
     """Return whether the parameter applies to each row, or one answer if all rows agree."""
-    condition = parameter.only
-    if condition is None:
+    if parameter.only is None:
         return True
-    values = _distinct_values(table, condition.parameter)
-    fitting = [value for value in values if applies(condition, {condition.parameter: value})]
-    if len(fitting) == len(values):
-        return True
-    if not fitting:
-        return False
-    return pc.is_in(table[condition.parameter], pa.array(fitting))
+    rows: bool | pa.ChunkedArray = False
+    for condition in parameter.only.alternatives:
+        values = _distinct_values(table, condition.parameter)
+        fitting = [value for value in values if value is not None and condition.holds(value)]
+        if len(fitting) == len(values):
+            return True
+        if fitting:
+            rows = pc.or_(rows, pc.is_in(table[condition.parameter], pa.array(fitting)))
+    return rows
 
 
 def applicable(table: pa.Table) -> pa.Table:

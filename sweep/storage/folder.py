@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scenarios.errors import InputError
+from solvers import detection
 from sweep.files.atomic import TEMPORARY, WriteError, writing
 from sweep.messages import notify
 from sweep.spec.jobs import Job
@@ -19,6 +20,7 @@ from sweep.storage.columns import MEASURES, conform, job_keys, job_schema, job_t
 from sweep.storage.copies import keep_copies
 from sweep.storage.lock import LOCK_FILE, RELEASED_LOCK, FolderLock, locked
 from sweep.storage.manifest import Manifest, read_manifest
+from sweep.storage.order import NAME_SUFFIX
 from sweep.storage.origin import Origin, foreign_file_error
 from sweep.storage.parts import Damaged, Parts, conform_part, read_part, write_parquet
 from sweep.storage.rows import Rows, gather
@@ -78,6 +80,7 @@ class Folder:
         seed = spec.controls.seed
         self.manifest = read_manifest(name) if (name / "run.json").exists() else Manifest(seed)
         admission.refuse_other_frames(name, self.manifest, seed)
+        admission.keep_model(spec, self.manifest)
         self._parts = Parts(self.path, Origin.of(self.manifest))
         for path in self._parts.paths():  # refuse another run's files before anything is changed
             with suppress(Damaged):
@@ -120,10 +123,7 @@ class Folder:
         """Drop the rows of `replaced` labels, failures of `retried` solvers, and some columns."""
 
         def is_replaced(table: pa.Table) -> pa.ChunkedArray:
-            marked = pc.is_null(table["solver"])  # none so far
-            for label in replaced:
-                marked = pc.or_(marked, admission.made_by(table, self.manifest, label))
-            return marked
+            return admission.made_by(table, self.manifest, replaced)
 
         def is_dropped(table: pa.Table) -> pa.ChunkedArray:
             of_retried = pc.is_in(table["solver"], pa.array(list(retried), pa.string()))
@@ -132,7 +132,8 @@ class Folder:
 
         if self._parts.paths():
             self._parts.recover()
-            self._parts.rewrite(self._parts.paths(), schema, is_dropped, without=cleared)
+            convert = partial(conform_part, schema=schema)
+            self._parts.rewrite(self._parts.paths(), convert, is_dropped, without=cleared)
         summary = last_summary(self.path, self.manifest.seed)
         if summary is not None:
             summary = summary.filter(pc.invert(is_replaced(summary)))
@@ -153,7 +154,8 @@ class Folder:
         `known` lists at least the jobs of this launch, whether or not they have trials.
         """
         outdated = []
-        measures = [*MEASURES, *self.manifest.scores]
+        names = [column + NAME_SUFFIX for column in self.manifest.file_columns]
+        measures = [*MEASURES, *detection.SERIES, *self.manifest.scores]
 
         def read_one(path: Path) -> pa.Table:
             with writing(path, "read"):
@@ -161,10 +163,11 @@ class Folder:
             if is_of_known_jobs:  # most columns only say which job a row is of
                 return self._read_part(path, measures)
             table = self._read_part(path, None)
-            if table.schema != self.schema:
-                table = conform_part(table, self.schema)
+            converted = self._converted(table)
+            # A file's name changes when another version of that file joins the run.
+            if table.schema != self.schema or table.select(names) != converted.select(names):
                 outdated.append(path)
-            return table
+            return converted
 
         def tables() -> Iterator[pa.Table]:
             for path in self._parts.paths():
@@ -176,10 +179,16 @@ class Folder:
                     notify(f"{shown} is damaged: moved to damaged/, to be recomputed.", "yellow")
 
         self._lock.check()
-        rows = gather(tables(), self.manifest.options, self.manifest.own, known)
+        rows = gather(tables(), self.manifest, known)
         if outdated:
-            self._parts.rewrite(outdated, self.schema)
+            self._parts.rewrite(outdated, self._converted)
         return rows
+
+    def _converted(self, table: pa.Table) -> pa.Table:
+        """Give a part the columns that the run has now."""
+        if table.schema != self.schema:
+            table = conform_part(table, self.schema)
+        return self.manifest.with_file_names(table)
 
     def jobs(self, jobs: Sequence[Job]) -> pa.Table:
         """Return the columns that say which job a row belongs to, with a row for each job."""
@@ -191,7 +200,7 @@ class Folder:
         if not is_full:
             self._small_parts += 1
         if self._small_parts > MOST_SMALL_PARTS:
-            self._parts.rewrite(self._parts.small_paths(), self.schema)
+            self._parts.rewrite(self._parts.small_paths(), self._converted)
             self._small_parts = len(self._parts.small_paths())
 
     def write_status(self, state: str, progress: dict[str, Any]) -> None:
@@ -206,7 +215,8 @@ class Folder:
             jobs = pa.concat_tables([jobs, conform(earlier, job_schema(self.manifest.options))])
             stops = {**stops_of(earlier), **stops}
             del earlier  # a large run needs the room
-        summary = summarise(self.read(jobs), stops).replace_schema_metadata(self._parts.stamp())
+        summary = summarise(self.read(jobs), stops, self.manifest)
+        summary = summary.replace_schema_metadata(self._parts.stamp())
         self._lock.check()
         write_parquet(summary, self.path / "summary.parquet", scratch=self.path)
         return summary

@@ -14,21 +14,28 @@ import pyarrow as pa
 
 from scenarios.errors import InputError
 from scenarios.frame import FRAME_REVISION
+from scenarios.revisions import FIRST_MODEL_REVISION, MODEL_REVISION
 from scenarios.tracing.loading import sionna_version
 from scenarios.worlds import world_of
 from solvers.registry import SOLVERS, find_revision
 from sweep.files.atomic import write_bytes
+from sweep.parameters.declared import Controls
 from sweep.spec.spec import Spec
-from sweep.stats.metrics import Metric, OwnMetrics
-from sweep.storage.columns import TYPES, metrics_beside, trial_schema
+from sweep.stats.metrics import METRICS, Metric, OwnMetrics
+from sweep.storage.columns import TYPES, job_schema, metrics_beside, summary_schema, trial_schema
+from sweep.storage.file_names import with_file_names
+from sweep.storage.order import NAME_SUFFIX
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 PACKAGES = ("isac-sweep", "numba", "numpy", "pyarrow", "ray", "scipy")
 # The packages whose rounding or random draws decide rows, with their names in messages.
 NUMERICAL = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba", "sionna-rt": "Sionna RT"}
 MOST_RUNS_SUGGESTED = 20
 
 Entry = dict[str, Any]  # of a solver or a user's function, as `describe` gives it
+# What tells versions of its code apart: also that of a solver's form for rooms, and that of the
+# modules that a user's function imports by way of sys.path.
+REVISION_KEYS = ("revision", "room_revision", "imports_revision")
 
 
 @dataclass
@@ -37,7 +44,9 @@ class Manifest:
 
     seed: int
     format_version: int = FORMAT_VERSION
+    first_format: int = FORMAT_VERSION  # in which the folder began
     frame_revision: int = FRAME_REVISION
+    model_revision: int = MODEL_REVISION  # of the simulated world, which a folder keeps
     specification: dict[str, Any] = field(default_factory=dict)  # of the latest launch
     versions: dict[str, str] = field(default_factory=dict)  # likewise
     solvers: dict[str, Entry] = field(default_factory=dict)
@@ -57,11 +66,22 @@ class Manifest:
     def revisions(self) -> dict[tuple[str, bool], int]:
         """The revisions of the built-in solvers that can go on, by name and `World.geometry`."""
         return {
-            (name, geometry): self._revision(name, geometry)
+            (name, geometry): self.revision(name, geometry)
             for name in self.solvers
             if self.can_run(name)
             for geometry in (False, True)
         }
+
+    @property
+    def false_alarm(self) -> float:
+        """The false-alarm rate at which `pd` is reported: that of the latest launch."""
+        return float(self.specification.get("false_alarm", Controls.false_alarm))
+
+    @property
+    def optional_metrics(self) -> tuple[str, ...]:
+        """The built-in metrics that some launch has asked for with `score=`."""
+        asked = {name for one in self.launches for name in one["specification"].get("score", ())}
+        return tuple(name for name in METRICS if name in asked)
 
     @property
     def metric_labels(self) -> list[str]:
@@ -88,19 +108,64 @@ class Manifest:
         return {name: metrics[name] for name, _ in self.own}
 
     @property
+    def file_columns(self) -> list[str]:
+        """The parameters and options that have named a file, and get a column for its name."""
+        if not self.files:
+            return []
+        naming_files = set()
+        for launch in self.launches:
+            specification = launch["specification"]
+            for name, values in specification["axes"].items():
+                if any(value in self.files for value in values):
+                    naming_files.add(name)
+            for variant in specification.get("variants", {}).values():
+                naming_files.update(n for n, x in variant["settings"].items() if x in self.files)
+        taken = {name.lower() for name in (*self.options, *dict(self.own))}
+        return [
+            name
+            for name in job_schema(self.options).names
+            if name in naming_files and f"{name}{NAME_SUFFIX}".lower() not in taken
+        ]
+
+    @property
     def trial_schema(self) -> pa.Schema:
-        return trial_schema(self.options, self.own)
+        return trial_schema(self.options, self.own, self.file_columns)
+
+    @property
+    def summary_schema(self) -> pa.Schema:
+        return summary_schema(self.options, self.own, self.file_columns)
+
+    def with_file_names(self, table: pa.Table) -> pa.Table:
+        """Fill in the names of the files that the rows of `table` hold by id."""
+        return with_file_names(table, self.file_columns, self.files)
+
+    def algorithm(self, solver: str) -> str:
+        """Return the solver that runs under this name: itself, unless it is a variant."""
+        return str(self.solvers.get(solver, {}).get("algorithm", solver))
+
+    def fixed(self, solver: str) -> frozenset[str]:
+        """Return the columns that a variant sets itself. For it they are no axes."""
+        return frozenset(self.solvers.get(solver, {}).get("fixed", ()))
+
+    def always_scored(self, solver: str) -> list[str]:
+        """Return what `score=` has named in every launch that may have left rows of the solver."""
+        return list(self.solvers[solver].get("always_scored", self.metric_labels))
+
+    def variants_of(self, algorithm: str) -> list[str]:
+        return [name for name, one in self.solvers.items() if one.get("algorithm") == algorithm]
 
     def can_run(self, solver: str) -> bool:
         """Return whether it is built in, and this version holds the revision of its rows."""
-        return solver in SOLVERS and all(
-            find_revision(solver, geometry, self._revision(solver, geometry))
+        algorithm = self.algorithm(solver)
+        return algorithm in SOLVERS and all(
+            find_revision(algorithm, geometry, self.revision(solver, geometry))
             for geometry in (False, True)
         )
 
-    def _revision(self, solver: str, geometry: bool) -> int:
+    def revision(self, solver: str, geometry: bool) -> int:
+        """Return the revision of a built-in solver's form for worlds with, or without, geometry."""
         entry = self.solvers[solver]
-        room_form = SOLVERS[solver].with_geometry
+        room_form = SOLVERS[self.algorithm(solver)].with_geometry
         if geometry and room_form:
             return int(entry.get("room_revision", room_form.revision))
         return int(entry["revision"])
@@ -133,14 +198,20 @@ class Manifest:
         self.specification = specification
         self.versions = versions
 
+        rescored = any(label in replaced for label in self.metric_labels)  # so no row is left
         for name in spec.axes["solver"]:
             entry = describe(spec, name)
-            if name in SOLVERS and name not in replaced:
+            if spec.algorithm(name) in SOLVERS and name not in replaced:
                 entry |= self.solvers.get(name, {})
-            self.solvers[name] = entry
+            scores = specification.get("score", [])
+            if name in self.solvers and name not in replaced and not rescored:
+                scores = [label for label in scores if label in self.always_scored(name)]
+            self.solvers[name] = entry | {"always_scored": scores}
         for label, plugin in spec.plugins.items():
             if plugin.role != "solver":
                 self.plugins[label] = describe(spec, label)
+            elif label not in spec.axes["solver"]:  # only its variants run
+                self.solvers[label] = self.solvers.get(label, {}) | describe(spec, label)
         self.options = {}
         for entry in self.entries.values():
             self.options |= entry.get("options", {})
@@ -161,7 +232,11 @@ def _installed_versions(traced: bool) -> dict[str, str]:
 
 
 def describe(spec: Spec, label: str) -> Entry:
-    """Return the entry of a built-in solver, or of a user's function, as this version has it."""
+    """Return the entry of a solver, a variant or a user's function, as this version has it."""
+    if label in spec.variants:
+        variant = spec.variants[label]
+        own = {"algorithm": variant.algorithm, "fixed": sorted(variant.fixed)}
+        return describe(spec, variant.algorithm) | own
     if label in SOLVERS:
         solver = SOLVERS[label]
         entry: Entry = {"revision": solver.revision}
@@ -175,6 +250,7 @@ def describe(spec: Spec, label: str) -> Entry:
     options = {name: option for name, option in plugin.options.items() if name in spec.options}
     return entry | {
         "revision": plugin.sources.digest,
+        "imports_revision": plugin.sources.outside_digest,
         "entry": plugin.sources.entry,
         "modules": {module: path for module, (path, _) in plugin.sources.files.items()},
         "options": {name: option.kind.__name__ for name, option in options.items()},
@@ -218,6 +294,9 @@ def _migrated(content: dict[str, Any]) -> dict[str, Any]:
         content |= {"scenes": {}, "released_files": list(content["files"])}
     if content["format_version"] < 3:
         content |= {"plugins": {}}
+    if content["format_version"] < 4:
+        content["first_format"] = content["format_version"]
+        content["model_revision"] = FIRST_MODEL_REVISION
     return content | {"format_version": FORMAT_VERSION}
 
 

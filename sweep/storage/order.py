@@ -1,7 +1,8 @@
 """The order of the columns of each table.
 
 Scripts may pick a column by its position, so a released column never moves. Each table's order is
-that of release 1.2, followed by `LATER_COLUMNS`. To add a column, append its name to that list.
+that of release 1.2, followed by the names of users' files and by `LATER_COLUMNS`. To add a column,
+append its name to that list.
 """
 
 from collections.abc import Iterable, Sequence
@@ -12,13 +13,55 @@ from sweep.stats.metrics import METRICS
 
 # Parameters, quantities of a trial, metrics and other columns, in the order in which they came.
 # A table takes those that it has. A metric stands for its intervals' columns too. Only append.
-LATER_COLUMNS: list[str] = []
+LATER_COLUMNS = [
+    "code",
+    "code_rate",
+    "decoder_iterations",
+    "impairment",
+    "snapshots",
+    "step_m",
+    "bodies",
+    "user_pattern",
+    "user_tilt_deg",
+    "furniture_thickness_m",
+    "refraction",
+    "diffraction",
+    "scene_origin",
+    "scene_materials",
+    "handover",
+    "pilot_iterations",
+    "baseline_packets",
+    "baseline_window",
+    "baseline_repeats",
+    "baseline_momentum",
+    "baseline_mpa_iterations",
+    "baseline_damping",
+    "codewords",
+    "codeword_errors",
+    "information_bits",
+    "information_bit_errors",
+    "bler",
+    "coded_ber",
+    "nmse",
+    "gmi",
+    "auc",
+    "pd",
+    "false_alarm",
+    "roc_values",
+    "roc_occupied",
+    "roc_empty",
+    "f_10cm",
+    "f_25cm",
+]
 
 # The places of the columns that users' functions bring, and the metadata that marks their fields.
 USERS_OPTIONS = "<users' options>"
 USERS_METRICS = "<users' metrics>"
 OPTION_MARK = {b"option": b""}
 METRIC_MARK = {b"score": b""}
+# The place of the columns such as layout_name, which a run has if that parameter named a file.
+FILE_NAMES = "<files' names>"
+NAME_SUFFIX = "_name"
 
 
 def _names(text: str) -> list[str]:
@@ -109,7 +152,7 @@ def _arrangement(fields: Sequence[pa.Field], order: Sequence[str]) -> list[int]:
 
 
 def _places(order: Sequence[str]) -> dict[str, int]:
-    names = list(order)
+    names = [*order, FILE_NAMES]
     for name in LATER_COLUMNS:
         names += METRICS[name].columns if name in METRICS else [name]
     return {name: place for place, name in enumerate(dict.fromkeys(names))}
@@ -121,4 +164,6 @@ def _entry(field: pa.Field) -> str:
         return USERS_OPTIONS
     if field.metadata == METRIC_MARK:
         return USERS_METRICS
+    if field.name.endswith(NAME_SUFFIX):
+        return FILE_NAMES
     return str(field.name)

@@ -10,10 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scenarios.errors import InputError
-from sweep.storage.manifest import Manifest
+from sweep.plugins.plugin import ROLE_COLUMNS
+from sweep.storage.manifest import REVISION_KEYS, Manifest
 
 _METADATA_KEY = b"isac-sweep origin"
-Revisions = dict[str, Any]  # "revision", and "room_revision" if the solver has a form for rooms
+Revisions = dict[str, Any]  # those of `REVISION_KEYS` that an entry of the manifest has
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Origin:
         first_launch = json.loads(json.dumps(manifest.launches[:1]))
         digest = hashlib.sha256(json.dumps(first_launch, sort_keys=True).encode())
         revisions: dict[str, Revisions] = {
-            label: {name: entry[name] for name in ("revision", "room_revision") if name in entry}
+            label: {name: entry[name] for name in REVISION_KEYS if name in entry}
             for label, entry in manifest.entries.items()
         }
         return cls(
@@ -43,7 +44,9 @@ class Origin:
 
     def mark(self, table: pa.Table) -> dict[bytes, bytes]:
         """Return metadata for a file. It names only what made its rows: the rest may be redone."""
-        used = {*self.metrics, *_distinct(table, "solver"), *_distinct(table, "channels")}
+        used = set(self.metrics)
+        for column in ROLE_COLUMNS.values():
+            used.update(_distinct(table, column))
         revisions = {label: own for label, own in self.revisions.items() if label in used}
         return {_METADATA_KEY: json.dumps({"run": self.run, "revisions": revisions}).encode()}
 

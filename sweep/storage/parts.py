@@ -159,20 +159,21 @@ class Parts:
     def rewrite(
         self,
         paths: list[Path],
-        schema: pa.Schema,
+        convert: Callable[[pa.Table], pa.Table],
         dropped: Callable[[pa.Table], pa.ChunkedArray] | None = None,
         without: Collection[str] = (),
     ) -> None:
-        """Merge `paths`, `without` some columns. Rows that `dropped` marks go to `replaced/`.
+        """Merge `paths`, to which `convert` gives the same columns, `without` some.
 
-        The new parts take the place of the old as a whole folder, so no row is ever there twice.
+        Rows that `dropped` marks go to `replaced/`. The new parts take the place of the old as a
+        whole folder, so no row is ever there twice.
         """
         with writing(self._trials):
             self._next.mkdir()
             merged: set[Path] = set()
             waiting: list[pa.Table] = []
             for path in paths:
-                table = self._read_for_merging(path, schema)
+                table = self._read_for_merging(path, convert)
                 if table is None:
                     continue
                 merged.add(path)
@@ -190,13 +191,15 @@ class Parts:
             self._trials.rename(self._old)
         self.recover()
 
-    def _read_for_merging(self, path: Path, schema: pa.Schema) -> pa.Table | None:
+    def _read_for_merging(
+        self, path: Path, convert: Callable[[pa.Table], pa.Table]
+    ) -> pa.Table | None:
         """Return None for a damaged or foreign part, which stays for the next launch to name."""
         try:
             table = read_part(path)
             if self.origin and self.origin.why_foreign(table):
                 return None
-            return conform_part(table, schema)
+            return convert(table)
         except Damaged:
             return None
 

@@ -61,10 +61,10 @@ class Pooled(Stored):
                 trial = pc.add(table["trial"], offset)
                 next_free_trial = max(next_free_trial, pc.max(trial).as_py() + 1)
                 table = table.drop_columns(["trial", "seed"]).append_column("trial", trial)
-                yield conform(table, schema)
+                yield self.manifest.with_file_names(conform(table, schema))
 
     def _gather(self) -> Rows:
-        options, own = self.manifest.options, self.manifest.own
+        options = self.manifest.options
         seen: set[tuple[str, str]] = set()
         job_tables = []
         for member in self.members:
@@ -73,7 +73,7 @@ class Pooled(Stored):
             job_tables.append(conform(new.drop_columns("seed"), job_schema(options)))
             seen.update(keys)
         jobs = pa.concat_tables(job_tables)
-        return self.scan(lambda tables: gather(tables, options, own, jobs))
+        return self.scan(lambda tables: gather(tables, self.manifest, jobs))
 
     @cached_property
     def summary(self) -> pa.Table:
@@ -88,7 +88,7 @@ class Pooled(Stored):
             if len(stops) == len(self.members):
                 reasons = sorted({str(stop.reason) for stop in stops})
                 pooled_stops[key] = Stop("+".join(reasons), sum(stop.trials for stop in stops))
-        return summarise(self.rows, pooled_stops)
+        return summarise(self.rows, pooled_stops, self.manifest)
 
 
 def _merged(manifests: list[Manifest]) -> Manifest:

@@ -12,7 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sweep.stats.metrics import SECONDS, OwnMetrics, metrics_with
+from solvers import detection
+from sweep.stats.metrics import SECONDS, metrics_with
+from sweep.stats.roc import Detections, trial_values
 from sweep.stats.tally import Tally
 from sweep.storage.columns import (
     MEASURES,
@@ -22,6 +24,7 @@ from sweep.storage.columns import (
     job_schema,
     without_taken_names,
 )
+from sweep.storage.manifest import Manifest
 
 BLOCK = 2**18  # rows that are unpacked at once
 MOST_LEVELS = 2**16  # distinct values in a column, beyond which codes save no memory
@@ -29,16 +32,36 @@ LARGE_TABLE_ROWS = 2**15  # from this size, freed memory is handed back before e
 _TRIAL_BITS = 32  # a row's sort key has its job in the high bits, and its trial in these
 _TRIAL_MASK = 2**_TRIAL_BITS - 1
 
+DetectionLists = dict[str, np.ndarray]  # of one trial, under the names in `detection.SERIES`
+
 
 class PackedColumn:
-    """A column of floats. Most take few distinct values, and then a short code stands for each."""
+    """A column of floats. Most take few distinct values, and then a short code stands for each.
+
+    One that has nothing but NaN takes no memory.
+    """
 
     def __init__(self) -> None:
         # The distinct values, in a wider type as they demand. None once there are too many.
         self._levels: np.ndarray | None = np.zeros(0, np.float32)
         self._stored: np.ndarray = np.zeros(0, np.uint8)  # codes, or without levels the values
+        self._leading_nans = 0  # before the first number; they are stored once that comes
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether it has any number."""
+        return len(self._stored) > 0
 
     def append(self, values: np.ndarray) -> None:
+        if not self.is_measured:
+            if np.isnan(values).all():
+                self._leading_nans += len(values)
+                return
+            for span in blocks(slice(0, self._leading_nans)):
+                self._store(np.full(span.stop - span.start, np.nan, np.float32))
+        self._store(values)
+
+    def _store(self, values: np.ndarray) -> None:
         levels = self._levels
         if levels is not None:
             # Codes go by first appearance, so those given out so far still hold.
@@ -55,12 +78,16 @@ class PackedColumn:
 
     def reorder(self, order: np.ndarray) -> None:
         """Keep the rows `order`. Indexing all at once would make a 64-bit copy of `order`."""
+        if not self.is_measured:
+            return
         reordered = np.empty(len(order), self._stored.dtype)
         for span in blocks(slice(0, len(order))):
             reordered[span] = self._stored[order[span]]
         self._stored = reordered
 
     def __getitem__(self, span: slice) -> np.ndarray:
+        if not self.is_measured:
+            return np.full(span.stop - span.start, np.nan)
         stored = self._stored[span]
         return np.asarray(stored if self._levels is None else self._levels[stored], float)
 
@@ -85,8 +112,7 @@ class Rows:
     starts: np.ndarray  # the first row of each job, and then the number of rows
     trial: np.ndarray  # each row's trial number
     columns: dict[str, PackedColumn]  # the metrics, the seconds and TOTALS; NaN: not measured
-    options: Mapping[str, str]
-    own: OwnMetrics
+    detection_lists: dict[int, DetectionLists]  # by row, of the trials that have them
 
     @cached_property
     def index(self) -> dict[tuple[str, str], int]:
@@ -104,11 +130,25 @@ class Rows:
         """Return, for these rows, False where the trial failed."""
         return ~np.isnan(self.columns[SECONDS.name][span])
 
+    def lacks(self, key: tuple[str, str], metric: str) -> bool:
+        """Return whether a trial of the job that did not fail has no value of the metric."""
+        span = self.span(key)
+        return bool(np.isnan(self.columns[metric][span][self.scored(span)]).any())
+
     def resume(self, key: tuple[str, str], tally: Tally) -> None:
         """Add the job's trials to `tally`."""
         for span in blocks(self.span(key)):
             rates = [self.columns[name][span] for name in (SECONDS.name, *tally.metrics)]
-            tally.add(self.trial[span], np.array(rates).T)
+            lists = None
+            if tally.needs_detections:
+                lists = [self.detection_lists.get(row) for row in range(span.start, span.stop)]
+            tally.add(self.trial[span], np.array(rates).T, lists)
+
+    def detections(self, key: tuple[str, str]) -> Detections:
+        """Pool the detection statistics of the job's trials that did not fail, for its ROC."""
+        span = self.span(key)
+        rows = span.start + np.flatnonzero(self.scored(span))
+        return Detections.of([self.detection_lists.get(row) for row in rows.tolist()])
 
     def values(self, key: tuple[str, str], metric: str) -> tuple[np.ndarray, np.ndarray]:
         """Return the numbers of the job's trials that did not fail, and their values of a metric.
@@ -170,6 +210,10 @@ class RowSorter:
         self._sort_keys = _extended(self._sort_keys, sort_keys)
 
     @property
+    def row_count(self) -> int:
+        return len(self._sort_keys)
+
+    @property
     def jobs(self) -> pa.Table:
         """A row for each job, in the order in which they came."""
         return pa.concat_tables(self._job_tables)
@@ -200,42 +244,75 @@ def _codes(values: pa.ChunkedArray) -> np.ndarray:
     return pc.dictionary_encode(values).combine_chunks().indices.to_numpy()
 
 
-def gather(
-    tables: Iterable[pa.Table],
-    options: Mapping[str, str],
-    own: OwnMetrics = (),
-    known: pa.Table | None = None,
-) -> Rows:
+def gather(tables: Iterable[pa.Table], manifest: Manifest, known: pa.Table | None = None) -> Rows:
     """Read tables of trials, one in memory at a time. `known` lists jobs that may have none."""
-    quantities = metrics_with(own) | {SECONDS.name: SECONDS}
-    sorter = RowSorter(options, known)
+    quantities = metrics_with(manifest.own) | {SECONDS.name: SECONDS}
+    sorter = RowSorter(manifest.options, known)
     columns = {name: PackedColumn() for name in (*quantities, *TOTALS)}
+    lists: dict[int, DetectionLists] = {}
     for table in filter(len, tables):
         if len(table) > LARGE_TABLE_ROWS:
             _release_memory()
+        lists.update(_detection_lists(table, manifest, first_row=sorter.row_count))
         sorter.add(table)
-        measures = _measures(table, options, own)
+        measures = _measures(table, manifest)
         for name, column in columns.items():
             column.append(quantities[name].of(measures) if name in quantities else measures[name])
         del table, measures  # before the next is read
     _release_memory()
+
     sorting = sorter.sort()
     for column in columns.values():
         column.reorder(sorting.order)
-    return Rows(sorter.jobs, sorting.starts, sorting.trial, columns, options, own)
+    if lists:
+        lists = {row: lists[old] for row, old in enumerate(sorting.order.tolist()) if old in lists}
+    rows = Rows(sorter.jobs, sorting.starts, sorting.trial, columns, lists)
+    if lists:
+        pooled = [name for name, metric in quantities.items() if metric.pooled]
+        columns.update(_pooled_columns(rows, pooled, manifest.false_alarm))
+    return rows
 
 
-def _measures(
-    table: pa.Table, options: Mapping[str, str], own: OwnMetrics
-) -> dict[str, np.ndarray]:
+def _measures(table: pa.Table, manifest: Manifest) -> dict[str, np.ndarray]:
     """Return the measures and users' metrics of a table of trials, with NaN for what it lacks."""
-    users_names = [name for name, _ in own]
+    users_names = [name for name, _ in manifest.own]
     measures = dict.fromkeys([*MEASURES, *users_names], np.full(len(table), np.nan))
-    for name in (*without_taken_names(MEASURES, options), *users_names):
-        if name in table.column_names:
+    present = set(table.column_names)
+    for name in (*without_taken_names(MEASURES, manifest.options), *users_names):
+        if name in present and table[name].null_count < len(table):
             measures[name] = floats(table[name])
     measures["seconds"] = measures["seconds"].astype(np.float32)  # no timing has more digits
     return measures
+
+
+def _detection_lists(
+    table: pa.Table, manifest: Manifest, first_row: int
+) -> dict[int, DetectionLists]:
+    """Return the lists of the trials that have them, by row, counted from `first_row`."""
+    lists: dict[int, DetectionLists] = {}
+    for name in without_taken_names(detection.SERIES, manifest.options):
+        if name in table.column_names and table[name].null_count < len(table):
+            column = table[name].combine_chunks()
+            values = column.values.to_numpy()
+            offsets = column.offsets.to_pylist()
+            for row in np.flatnonzero(column.is_valid()).tolist():
+                own = lists.setdefault(first_row + row, {})
+                own[name] = values[offsets[row] : offsets[row + 1]]
+    return lists
+
+
+def _pooled_columns(rows: Rows, names: list[str], false_alarm: float) -> dict[str, PackedColumn]:
+    """Compute each trial's value of the metrics that depend on all trials of its job."""
+    values = {name: np.full(len(rows.trial), np.nan) for name in names}
+    for key in rows.index:
+        span = rows.span(key)
+        of_job = trial_values(rows.detections(key), false_alarm)
+        for name in names:
+            values[name][span][rows.scored(span)] = of_job[name]
+    columns = {name: PackedColumn() for name in names}
+    for name in names:
+        columns[name].append(values[name])
+    return columns
 
 
 def _release_memory() -> None:

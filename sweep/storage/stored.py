@@ -3,9 +3,11 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +15,7 @@ import pyarrow.compute as pc
 
 from scenarios.errors import InputError
 from sweep.messages import notify
-from sweep.storage.columns import SUMMARY_COLUMNS, is_option, job_schema, summary_schema
+from sweep.storage.columns import SUMMARY_COLUMNS, is_option, job_schema
 from sweep.storage.manifest import read_manifest
 from sweep.storage.origin import Origin, foreign_file_error
 from sweep.storage.parts import Damaged, Parts, conform_part, open_parquet, read_part
@@ -53,6 +55,15 @@ class Stored:
         """The folders that hold its trials, in order of seed."""
         return [self]
 
+    def at_false_alarm(self, rate: float) -> Self:
+        """Return the same run, with `pd` at this false-alarm rate in place of its own."""
+        other = copy(self)
+        specification = self.manifest.specification | {"false_alarm": rate}
+        other.manifest = replace(self.manifest, specification=specification)
+        for name in ("rows", "summary"):
+            vars(other).pop(name, None)
+        return other
+
     def place(self, relative: str) -> Path:
         """Return where an output goes if the user names no place."""
         return self.path / relative
@@ -78,7 +89,9 @@ class Stored:
         parts = Parts(self.path)
         for path in parts.paths() or parts.paths():  # none are found just as a merge ends
             try:
-                yield conform_part(self._read_part(path, origin), schema)
+                table = conform_part(self._read_part(path, origin), schema)
+                yield self.manifest.with_file_names(table)
+                del table  # before the next is read
             except Damaged:
                 if path not in self._damaged:
                     notify(f"{path} is damaged and left out. Launch again to recompute its trials.")
@@ -99,8 +112,7 @@ class Stored:
 
     def _gather(self) -> Rows:
         jobs = last_summary(self.path, self.manifest.seed, results=False)
-        options, own = self.manifest.options, self.manifest.own
-        return self.scan(lambda tables: gather(tables, options, own, jobs))
+        return self.scan(lambda tables: gather(tables, self.manifest, jobs))
 
     @cached_property
     def summary(self) -> pa.Table:
@@ -111,15 +123,22 @@ class Stored:
         stops = {} if last is None else stops_of(last)
         del last
         # The rows are large, so they are kept only for a caller who has asked for them.
-        return summarise(vars(self).get("rows") or self._gather(), stops)
+        return summarise(vars(self).get("rows") or self._gather(), stops, self.manifest)
 
     def _is_current(self, summary: pa.Table) -> bool:
         try:
             stamp = Parts(self.path).stamp()
         except FileNotFoundError:  # a launch is merging parts
             return False
-        columns = summary_schema(self.manifest.options, self.manifest.own).names
-        return bool(summary.column_names == columns and summary.schema.metadata == stamp)
+        schema = self.manifest.summary_schema
+        if summary.column_names != schema.names or summary.schema.metadata != stamp:
+            return False
+        if not self.manifest.optional_metrics or "false_alarm" in self.manifest.options:
+            return True
+        return set(pc.unique(summary["false_alarm"]).to_pylist()) <= {
+            self.manifest.false_alarm,
+            None,
+        }
 
     def trials(self, where: Any = None, columns: Sequence[str] | None = None) -> pa.Table:
         """Return the trials in the summary's order. `where` is an Arrow expression."""
@@ -142,7 +161,7 @@ class Stored:
 
         # Jobs are sorted, not rows, and a job's columns are held once until the end.
         sorter, chunks = self.scan(collect)
-        by_job = job_order(sorter.jobs).to_numpy()
+        by_job = job_order(sorter.jobs, self.manifest).to_numpy()
         jobs = sorter.jobs.take(by_job)
         order, _, starts = sorter.sort(job_ranks=np.argsort(by_job))
         job_of_row = np.repeat(np.arange(len(jobs), dtype=np.int32), np.diff(starts))

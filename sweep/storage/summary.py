@@ -11,7 +11,8 @@ from scenarios.scenario import Scenario
 from solvers.registry import SOLVERS
 from sweep.stats.intervals import Moments, metric_intervals
 from sweep.stats.metrics import EXTENT_PARAMETERS, Extent, Limits, Metric, metrics_with
-from sweep.storage.columns import TOTALS, is_option, job_keys, summary_schema
+from sweep.storage.columns import TOTALS, is_option, job_keys
+from sweep.storage.manifest import Manifest
 from sweep.storage.rows import Rows, blocks, nullable
 
 
@@ -25,11 +26,11 @@ class Stop(NamedTuple):
 Stops = Mapping[tuple[str, str], Stop]  # by job
 
 
-def summarise(rows: Rows, stops: Stops) -> pa.Table:
+def summarise(rows: Rows, stops: Stops, manifest: Manifest) -> pa.Table:
     """Return the table that `summary.parquet` holds."""
-    table = rows.jobs
-    results = _results(rows)
-    schema = summary_schema(rows.options, rows.own)
+    table = manifest.with_file_names(rows.jobs)
+    results = _results(rows, manifest)
+    schema = manifest.summary_schema
     del rows  # sorting copies the table, and a large run needs the room
 
     reasons = []
@@ -37,27 +38,32 @@ def summarise(rows: Rows, stops: Stops) -> pa.Table:
         stop = stops.get(key)
         reasons.append(stop.reason if stop and stop.trials == trials else None)
 
-    order = job_order(table).to_numpy()
+    order = job_order(table, manifest).to_numpy()
     table = table.take(order)
     job_columns = set(table.column_names)
+    unmeasured = pa.nulls(len(table), pa.float64())  # all such columns share its memory
     for field in schema:
         if field.name == "stop_reason":
             table = table.append_column(field, pa.array(reasons, field.type).take(order))
-        elif field.name not in job_columns:
+        elif field.name in job_columns:
+            continue
+        elif field.name in results:
             values = results.pop(field.name)
             table = table.append_column(field, nullable(values[order], field.type))
+        else:
+            table = table.append_column(field, unmeasured)
     return table.select(schema.names)
 
 
-def _results(rows: Rows) -> dict[str, np.ndarray]:
-    """Compute the summary's numbers, by column.
+def _results(rows: Rows, manifest: Manifest) -> dict[str, np.ndarray]:
+    """Compute the summary's numbers, by column, without the metrics that no trial has.
 
     A trial that lacks a measure has NaN, which makes its job's value NaN as well.
     """
     trials = np.diff(rows.starts)
     scored = np.zeros(len(trials), int)
     sums = {name: np.zeros(len(trials)) for name in (*TOTALS, "seconds")}
-    metrics = metrics_with(rows.own)
+    metrics = {n: m for n, m in metrics_with(manifest.own).items() if rows.columns[n].is_measured}
     moments = {name: Moments.empty(scored) for name in metrics}
     for span, succeeded, jobs in _scored_blocks(rows):
         np.add.at(scored, jobs, 1)
@@ -70,6 +76,10 @@ def _results(rows: Rows) -> dict[str, np.ndarray]:
     for name, total in sums.items():
         results[name] = np.where(scored, total, np.nan)
     results["seconds"] = results["seconds"] / np.maximum(scored, 1)
+    if rows.detection_lists:
+        results["false_alarm"] = np.full(len(trials), np.nan)
+        jobs_with_roc = rows.starts.searchsorted(list(rows.detection_lists), side="right") - 1
+        results["false_alarm"][jobs_with_roc] = manifest.false_alarm
     distinct_extents, extent_of_job = extents(rows.jobs)
     for name, metric in metrics.items():
         limits = limits_of(metric, distinct_extents, extent_of_job)
@@ -113,17 +123,30 @@ def limits_of(metric: Metric, distinct: list[Extent], indices: np.ndarray) -> Li
     return Limits(*by_extent[indices].T)
 
 
-def job_order(jobs: pa.Table) -> pa.Array:
-    """Return the row numbers that sort jobs by parameter, then by solver, built-in ones first.
+def job_order(jobs: pa.Table, manifest: Manifest) -> pa.Array:
+    """Return the row numbers that sort jobs by parameter, and then by solver.
 
-    `jobs` has the columns of `job_schema`: the solver, the parameters, and then the seed.
+    Built-in solvers come first, and a variant follows the solver that it runs. What a variant sets
+    itself does not sort it. `jobs` begins with the columns of `job_schema`.
     """
-    parameters = jobs.column_names[1 : jobs.column_names.index("seed")]
-    varied = [name for name in parameters if pc.count_distinct(jobs[name], "all").as_py() > 1]
-    keys = {name: jobs[name] for name in varied}
-    keys["solver rank"] = pc.index_in(jobs["solver"], pa.array(list(SOLVERS)))
-    keys["solver"] = jobs["solver"]
+    solvers = pc.unique(jobs["solver"]).to_pylist()
+    keys = {}
+    for name in jobs.column_names[1 : jobs.column_names.index("seed")]:
+        values = axis_values = jobs[name]
+        fixing = [solver for solver in solvers if name in manifest.fixed(solver)]
+        if fixing:
+            is_axis = pc.invert(pc.is_in(jobs["solver"], pa.array(fixing)))
+            values, axis_values = pc.if_else(is_axis, values, None), values.filter(is_axis)
+        if pc.count_distinct(axis_values, "all").as_py() > 1:
+            keys[name] = values
+    solvers.sort(key=lambda solver: _solver_rank(solver, manifest.algorithm(solver)))
+    keys["solver"] = pc.index_in(jobs["solver"], pa.array(solvers, pa.string()))
     return pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys])
+
+
+def _solver_rank(solver: str, algorithm: str) -> tuple[int, str, bool, str]:
+    place = list(SOLVERS).index(algorithm) if algorithm in SOLVERS else len(SOLVERS)
+    return place, algorithm, solver != algorithm, solver
 
 
 def stops_of(summary: pa.Table) -> dict[tuple[str, str], Stop]:

@@ -1,13 +1,13 @@
 """Frames with no solver: for `frames`, and as the content of the files of `export`."""
 
 import time
-from bdb import BdbQuit
 
 from scenarios.frame import Frame
 from scenarios.scenario import Scenario
 from sweep.files.frames import encoded, frame_arrays
 from sweep.messages import RunError
 from sweep.spec.jobs import Job
+from sweep.trials.isolation import private_copy
 from sweep.trials.trial import (
     Context,
     Outcome,
@@ -15,18 +15,18 @@ from sweep.trials.trial import (
     describe_fault,
     draw_frame,
     draw_timed_frame,
+    raise_if_interrupted,
     repeatable,
 )
 
 
 def draw_or_fail(context: Context, job: Job, trial: int) -> Frame:
-    """Draw a frame for a caller that cannot go on without it."""
+    """Draw a frame for a user, who may change it. A fault raises `RunError`."""
     try:
         with repeatable():
-            return draw_frame(context, job, trial)
-    except BdbQuit:
-        raise KeyboardInterrupt from None
+            return private_copy(draw_frame(context, job, trial))
     except (Exception, SystemExit) as error:
+        raise_if_interrupted(error)
         raise drawing_failure(trial, describe_fault(context, job, error)) from error
 
 

@@ -2,6 +2,7 @@
 
 import threading
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
@@ -67,6 +68,7 @@ class SerialExecutor:
     deadline: float | None = None
 
     def __init__(self) -> None:
+        self.check_signals: Callable[[], None] = lambda: None  # as `Work` takes it
         self._waiting: deque[Batch] = deque()
         self._work: Work | None = None
         self._in_hand: Batch = []  # the trials of the running batch that have not been handed back
@@ -90,7 +92,7 @@ class SerialExecutor:
 
     def collect(self, timeout: float) -> list[tuple[Batch, Results | Lost]]:
         batch = self._waiting.popleft()
-        work = Work(self._context, batch)
+        work = Work(self._context, batch, check_signals=self.check_signals)
         with self._handing:
             self._in_hand = batch
             self._work = work

@@ -19,7 +19,7 @@ from solvers.solver import Sizes
 from sweep import entry
 from sweep.spec.costs import seconds_once_traced
 from sweep.spec.jobs import Job
-from sweep.trials.trial import Context, draw_frame, repeatable
+from sweep.trials.trial import Context, draw_frame, repeatable, with_users_layout
 from sweep.trials.worker import Piece, run_batch
 
 SECONDS_A_SOLVER = 1.0
@@ -64,13 +64,13 @@ def measure_pace(context: Context, samples: Sequence[Sequence[Job]], cpus: int) 
 
 
 def _modelled(job: Job) -> float:
-    return seconds_once_traced(job.solver, Sizes.of(*job.parts()))
+    return seconds_once_traced(job.algorithm, Sizes.of(*job.parts()))
 
 
 def _time_solver(context: Context, jobs: Sequence[Job], process: int) -> Iterator[_Timing]:
     """Time trials of one solver's jobs in turn, for about `SECONDS_A_SOLVER`."""
     # What a first call loads is counted apart only for built-in solvers.
-    if jobs[0].solver in context.plugins or _modelled(jobs[0]) < SECONDS_A_SOLVER / 2:
+    if jobs[0].algorithm in context.plugins or _modelled(jobs[0]) < SECONDS_A_SOLVER / 2:
         run_batch(context, [Piece(jobs[0], [0])])
     started = time.monotonic()
     for turn in count():
@@ -90,11 +90,12 @@ def _time_solver(context: Context, jobs: Sequence[Job], process: int) -> Iterato
 def _time_tracing(context: Context, job: Job) -> _Timing:
     """Time the second of two traces, without the cache. The first loads and compiles."""
     scenario, settings = job.parts()
+    scenario, inputs = with_users_layout(context, job, scenario)
     for trial in range(2):
         began = time.monotonic()
         with repeatable():
-            room = draw_room(scenario, context.seed, trial, context.inputs)
-            trace(*trace_arguments(scenario, room, context.inputs))
+            room = draw_room(scenario, context.seed, trial, inputs)
+            trace(*trace_arguments(scenario, room, inputs))
     return _Timing(TRACING, time.monotonic() - began, Sizes.of(scenario, settings).tracing_seconds)
 
 

@@ -6,7 +6,7 @@ trials below, so the rows do not depend on the order in which workers finish.
 
 import heapq
 from collections import Counter, defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
@@ -14,10 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.errors import InputError
+from solvers import detection
 from sweep.parameters.declared import Controls
 from sweep.spec.jobs import Job
 from sweep.stats.stopping import has_target, next_checkpoint, stop_reason
 from sweep.stats.tally import Tally
+from sweep.trials.trial import Series
 from sweep.trials.worker import Batch, Piece, is_single
 
 # A batch lasts longer on more cores, so that the driver sees no more of them than it can handle,
@@ -59,8 +61,9 @@ class ScheduledJob:
         for name in metrics:
             if self.tally.lacks(name):
                 raise InputError(
-                    f"Trials of {solver} have no {name}. If it returns an image alone, use another "
-                    f"metric, such as iou. If they were stored without, add --redo {solver}."
+                    f"Trials of {solver} have no {name}. If it does not return what that needs, "
+                    "use another metric, such as iou for an image alone. If they were stored "
+                    f"without it, add --redo {solver}."
                 )
 
 
@@ -176,13 +179,13 @@ class Schedule:
         heapq.heappush(self._ready, turn)
 
     def hold(self, solvers: set[str]) -> None:
-        """Hand out no trial of these solvers until the next call."""
+        """Hand out no trial of these solvers, or of their variants, until the next call."""
         if solvers == self._held_solvers:
             return
         self._held_solvers = solvers
         turns = self._ready + self._held
-        self._held = [turn for turn in turns if turn.scheduled.job.solver in solvers]
-        self._ready = sorted(turn for turn in turns if turn.scheduled.job.solver not in solvers)
+        self._held = [turn for turn in turns if turn.scheduled.job.algorithm in solvers]
+        self._ready = sorted(turn for turn in turns if turn.scheduled.job.algorithm not in solvers)
 
     def cost(self, scheduled: ScheduledJob) -> float | None:
         """Return a trial's seconds: as measured, or else the model scaled by the solver's others.
@@ -191,7 +194,7 @@ class Schedule:
         """
         if scheduled.timed:
             return scheduled.seconds / scheduled.timed
-        time = self._solver_times[scheduled.job.solver]
+        time = self._solver_times[scheduled.job.algorithm]
         return scheduled.modelled * time.real / time.modelled if time.modelled else None
 
     def next_batch(self, length: float = SHORTEST_BATCH_SECONDS) -> Batch:
@@ -242,8 +245,10 @@ class Schedule:
         self._queue(scheduled)
         return trials
 
-    def record(self, batch: Batch, rates: np.ndarray, seconds: np.ndarray) -> None:
-        """Take the results of all trials of a batch: their `trial_rates` and their seconds."""
+    def record(
+        self, batch: Batch, rates: np.ndarray, seconds: np.ndarray, series: Mapping[int, Series]
+    ) -> None:
+        """Take the results of all trials of a batch: `trial_rates`, seconds and lists by row."""
         seconds_before_row = [0.0, *seconds.cumsum().tolist()]
         start = 0
         for job, trials, _ in batch:
@@ -252,11 +257,14 @@ class Schedule:
             scheduled = self.scheduled_jobs[job.key]
             scheduled.timed += len(trials)
             scheduled.seconds += spent
-            solver_time = self._solver_times[job.solver]
+            solver_time = self._solver_times[job.algorithm]
             solver_time.real += spent
             solver_time.modelled += scheduled.modelled * len(trials)
             numbers = trials if isinstance(trials, range) else np.array(trials)
-            scheduled.tally.add(numbers, rates[start:stop])
+            detections = None
+            if scheduled.tally.needs_detections:
+                detections = [_detection_lists(series.get(row)) for row in range(start, stop)]
+            scheduled.tally.add(numbers, rates[start:stop], detections)
             if scheduled.tally.complete >= scheduled.checkpoint and not scheduled.reason:
                 self._reach_checkpoint(scheduled)
             start = stop
@@ -293,6 +301,13 @@ class Schedule:
         self.scheduled_jobs.clear()
         self._ready = []
         self._held = []
+
+
+def _detection_lists(series: Series | None) -> dict[str, np.ndarray] | None:
+    """Return what a ROC needs of a trial's lists, as arrays, which take less memory."""
+    if series is None or not series.keys() >= detection.SERIES.keys():
+        return None
+    return {name: np.array(series[name]) for name in detection.SERIES}
 
 
 def _compare_with_floor(scheduled: ScheduledJob) -> tuple[bool, bool]:

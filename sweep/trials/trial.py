@@ -23,17 +23,20 @@ from scenarios.inputs import Inputs
 from scenarios.observation import Observation
 from scenarios.randomness import stream
 from scenarios.scenario import Scenario
+from solvers.detection import detection_counts
 from solvers.estimate import Estimate, checked
-from solvers.metrics import SCORED, decide_occupied, score, score_history
+from solvers.metrics import decide_occupied, needs_soft_outputs, score, score_history
 from solvers.settings import Settings
 from sweep.messages import RunError
-from sweep.parameters.declared import PARAMETERS
-from sweep.parameters.names import SHARED
+from sweep.parameters.names import arguments_of
 from sweep.plugins.data import DataFile
 from sweep.plugins.plugin import Plugin, describe_exception
 from sweep.spec.jobs import Job
+from sweep.spec.layouts import with_layout
 from sweep.spec.spec import Spec
+from sweep.stats.metrics import METRICS
 from sweep.storage.columns import MEASURES
+from sweep.trials.isolation import private_copy
 from sweep.trials.kernel_choice import KernelChoice, compiled_solver
 
 LARGEST_SCORE = 1e100  # of a user's metric; the sums of larger ones' powers could overflow
@@ -49,9 +52,10 @@ class Context:
     inputs: Inputs = field(default_factory=Inputs)
     plugins: Mapping[str, Plugin] = field(default_factory=dict)  # users' functions, by label
     timeout: float | None = None  # seconds, for each call of a solver or a user's function
-    # Of built-in solvers, by name and by whether the world has a geometry. If absent, the newest.
+    # Of built-in solvers and their variants, by name and `World.geometry`. If absent, the newest.
     revisions: Mapping[tuple[str, bool], int] = field(default_factory=dict)
     data: Mapping[str, DataFile] = field(default_factory=dict)  # the files of users' options
+    scores: tuple[str, ...] = ()  # the optional built-in metrics to measure
     export_format: str | None = None  # if set, a trial gives its frame's file, and runs no solver
 
     @classmethod
@@ -62,6 +66,7 @@ class Context:
             plugins=spec.plugins,
             timeout=spec.controls.trial_timeout,
             data=spec.library.data,
+            scores=spec.scores,
         )
 
     @cached_property
@@ -74,9 +79,14 @@ class Context:
         """The names of the numbers that a trial can give."""
         return list(dict.fromkeys([*MEASURES, *(metric.name for metric in self.metrics)]))
 
+    @cached_property
+    def needs_detections(self) -> bool:
+        """Whether each trial records what a ROC needs."""
+        return any(METRICS[name].pooled for name in self.scores)
+
     def kernel_choice(self, job: Job, scenario: Scenario, settings: Settings) -> KernelChoice:
         revision = self.revisions.get((job.solver, scenario.world.geometry))
-        return KernelChoice.of(job.solver, revision, scenario, settings)
+        return KernelChoice.of(job.algorithm, revision, scenario, settings)
 
 
 @dataclass(slots=True)
@@ -94,12 +104,12 @@ class Timer(Protocol):
     def __call__(self, step: str, call: Callable[[], Any]) -> tuple[Any, float]:
         """Make the call within the time limit, and return its result and its seconds.
 
-        `step` is "world", "solver" or "metric".
+        `step` names it for the user, as "solver" or "metric" do.
         """
 
 
 class PluginFault(Exception):
-    """A user's world or metric raised its `__cause__`. The message is complete."""
+    """A user's world, impairment or metric raised its `__cause__`. The message is complete."""
 
 
 def run_trial(
@@ -114,8 +124,7 @@ def run_trial(
     returned, seconds = timed("solver", solve)
     estimate = checked(returned, frame.observation)
 
-    scores: Any = score(frame, estimate)
-    measures = scores if isinstance(scores, dict) else dict(zip(SCORED, scores, strict=True))
+    measures = score(frame, estimate, context.scores)
     measures["seconds"] = seconds
     if estimate.iterations is not None:
         measures["iterations_run"] = estimate.iterations
@@ -126,6 +135,8 @@ def run_trial(
     if settings.trace and estimate.history:
         mse, ser = score_history(frame.observation, estimate, frame.v, frame.X)
         series = {"trace_mse": mse, "trace_ser": ser}
+    if context.needs_detections and frame.v is not None:
+        series |= detection_counts(frame.observation, estimate, frame.v)
     return Outcome(measures, series=series, setup_seconds=setup_seconds)
 
 
@@ -134,34 +145,57 @@ def draw_timed_frame(
 ) -> Frame:
     """Draw a frame, within the time limit if that runs a user's function."""
     draw = partial(draw_frame, context, job, trial, scenario)
-    if scenario.channels not in context.plugins:
+    plugins = (
+        context.plugins.get(label or "") for label in (scenario.channels, scenario.impairment)
+    )
+    roles = [plugin.role for plugin in plugins if plugin]
+    if not roles:
         return draw()
-    frame: Frame = timed("world", draw)[0]
+    frame: Frame = timed(" or the ".join(roles), draw)[0]
     return frame
 
 
 def draw_frame(context: Context, job: Job, trial: int, scenario: Scenario | None = None) -> Frame:
     """Draw the frame of a trial. `scenario` is the job's, for a caller that has it already."""
-    scenario = scenario or job.parts()[0]
+    scenario, inputs = with_users_layout(context, job, scenario or job.parts()[0])
     world = context.plugins.get(scenario.channels)
-    alter = _bind_with_blame(context, world, job, trial) if world else None
-    return make_frame(scenario, context.seed, trial, context.inputs, alter, job.point)
+    impairment = context.plugins.get(scenario.impairment or "")
+    return make_frame(
+        scenario,
+        context.seed,
+        trial,
+        inputs,
+        point=job.point,
+        alter=_bind_with_blame(context, world, job, trial) if world else None,
+        impair=_bind_with_blame(context, impairment, job, trial) if impairment else None,
+    )
+
+
+def with_users_layout(context: Context, job: Job, scenario: Scenario) -> tuple[Scenario, Inputs]:
+    """Return the scenario and its inputs, with the positions that a layout function gives."""
+    layout = context.plugins.get(scenario.layout or "")
+    if layout is None:
+        return scenario, context.inputs
+    arguments = arguments_of(layout, job.values, context.data)
+    return with_layout(layout, arguments, scenario, context.inputs)
 
 
 def prepare_solver(
     context: Context, job: Job, frame: Frame, settings: Settings
 ) -> Callable[[], object]:
     """Return the solver's call, with everything done that should not count as its time."""
-    if job.solver in context.plugins:
+    if job.algorithm in context.plugins:
         _seed_global_generators(frame.seed, frame.trial, "solver")
         return bind_solver(context, job, frame.observation)
+    if needs_soft_outputs(frame.scenario, context.scores):
+        settings = replace(settings, soft_outputs=True)
     bind = compiled_solver(context.kernel_choice(job, frame.scenario, settings))
     return bind(frame, settings)
 
 
 def bind_solver(context: Context, job: Job, observation: Observation) -> Callable[[], object]:
-    """Return the call of a user's solver on this observation."""
-    return partial(_bind(context, context.plugins[job.solver], job), observation)
+    """Return the call of a user's solver on a copy of this observation."""
+    return partial(_bind(context, context.plugins[job.algorithm], job), private_copy(observation))
 
 
 def score_by_users_metrics(
@@ -182,6 +216,8 @@ def _checked_score(metric: Plugin, returned: object) -> float:
     if returned is None:
         return math.nan
     value = np.asarray(returned)
+    if value.size == 1 and np.ma.is_masked(returned):  # such as the mean of an all-masked array
+        return math.nan
     if value.size != 1 or value.dtype.kind not in "biuf":
         found = type(returned).__name__
         if value.size > 1:
@@ -194,28 +230,23 @@ def _checked_score(metric: Plugin, returned: object) -> float:
 
 def _bind(context: Context, plugin: Plugin, job: Job) -> Callable[..., object]:
     """Return a user's function, with its options at this job's values."""
-    options = {name: PARAMETERS[name].default for name in plugin.options if name in SHARED}
-    options |= {name: job.values[name] for name in plugin.options if name in job.values}
-    for name, default in plugin.files.items():
-        if options.get(name) is None:
-            options[name] = default
-        elif options[name] in context.data:
-            options[name] = context.data[options[name]].path()
-    return plugin.bind(options)
+    return plugin.bind(arguments_of(plugin, job.values, context.data))
 
 
 def _bind_with_blame(
     context: Context, plugin: Plugin, job: Job, trial: int
 ) -> Callable[..., object]:
-    """As `_bind`, but the function's faults name it, lest they be taken for the solver's."""
+    """As `_bind`, for a function that is not the solver. It gets copies of its arguments.
+
+    Its faults name it, lest they be taken for the solver's.
+    """
     function = _bind(context, plugin, job)
 
     def call(*arguments: object) -> object:
         _seed_global_generators(context.seed, trial, plugin.role)
+        copies = private_copy(arguments)
         try:
-            return function(*arguments)
-        except BdbQuit:
-            raise
+            return function(*copies)
         except (Exception, SystemExit) as error:
             fault = describe_exception(error, plugin.sources)
             raise PluginFault(f"The {plugin.role} {plugin.label} raised {fault}") from error
@@ -230,18 +261,33 @@ def _seed_global_generators(seed: int, trial: int, role: str) -> None:
     random.seed(state)
 
 
+def raise_if_interrupted(error: BaseException) -> None:
+    """Raise the Ctrl-C, or the end of a debugger's session, that lies behind an error.
+
+    Compiled libraries, such as the ray tracer's, wrap it in errors of their own.
+    """
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        if isinstance(cause, BdbQuit):
+            raise KeyboardInterrupt from None
+        cause = cause.__cause__
+
+
 def describe_fault(context: Context, job: Job, error: BaseException) -> str:
     """Return one line about an error in a trial, with the place in a user's solver."""
     if isinstance(error, BadResult | PluginFault):
         text = str(error)
     else:
-        solver = context.plugins.get(job.solver)
+        solver = context.plugins.get(job.algorithm)
         text = describe_exception(error, solver.sources if solver else None)
     return text.encode(errors="replace").decode()
 
 
 def solver_failure(context: Context, job: Job, where: str, error: Exception) -> RunError:
     """Return the error for a command that a solver's fault ends."""
+    raise_if_interrupted(error)
     return RunError(f"{job.solver} fails {where}: {describe_fault(context, job, error)}")
 
 

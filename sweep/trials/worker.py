@@ -4,7 +4,6 @@ import errno
 import math
 import platform
 import time
-from bdb import BdbQuit
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -18,7 +17,15 @@ from solvers.solver import Sizes
 from sweep.spec.jobs import Job
 from sweep.trials.drawing import export_trial
 from sweep.trials.stopwatch import Stopwatch, TimeUp
-from sweep.trials.trial import Context, Outcome, Series, describe_fault, repeatable, run_trial
+from sweep.trials.trial import (
+    Context,
+    Outcome,
+    Series,
+    describe_fault,
+    raise_if_interrupted,
+    repeatable,
+    run_trial,
+)
 
 # A worker hands back what it has after these seconds, or this multiple of the batch's expected
 # time if that is longer, or once it holds this many bytes of exported files.
@@ -130,7 +137,15 @@ class _Ended(NamedTuple):
 class Work:
     """A batch being run. Another thread may `take` its results meanwhile."""
 
-    def __init__(self, context: Context, batch: Batch, expendable: bool = False) -> None:
+    def __init__(
+        self,
+        context: Context,
+        batch: Batch,
+        expendable: bool = False,
+        check_signals: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`check_signals` raises if a signal has asked this process to stop."""
+        self._check_signals = check_signals
         self._context = context
         self._batch = batch
         self._watch = Stopwatch(expendable)
@@ -164,11 +179,13 @@ class Work:
             scenario, settings = job.parts()
             for trial in trials:
                 outcome = self._attempt(job, scenario, settings, trial)
+                # A library may have swallowed the interruption, and left anything as the outcome.
+                self._check_signals()
                 if outcome is None:
                     return
                 began, now = now, time.perf_counter()
                 self._ended.append(_Ended(outcome, now - began, _warm_up(job, scenario, outcome)))
-                _solvers_run.add(job.solver)
+                _solvers_run.add(job.algorithm)
                 file_bytes += len(outcome.file or b"")
                 if now > deadline or file_bytes > MOST_FILE_BYTES:
                     return
@@ -184,14 +201,13 @@ class Work:
             if context.export_format:
                 return export_trial(context, job, scenario, trial, self._timed)
             return run_trial(context, job, scenario, settings, trial, self._timed)
-        except BdbQuit:
-            raise KeyboardInterrupt from None
         except TimeUp:
             if self._limit and self._limit != context.timeout:
                 self._overran = self._limit
                 return None
             return Outcome(error=f"The {self._step} exceeded trial_timeout={context.timeout:g} s")
         except (Exception, SystemExit) as error:
+            raise_if_interrupted(error)
             message = describe_fault(context, job, error)
             # The driver could load users' functions, so a worker that cannot is set up otherwise.
             cannot_load = self._step != "solver" and isinstance(error, ImportError | OSError)
@@ -206,7 +222,7 @@ class Work:
         if self._stuck_after is None:
             return timeout
         allowed = self._stuck_after
-        if job.solver not in _solvers_run:
+        if job.algorithm not in _solvers_run:
             allowed += FIRST_CALL_SECONDS
         return min(allowed, timeout) if timeout else allowed
 
@@ -239,7 +255,7 @@ class Work:
 
 def _warm_up(job: Job, scenario: Scenario, outcome: Outcome) -> float:
     """Return the seconds that a trial spent on an import, a compilation or a mixture's fit."""
-    if scenario.surfaces and job.solver in _solvers_run:  # such a frame is slow every time
+    if scenario.surfaces and job.algorithm in _solvers_run:  # such a frame is slow every time
         return 0.0
     is_long = outcome.setup_seconds > MIN_WARM_UP_SECONDS + outcome.measures.get("seconds", 0.0)
     return outcome.setup_seconds if is_long else 0.0

@@ -17,6 +17,7 @@ from sweep.commands.launch import run_sweep
 from sweep.session import background, recorder
 from sweep.session.signals import Interrupted
 from sweep.spec.loading import load_spec
+from sweep.storage import folder
 from sweep.storage.parts import Parts
 from sweep.trials import compiling, stopwatch, worker
 from sweep.trials.executor import SerialExecutor
@@ -238,3 +239,35 @@ def test_a_solver_waits_for_its_compiler_and_the_others_do_not(monkeypatch, caps
     assert "Compiling bi-isac, genie" in capsys.readouterr().err
     run_sweep(Path("again"), load_spec([SMALL, options]), Remote())
     assert "Compiling" not in capsys.readouterr().err
+
+
+# As compiled libraries treat a Ctrl-C: they wrap it, replace it, or swallow it and go on.
+MISHANDLINGS = ["raise RuntimeError('no') from error", "raise RuntimeError('no') from None", "pass"]
+
+
+@pytest.mark.parametrize("reaction", MISHANDLINGS)
+def test_ctrl_c_is_an_interruption_whatever_a_library_makes_of_it(reaction):
+    deed = "try: signal.raise_signal(signal.SIGINT)\n"
+    deed += f"        except BaseException as error: {reaction}"
+    with pytest.raises(KeyboardInterrupt):
+        run_small("run", solver=solver_that(deed), trials=9)
+    assert [row["status"] for row in results("run")] == ["ok", "ok"]
+
+
+def test_a_wrapped_ctrl_c_interrupts_the_drawing_of_frames():
+    Path("w.py").write_text("def f(room, rng):\n    raise RuntimeError from KeyboardInterrupt()\n")
+    with pytest.raises(KeyboardInterrupt):
+        next(sweep.frames(SMALL, channels="w.py:f"))
+
+
+def test_a_signal_during_the_summary_ends_the_program_once_all_is_saved(monkeypatch):
+    summarise = folder.summarise
+
+    def signalled(*arguments):
+        signal.raise_signal(signal.SIGTERM)
+        return summarise(*arguments)
+
+    monkeypatch.setattr(folder, "summarise", signalled)
+    with pytest.raises(Interrupted):
+        run_small("run", **QUICK)
+    assert pq.read_table("run/summary.parquet")["trials"].to_pylist() == [4]
