@@ -98,7 +98,7 @@ def test_small_files_are_merged(monkeypatch):
     monkeypatch.setattr(recorder, "WRITE_SECONDS", 0)
     monkeypatch.setattr(folder, "MOST_SMALL_PARTS", 3)
     monkeypatch.setattr("sweep.trials.schedule.MOST_IN_BATCH", 9)
-    monkeypatch.setattr(parts, "FULL_BYTES", 30_000)
+    monkeypatch.setattr(parts, "FULL_ROWS", 70)
     run = run_small("run", **QUICK | {"trials": 200, "snr_db": 0})
     assert run.trials["trial"].to_pylist() == list(range(200))
     assert len(list(Path("run/trials").iterdir())) <= 6
