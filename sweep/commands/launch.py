@@ -174,7 +174,7 @@ def solvers_to_redo(spec: Spec, redo: str | Collection[str]) -> list[str]:
     """Return the labels of the solvers and users' functions that --redo names."""
     if not redo:
         return []
-    names = []
+    names: list[object] = []
     for given in listed(redo):
         names += split_items(given) if isinstance(given, str) else [given]
     labels = list(dict.fromkeys([*spec.axes["solver"], *spec.plugins]))

@@ -149,7 +149,11 @@ class Manifest:
 
     def always_scored(self, solver: str) -> list[str]:
         """Return what `score=` has named in every launch that may have left rows of the solver."""
-        return list(self.solvers[solver].get("always_scored", self.metric_labels))
+        if "always_scored" in self.solvers[solver]:
+            return list(self.solvers[solver]["always_scored"])
+        # Before format 4, only the launches of the whole folder were recorded.
+        asked = [launch["specification"].get("score", ()) for launch in self.launches]
+        return [label for label in self.metric_labels if all(label in one for one in asked)]
 
     def variants_of(self, algorithm: str) -> list[str]:
         return [name for name, one in self.solvers.items() if one.get("algorithm") == algorithm]

@@ -33,7 +33,7 @@ def private_copy(value: Value) -> Value:
 
 def _copy(value: Any, copies: dict[int, Any]) -> Any:
     """`copies` has what was copied so far, by the original's id, so that shared parts stay so."""
-    kind = type(value)
+    kind: Any = type(value)
     if kind in _IMMUTABLE:
         return value
     if id(value) in copies:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import results, run_small
+from helpers import SMALL_ARGUMENTS, finish, results, run_small
 
 import sweep
 from sweep.trials.isolation import private_copy
@@ -120,6 +120,16 @@ def test_a_world_and_an_impairment_change_nothing_but_what_they_return(parameter
     options = ROOM | {"solver": "lab.py:calm", "score": "lab.py:checksum"}
     expected = scores("calm", **options | {parameter: f"lab.py:plain_{role}"})
     assert scores("wild", **options | {parameter: f"lab.py:{role}"}) == expected
+
+
+@pytest.mark.slow
+def test_ray_gives_the_rows_of_a_serial_run():
+    options = ROOM | {"solver": "lab.py:solver,lab.py:calm", "trials": 6}
+    options["score"] = "lab.py:scorer,lab.py:checksum,auc"
+    arguments = [*SMALL_ARGUMENTS, *(f"{name}={value}" for name, value in options.items())]
+    ended = finish("launch", *arguments, "--cpus", 1, "--no-plots", "--out", "ray")
+    assert ended.returncode == 0, ended.stderr
+    assert results("ray") == results(run_small("serial", **options))
 
 
 def test_changing_one_of_the_frames_leaves_the_next_alone():
