@@ -21,6 +21,7 @@ from solvers.focus import tuning
 from solvers.focus.bases import MAX_SECTOR_SIZE, AngleBasis, AngleSector, DelaySector, delay_sectors
 from solvers.focus.specular import PathColumns
 from solvers.kernels.gridding import collect, spread
+from solvers.sbl.links import loaded_cholesky
 
 DELAY_STEP_LIMITS = (0.1, 0.3)  # of the grid of delays, in units of the range resolution
 MARGIN_STEPS = 3  # beyond the cells' delays, on either side
@@ -28,7 +29,6 @@ STEP_MULTIPLE = 4  # the grid grows by so many steps at a time, so that links sh
 MIN_DELAY_SECTOR_SIZE = 4
 MIN_ECHO_ENERGY = 0.1  # of a typical link's: a weaker link gets the same floor on its noise
 SPLINE_VARIANCE = 0.25  # steps², by which `spread` already blurs a delay
-LOADING_ATTEMPTS = 8  # each with four times the noise, if rounding has left C indefinite
 
 
 class _Block(NamedTuple):
@@ -235,17 +235,8 @@ def _block(
 
 
 def _solve_and_invert(C: np.ndarray, noise: float, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return (C + noise·I)⁻¹·y, and the lower triangle of that inverse. This overwrites C.
-
-    Rounding can leave C slightly indefinite, which more noise mends.
-    """
-    factor, solve, invert = get_lapack_funcs(("potrf", "potrs", "potri"), (C,))
-    for _ in range(LOADING_ATTEMPTS):
-        C.flat[:: len(C) + 1] += noise
-        # The transpose is in the order that LAPACK wants, and conjugates the matrix.
-        root, failed = factor(C.T)
-        if not failed:
-            z = np.ascontiguousarray(solve(root, y.conj())[0].conj())
-            return z, invert(root, overwrite_c=True)[0].T
-        noise *= 4
-    raise np.linalg.LinAlgError("A link's covariance is not positive definite")
+    """Return (C + noise·I)⁻¹·y, and the lower triangle of that inverse. This overwrites C."""
+    solve, invert = get_lapack_funcs(("potrs", "potri"), (C,))
+    root = loaded_cholesky(C, noise)
+    z = np.ascontiguousarray(solve(root, y.conj())[0].conj())
+    return z, invert(root, overwrite_c=True)[0].T

@@ -6,7 +6,7 @@ Axes are those of `solvers.sbl.panels`, and n for the dimensions of delay that a
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import get_lapack_funcs, lapack
 
 from solvers.ofdm.receiver import Channel
 from solvers.sbl.panels import Panel
@@ -14,7 +14,6 @@ from solvers.sbl.panels import Panel
 MIN_NOISE_SHARE = 1e-4  # of a link's scattered power: noise that stands for the model's own error
 ROUNDING_SHARE = 2e-5  # of the covariance's diagonal: noise that outweighs single precision's error
 NOISE_PRIOR_WEIGHT = 8.0  # measurements that the last estimate of a link's noise counts for
-LOADING_ATTEMPTS = 8  # each with four times the noise, if rounding has left a covariance indefinite
 
 
 class Fit(NamedTuple):
@@ -92,18 +91,30 @@ class Link:
         return denoised + missed * (self._measured - denoised), share_of_noise * self._deviation**2
 
 
-def _inverse(C: np.ndarray, noise: float) -> np.ndarray:
-    """Return (C + noise·I)⁻¹. Rounding can leave C slightly indefinite, which more noise mends."""
-    for _ in range(LOADING_ATTEMPTS):
+def loaded_cholesky(C: np.ndarray, noise: float) -> np.ndarray:
+    """Return the upper Cholesky factor of the transpose of C + noise·I. This overwrites C.
+
+    The transpose is in the order that LAPACK wants, and conjugates the matrix. Rounding, and the
+    low-rank terms of a large array, can leave C indefinite. Then the noise is raised until it is
+    not, which must happen once the diagonal dominates.
+    """
+    (factor,) = get_lapack_funcs(("potrf",), (C,))
+    while True:
         C.flat[:: len(C) + 1] += noise
-        root, failed = lapack.cpotrf(C.T, lower=False)
+        root, failed = factor(C.T)
         if not failed:
-            triangle = lapack.cpotri(root, lower=False, overwrite_c=True)[0].T
-            W = triangle + triangle.conj().T
-            W.flat[:: len(C) + 1] /= 2
-            return np.asarray(W)
+            return np.asarray(root)
+        if not (noise > 0 and np.isfinite(C).all()):
+            raise np.linalg.LinAlgError("A link's covariance is not finite")
         noise *= 4
-    raise np.linalg.LinAlgError("A link's covariance is not positive definite")
+
+
+def _inverse(C: np.ndarray, noise: float) -> np.ndarray:
+    """Return (C + noise·I)⁻¹."""
+    triangle = lapack.cpotri(loaded_cholesky(C, noise), lower=False, overwrite_c=True)[0].T
+    W = triangle + triangle.conj().T
+    W.flat[:: len(C) + 1] /= 2
+    return np.asarray(W)
 
 
 class Links:

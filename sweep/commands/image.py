@@ -15,7 +15,7 @@ from sweep.files.atomic import write_bytes
 from sweep.files.frames import FORMATS, write_arrays
 from sweep.files.limits import shape_text
 from sweep.imaging.findings import Finding
-from sweep.imaging.geometry_checks import check_arrays, check_placement
+from sweep.imaging.geometry_checks import check_arrays, check_band, check_placement
 from sweep.imaging.measurement import read_measurement
 from sweep.imaging.path_checks import found_walls
 from sweep.imaging.steps import checked_image, needed_bytes
@@ -147,7 +147,11 @@ def image(
 
     for note in measurement.notes:
         notify(f"Note: {note}")
-    for finding in (*check_placement(geometry, origin), *check_arrays(geometry)):
+    for finding in (
+        *check_placement(geometry, origin),
+        *check_arrays(geometry),
+        *check_band(geometry, measurement.measured),
+    ):
         report(finding)
     needed = needed_bytes(geometry)
     if needed > usable_memory():

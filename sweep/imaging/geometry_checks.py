@@ -19,6 +19,7 @@ MAX_SPACING_SHARE_OF_ARRAY = 1 / 50  # of the room's side; antennas farther apar
 OUTSIDE_SHARE = 0.1
 OUTSIDE_M = 0.3
 MIN_RANGE_CELLS = 16  # across the room, with which delays alone can resolve it
+MIN_DELAYS = 3  # told apart across the grid; with fewer, no echo is placed along its ray
 
 
 def check_placement(geometry: Geometry, origin: np.ndarray) -> Iterator[Finding]:
@@ -112,5 +113,23 @@ def check_arrays(geometry: Geometry) -> Iterator[Finding]:
         cause = "vertical linear arrays measure no azimuth. Use horizontal or planar arrays"
     yield Finding(
         f"This geometry cannot resolve the room, so much of the image may be false: {cause}.",
+        fatal=False,
+    )
+
+
+def check_band(geometry: Geometry, measured: np.ndarray) -> Iterator[Finding]:
+    """Check that the subcarriers which were measured can tell distances apart."""
+    frequencies = np.unique(geometry.frequencies[measured.any((1, 2))])
+    longest_detour = 2 * np.linalg.norm(geometry.room)
+    needed_hz = (MIN_DELAYS - 1) * LIGHT_SPEED / longest_detour
+    if len(frequencies) >= MIN_DELAYS and np.ptp(frequencies) >= needed_hz:
+        return
+    band = f"{len(frequencies)} subcarriers over {np.ptp(frequencies) / 1e6:.3g} MHz"
+    if len(frequencies) == 1:
+        band = "one subcarrier"
+    yield Finding(
+        f"With {band}, G hardly tells distances apart. Only directions place the echoes, so much "
+        f"of the image may be false. A usable image needs well over {MIN_DELAYS} subcarriers and "
+        f"{needed_hz / 1e6:.3g} MHz.",
         fatal=False,
     )

@@ -5,6 +5,7 @@ from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from scenarios.room.geometry import Geometry
 from solvers.focus.autofocus import Calibration, autofocus
@@ -58,7 +59,9 @@ def checked_image(
     geometry, G, measured = measurement.geometry, measurement.G, measurement.measured
     change = measurement.change
     has_background = change is not None
-    with closing(StepCounter(ITERATIONS + checks.HALF_IMAGE_ITERATIONS, quiet)) as counter:
+    counter = StepCounter(ITERATIONS + checks.HALF_IMAGE_ITERATIONS, quiet)
+    # The matrices are small. On a busy machine, BLAS threads would mostly wait for each other.
+    with threadpool_limits(1), closing(counter):
         report_all(checks.check_background(G, change))
         # The autofocus needs the strong paths, which a background would take away.
         noise = min(noise_level(geometry, G, measured), np.mean(abs(G[measured]) ** 2) / 2)

@@ -5,12 +5,14 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import sweep
 from scenarios.room.paths import LIGHT_SPEED, path_gain
 from solvers.focus.autofocus import autofocus
 from sweep.files.positions import geometry_arrays
 from sweep.imaging.checks import Echoes, check_image, check_model
+from sweep.imaging.geometry_checks import check_band
 from sweep.imaging.path_checks import check_paths
 
 
@@ -110,3 +112,28 @@ def test_a_sweep_refuses_entries_that_were_not_measured(tmp_path):
     np.savez(folder / "0.npz", G=G, **geometry_arrays(office().geometry))
     with pytest.raises(sweep.InputError, match=r"G holds NaN.*only `image`"):
         next(iter(sweep.frames(channels=str(folder), trials=1)))
+
+
+@pytest.mark.parametrize(
+    ("measured_tones", "expected"),
+    [
+        ([7], "one subcarrier"),
+        ([0, 47], "2 subcarriers"),
+        ([0, 1, 2], "16.7 MHz"),
+        (range(8), None),
+    ],
+)
+def test_a_band_that_resolves_no_distance_gets_a_note(measured_tones, expected):
+    measured = np.zeros(office().G.shape, bool)
+    measured[list(measured_tones)] = True
+    texts = [finding.text for finding in check_band(office().geometry, measured)]
+    assert [expected in text for text in texts] == ([True] if expected else [])
+
+
+def test_the_image_is_made_with_one_blas_thread(monkeypatch):
+    def stop(*given):
+        raise InterruptedError({pool["num_threads"] for pool in threadpool_info()})
+
+    monkeypatch.setattr("sweep.imaging.steps.autofocus", stop)
+    with threadpool_limits(2), pytest.raises(InterruptedError, match=r"^\{1\}$"):
+        imaged()
