@@ -26,7 +26,7 @@ def _kind(
 
 def kind_of_frame(frame: Frame) -> Scenario:
     """Return the kind of a simulated scene. Users' own scenes are taken for furniture."""
-    scenario = frame.scenario
+    scenario = frame.source or frame.scenario
     scene, occupancy = scenario.scene, scenario.occupancy
     if scenario.world.stored:
         scene = "furniture"
@@ -66,4 +66,5 @@ BLIND = Solver(
     view=kind_of_frame,
     given_view=lambda frame: kind_of_file(frame.observation),
     given_refusal=_given_refusal,
+    takes_walks=True,
 )

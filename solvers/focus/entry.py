@@ -30,6 +30,7 @@ TURBO_FOCUS = Solver(
     settings=("iterations", "feedback", "trace"),
     memory=imager_bytes,
     seconds=_seconds,
+    takes_walks=True,
     refusal=needs_geometry,
     given_refusal=needs_given_geometry,
 )

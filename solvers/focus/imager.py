@@ -6,10 +6,11 @@ import numpy as np
 
 from scenarios.room.geometry import Geometry
 from solvers.focus.autofocus import Calibration
-from solvers.focus.learning import SparseLearning
+from solvers.focus.learning import SparseLearning, occupancy_threshold
 from solvers.focus.model import EchoModel
 from solvers.focus.tuning import ITERATIONS, MIN_ITERATIONS_FOR_EMPTY_TEST
 from solvers.ofdm.receiver import Channel
+from solvers.ofdm.walks import interpolated
 
 
 def normalised(channel: Channel) -> tuple[np.ndarray, float, float]:
@@ -38,3 +39,40 @@ def learn_image(
     if iterations >= MIN_ITERATIONS_FOR_EMPTY_TEST:
         learning.test_for_emptiness()
     return learning
+
+
+class WalkImage:
+    """The mean of the images of a walk's snapshots, on the grid `grid`.
+
+    It is empty if most of them are. Its threshold is set as that of one image is.
+    """
+
+    def __init__(self, grid: tuple[int, int, int]) -> None:
+        self.grid = grid
+        self._sum = np.zeros(())  # of the amplitudes, each over its own image's threshold
+        self._snapshots = 0
+        self._empty = 0
+        self._closed = 0
+
+    def add(self, learning: SparseLearning) -> None:
+        """Count a snapshot's image, which may be on a coarser grid."""
+        self._sum = self._sum + learning.over_threshold.reshape(learning.model.geometry.grid)
+        self._snapshots += 1
+        self._empty += learning.empty
+        self._closed += learning.model.calibration.pose.closed
+
+    @property
+    def over_threshold(self) -> np.ndarray:
+        """(V,): each voxel's amplitude over the threshold."""
+        threshold = occupancy_threshold(
+            self._sum.ravel(), closed=2 * self._closed > self._snapshots
+        )
+        return interpolated(self._sum / threshold, self.grid)
+
+    @property
+    def v(self) -> np.ndarray:
+        """(V,): the image, from 0 to 1, and above a half where a voxel counts as occupied."""
+        power = self.over_threshold**2
+        if 2 * self._empty > self._snapshots:
+            return np.zeros_like(power)
+        return np.asarray(power / (1 + power))

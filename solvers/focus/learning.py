@@ -173,6 +173,12 @@ class SparseLearning:
         threshold = occupancy_threshold(amplitude, self.model.calibration.pose.closed)
         return np.asarray(1 / (1 + (threshold / amplitude) ** 2))
 
+    @property
+    def over_threshold(self) -> np.ndarray:
+        """[v]: the amplitude over the threshold, also in an image that was declared empty."""
+        amplitude = np.maximum(self.amplitude, 1e-30, dtype=float)
+        return amplitude / occupancy_threshold(amplitude, self.model.calibration.pose.closed)
+
 
 def occupancy_threshold(amplitude: np.ndarray, closed: bool) -> float:
     """Return the amplitude above which a voxel is occupied, in a closed or an open room."""

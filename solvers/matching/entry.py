@@ -17,6 +17,7 @@ BACKPROJECTION = Solver(
     settings=SETTINGS,
     memory=dictionary_bytes,
     seconds=lambda sizes: SETUP_PASSES * pass_seconds(sizes),
+    takes_walks=True,
     refusal=needs_geometry,
     given_refusal=needs_given_geometry,
 )

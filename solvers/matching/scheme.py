@@ -5,19 +5,20 @@ grid, and by power otherwise. How many voxels they report comes from the prior a
 With `autofocus` they image what `calibration` leaves, and discount the voxels near a wall.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from scenarios.observation import Observation
+from scenarios.room.geometry import Geometry
 from solvers.estimate import Estimate
 from solvers.history import History
 from solvers.matching.calibration import calibrate
 from solvers.ofdm import receiver
 from solvers.ofdm.dictionary import Dictionary
 from solvers.ofdm.equations import Equations
+from solvers.ofdm.walks import LinkOutputs, coarsened, interpolated, stacked
 from solvers.settings import Settings
 
 
@@ -41,41 +42,83 @@ MAX_PURSUED_VOXELS = 1000  # limits OMP's time and memory
 
 
 def backprojection(obs: Observation, settings: Settings) -> Estimate:
-    """Report the voxels whose columns match the channel best."""
-    return _receive(obs, settings, _project)
+    """Report the voxels whose columns match the channel best.
+
+    On a walk, each snapshot's brightness is scaled to a root mean square of 1, and they are added.
+    """
+    assert obs.geometry is not None
+    if len(obs.snapshots) == 1:
+        matched, outputs = _receive(obs, obs.geometry, settings)
+        brightness = matched.brightness(matched.y)
+    else:
+        total = np.zeros(())
+        each = []
+        for snapshot in obs.snapshots:
+            assert snapshot.geometry is not None
+            geometry = coarsened(snapshot.geometry)
+            matched, outputs = _receive(snapshot, geometry, settings)
+            image = matched.brightness(matched.y).reshape(geometry.grid)
+            total = total + image / max(np.sqrt(np.mean(image**2)), 1e-30)
+            each.append(outputs)
+        brightness = interpolated(total, obs.geometry.grid)
+        outputs = stacked(each)
+
+    count = round(matched.tuning.projected * (obs.occupancy * len(brightness)))
+    found = np.argsort(-brightness, kind="stable")[:count]
+    threshold = abs(brightness[found[-1]] if len(found) else brightness.max())
+    return _estimate(obs, settings, found, brightness / max(threshold, 1e-30), outputs)
 
 
 def omp(obs: Observation, settings: Settings) -> Estimate:
-    """Take the best matching voxel, subtract its echo, and repeat."""
-    return _receive(obs, settings, _pursue)
+    """Take the best matching voxel, subtract its echo, and repeat.
+
+    For the ROC, the voxels found rank by their order, and all others by how well they match what
+    is left.
+    """
+    assert obs.geometry is not None
+    matched, outputs = _receive(obs, obs.geometry, settings)
+    found, residual = _pursue(matched, obs.occupancy * len(obs.geometry.voxel_centres))
+    statistic = matched.brightness(residual)
+    statistic = statistic / max(abs(statistic).max(), 1e-30)
+    statistic[found] = np.linspace(2, 1, len(found), endpoint=False)
+    return _estimate(obs, settings, found, statistic, outputs)
 
 
 def _receive(
-    obs: Observation, settings: Settings, find: Callable[["_MatchedFilter", float], np.ndarray]
-) -> Estimate:
-    """Detect the data, and image the channel by `find`, which returns the voxels' indices."""
-    assert obs.geometry is not None
+    obs: Observation, geometry: Geometry, settings: Settings
+) -> tuple["_MatchedFilter", LinkOutputs]:
+    """Detect one frame's data, and prepare its channel for imaging on the grid of `geometry`."""
     measured = receiver.from_pilots(obs)
     channel = receiver.shrunk(obs, measured)
     data = receiver.detect_linear(obs, channel)
     if settings.data_aid_imaging:
         measured = receiver.from_detection(obs, channel.G, data)
 
-    geometry = obs.geometry
     V = len(geometry.voxel_centres)
+    visible = obs.visible if geometry is obs.geometry else None  # it is of the frame's own grid
     clearance = np.full(V, np.inf)
     if settings.autofocus:
         geometry, measured, clearance = calibrate(geometry, measured)
-    equations = Equations(obs, Dictionary(geometry, obs.visible), measured)
-    expected = obs.occupancy * V
-    occupied = np.zeros(V)
-    occupied[find(_MatchedFilter(equations, expected, clearance), expected)] = 1
+    equations = Equations(obs, Dictionary(geometry, visible), measured)
+    outputs = receiver.link_outputs(obs, settings, channel, data, receiver.detect_linear)
+    return _MatchedFilter(equations, obs.occupancy * V, clearance), outputs
 
+
+def _estimate(
+    obs: Observation,
+    settings: Settings,
+    found: np.ndarray,
+    statistic: np.ndarray,
+    outputs: LinkOutputs,
+) -> Estimate:
+    occupied = np.zeros(len(statistic))
+    occupied[found] = 1
     v = occupied * obs.prior.mean / max(obs.occupancy, 1e-12)
-    X = receiver.as_returned(data)
     history = History(settings)
-    history.record(v, X)
-    return Estimate(v=v, X=X, occupied=occupied, history=history.steps)
+    history.record(v, outputs.X)
+    return Estimate(
+        v=v, occupied=occupied, statistic=statistic, history=history.steps, **outputs._asdict()
+    )
 
 
 class _MatchedFilter:
@@ -117,14 +160,10 @@ class _MatchedFilter:
         return power.sum((0, 1)) / np.maximum(links_that_see, 1)
 
 
-def _project(matched: _MatchedFilter, expected: float) -> np.ndarray:
-    count = round(matched.tuning.projected * expected)
-    return np.argsort(-matched.brightness(matched.y), kind="stable")[:count]
+def _pursue(matched: _MatchedFilter, expected: float) -> tuple[np.ndarray, np.ndarray]:
+    """Run OMP, and return the voxels found and the residual.
 
-
-def _pursue(matched: _MatchedFilter, expected: float) -> np.ndarray:
-    """Run OMP. In phase, a voxel has one real coefficient; by power, a complex one for each link.
-
+    In phase, a voxel has one real coefficient; by power, a complex one for each link.
     The coefficients are fitted by ridge regression, so the residual is C⁻¹·y with
     C = I + Σ f·fᴴ / (ridge·|f|²) over the columns f found. `basis` holds the b of
     C⁻¹ = I − Σ b·bᴴ.
@@ -157,4 +196,4 @@ def _pursue(matched: _MatchedFilter, expected: float) -> np.ndarray:
         norm = np.maximum(energy.sum(1, keepdims=True), 1e-20) ** 0.5
         basis[:, step] = innovation / norm
         rows -= basis[:, step] * (column.conj() * rows).sum(1, keepdims=True) / norm
-    return np.array(found, int)
+    return np.array(found, int), residual

@@ -3,6 +3,7 @@
 Symbols are those of `Observation`, with a first axis for the K subcarriers.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,9 @@ import numpy as np
 from scenarios.observation import Observation
 from solvers.algebra import adjoint
 from solvers.ofdm.dictionary import antennas_by_ap
-from solvers.turbo.detect import Detection, detect
+from solvers.ofdm.walks import LinkOutputs
+from solvers.settings import Settings
+from solvers.turbo.detect import Detection, detect, detect_given, stack_detections
 
 MAX_ENUMERATED_VECTORS = 1024  # symbol vectors of a slot, up to which detection is exact
 MIN_SCATTER_TO_NOISE = 0.01  # the least power that `shrunk` allows beside a direct path
@@ -106,21 +109,43 @@ def _data_slots(obs: Observation) -> np.ndarray:
     return obs.subcarriers.Y[..., obs.Xp.shape[1] :]
 
 
-def detect_all(obs: Observation, channel: Channel) -> Detection:
+def detect_all(obs: Observation, channel: Channel, llr: bool = False) -> Detection:
     """Run turbo-ep's detector on each subcarrier. Each field of the result gains a first axis."""
     subcarriers = zip(_data_slots(obs), channel.G, _effective_noise(obs, channel), strict=True)
     each = [
-        detect(Y, G, noise, obs.constellation, MAX_ENUMERATED_VECTORS)
+        detect(Y, G, noise, obs.constellation, MAX_ENUMERATED_VECTORS, llr=llr)
         for Y, G, noise in subcarriers
     ]
-    return Detection(
-        mean=np.array([one.mean for one in each]),
-        second=np.array([one.second for one in each]),
-        decisions=np.array([one.decisions for one in each]),
-    )
+    return stack_detections(each)
 
 
-def detect_linear(obs: Observation, channel: Channel) -> Detection:
+def detect_with_code(obs: Observation, channel: Channel) -> Detection:
+    """Detect, decode, and detect again with each codeword that passes its checks as known."""
+    from solvers.coding.decoding import decode  # only a frame with a code needs its kernels
+
+    assert obs.code is not None
+    data = detect_all(obs, channel, llr=True)
+    assert data.llr is not None
+    decoded = decode(obs.code, data.llr)
+    if not decoded.valid.any():
+        return data
+    noise = _effective_noise(obs, channel)
+    each = [
+        detect_given(
+            Y,
+            channel.G[k],
+            noise[k],
+            obs.constellation,
+            MAX_ENUMERATED_VECTORS,
+            decoded.X[k],
+            decoded.valid[k],
+        )
+        for k, Y in enumerate(_data_slots(obs))
+    ]
+    return stack_detections(each)
+
+
+def detect_linear(obs: Observation, channel: Channel, llr: bool = False) -> Detection:
     """Equalise by LMMSE, x̂ = (Gᴴ·N⁻¹·G + I)⁻¹·Gᴴ·N⁻¹·y, and then detect each symbol by itself."""
     identity = np.eye(len(obs.Xp))
     weighted = adjoint(channel.G) / _effective_noise(obs, channel)[:, None]
@@ -133,9 +158,29 @@ def detect_linear(obs: Observation, channel: Channel) -> Detection:
         mean=mean,
         second=mean @ adjoint(mean) + variance.sum(2)[..., None] * identity,
         decisions=obs.constellation.nearest(equalised / (1 - mse)),
+        llr=obs.constellation.llr(equalised / mse, precision) if llr else None,
     )
 
 
 def as_returned(data: Detection) -> np.ndarray:
     """Return the decisions as `Estimate.X`, which has no first axis for a single subcarrier."""
     return data.decisions if len(data.decisions) > 1 else data.decisions[0]
+
+
+def link_outputs(
+    obs: Observation,
+    settings: Settings,
+    channel: Channel,
+    data: Detection,
+    detector: Callable[..., Detection] = detect_all,
+) -> LinkOutputs:
+    """Return the decisions of `data`, which `detector` made through `channel`.
+
+    If soft outputs are asked for, add that detector's log-likelihood ratios, and the channel.
+    """
+    X = as_returned(data)
+    if not settings.soft_outputs:
+        return LinkOutputs(X)
+    llr = detector(obs, channel, llr=True).llr
+    assert llr is not None
+    return LinkOutputs(X, llr.reshape(*X.shape, -1), channel.G)

@@ -59,7 +59,7 @@ def turbo_sbl(obs: Observation, settings: Settings) -> Estimate:
 
     return Estimate(
         v=occupied_mean * belief.occupied,
-        X=receiver.as_returned(data),
+        **receiver.link_outputs(obs, settings, channel, data)._asdict(),
         occupied=belief.occupied,
         iterations=iterations,
         history=history.steps,

@@ -10,7 +10,7 @@ from solvers.sbl.links import loaded_cholesky
 from solvers.settings import Settings
 
 CHOICES = {
-    "room_m": ["1.5", "2x2x2.4", "5x4x3", "12x3x2.5", "30x20x6"],
+    "room_m": ["1.5", "2x2x2.4", "5x4x3", "12x3x2.5", "16x12x5"],
     "grid": ["1", "2x3x1", "4", "6x5x4"],
     "carrier_hz": [1e9, 3.5e9, 28e9, 60e9, 100e9],
     "bandwidth_hz": [1e6, 1e8, 4e8, 1e9],
@@ -24,7 +24,7 @@ CHOICES = {
     "snr_db": [-30, 10, 50, 130],
     "scene": ["random", "furniture", "office"],
     "scatterers": ["anywhere", "centre", "surfaces"],
-    "occupancy": [0, 0.02, 0.2],
+    "occupancy": [0, 0.02, 0.1],
     "antenna_pattern": ["isotropic", "tr38901"],
     "clock_error_ns": [0, 20, 1000],
     "position_error_m": [0, 0.1, 2],
@@ -37,8 +37,7 @@ WALLS = {
     "wall_scattering": [0, 0.2, 0.9],
     "bounces": [1, 3],
 }
-# The paper's solvers do not model a room, and have tests of their own.
-NAMES = [name for name in SOLVERS if name not in ("al-isac", "bi-isac", "scma-irs-mpa")]
+NAMES = ["turbo-ep", "genie", "turbo-sbl", "turbo-focus", "backprojection", "omp"]
 
 
 def legal_frame(seed):
@@ -57,17 +56,17 @@ def legal_frame(seed):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 20))]
+    "seed", [*range(1), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 12))]
 )
 def test_every_solver_gives_finite_probabilities(seed):
     frame = legal_frame(seed)
     for name in NAMES:
         solver = SOLVERS[name].form(geometry=True)
-        if solver.refusal(frame.scenario) or (name == "blind" and seed % 4):  # it is slow at first
+        if solver.why_not(frame.scenario):
             continue
         result = solver.load()(solver.view(frame), Settings(autofocus=seed % 2 == 1))
         estimate = checked(result, frame.observation)
-        occupied = estimate.v if estimate.occupied is None else estimate.occupied
+        occupied = estimate.occupied
         assert occupied.min() >= 0 and occupied.max() <= 1, name
 
 

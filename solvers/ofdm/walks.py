@@ -1,0 +1,48 @@
+"""What the imagers share on a walk: a coarse grid for each snapshot, and stacked outputs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import zoom
+
+from scenarios.room.geometry import Geometry, cell_centres
+
+# The most voxels on which one snapshot of a walk is imaged. In an office that makes them 0.25 m
+# wide, which is finer than one frame's echoes resolve.
+MAX_SNAPSHOT_VOXELS = 4500
+
+
+class LinkOutputs(NamedTuple):
+    """The fields of an `Estimate` that concern the data and the channel."""
+
+    X: np.ndarray
+    llr: np.ndarray | None = None
+    G: np.ndarray | None = None
+
+
+def stacked(each: Sequence[LinkOutputs]) -> LinkOutputs:
+    """Give the snapshots' outputs a first axis, unless there is only one."""
+    if len(each) == 1:
+        return each[0]
+    X = np.array([one.X for one in each])
+    if each[0].llr is None:
+        return LinkOutputs(X)
+    return LinkOutputs(X, np.array([one.llr for one in each]), np.array([one.G for one in each]))
+
+
+def coarsened(geometry: Geometry) -> Geometry:
+    """Return `geometry` with at most about `MAX_SNAPSHOT_VOXELS` voxels."""
+    grid = np.array(geometry.grid)
+    if grid.prod() <= MAX_SNAPSHOT_VOXELS:
+        return geometry
+    factor = (grid.prod() / MAX_SNAPSHOT_VOXELS) ** (1 / np.sum(grid > 1))
+    x, y, z = np.round(grid / factor).clip(1).astype(int).tolist()
+    return replace(geometry, grid=(x, y, z), voxel_centres=cell_centres(geometry.room, (x, y, z)))
+
+
+def interpolated(values: np.ndarray, grid: tuple[int, int, int]) -> np.ndarray:
+    """Interpolate `values` [x, y, z] linearly onto another grid of the same room, as (V,)."""
+    factors = np.divide(grid, values.shape)
+    return np.asarray(zoom(values, factors, order=1, mode="nearest", grid_mode=True)).ravel()
