@@ -22,6 +22,7 @@ _INT32 = 5
 _UINT32 = 6
 _MATRIX = 14
 _UTF16 = 17
+_UTF32 = 18
 _CELL_CLASS = 1
 _CHAR_CLASS = 4
 
@@ -71,10 +72,16 @@ def _cell_array(name: str, column: pa.ChunkedArray) -> bytes:
 
 
 def _char_array(text: str) -> bytes:
-    """Write a row of characters in UTF-16, as MATLAB holds them."""
-    encoded = text.encode("utf-16")[2:]  # without the byte order mark
-    shape = (1, len(encoded) // 2) if text else (0, 0)
-    return _matrix(_CHAR_CLASS, name="", shape=shape, content=_element(_UTF16, encoded))
+    """Write a row of characters, in UTF-16 as MATLAB holds them if each takes one unit of it.
+
+    An emoji takes two. SciPy then expects its length to be 1 and Octave 2, but both read UTF-32.
+    """
+    if all(ord(character) <= 0xFFFF for character in text):
+        content = _element(_UTF16, text.encode("utf-16")[2:])  # without the byte order mark
+    else:
+        content = _element(_UTF32, text.encode("utf-32")[4:])
+    shape = (1, len(text)) if text else (0, 0)
+    return _matrix(_CHAR_CLASS, name="", shape=shape, content=content)
 
 
 def _matrix(array_class: int, name: str, shape: tuple[int, int], content: bytes) -> bytes:

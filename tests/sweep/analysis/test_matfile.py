@@ -41,13 +41,19 @@ def test_names_become_legal_and_a_long_seed_stays_exact():
     assert [held[name].item() for name in ("x__1", "x_", "seed")] == [1, 2, 2**62 + 1]
 
 
+def test_scipy_reads_text_in_any_script():
+    names = ["Büro", "房间x", "lab😀.yaml", "𝛼"]
+    held = loadmat(io.BytesIO(mat_bytes(pa.table({"layout_name": names}))))
+    assert [cell.item() for cell in held["layout_name"][:, 0]] == names
+
+
 @pytest.mark.slow
 @needs_octave
 def test_octave_reads_text_in_any_script_whole():
-    Path("t.mat").write_bytes(mat_bytes(pa.table({"tag": ["Büro", None, "房间x"]})))
+    Path("t.mat").write_bytes(mat_bytes(pa.table({"tag": ["Büro", None, "房间x", "a😀b"]})))
     code = "s = load('t.mat'); fprintf('%s', strjoin(s.tag', '|'))"
     shown = subprocess.check_output(["octave", "--norc", "--quiet", "--eval", code], timeout=120)
-    assert shown.decode() == "Büro||房间x"
+    assert shown.decode() == "Büro||房间x|a😀b"
 
 
 @pytest.mark.slow
