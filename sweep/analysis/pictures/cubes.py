@@ -34,6 +34,7 @@ PAINTS = {
     "unseen": Paint("#B9BEC6", opacity=0.55),
 }
 NODES = {"AP": NodeStyle("#1F2A44", "s"), "user": NodeStyle("#009E73", "o")}
+TRACKS = "users' tracks"  # on a walk; they are drawn on the floor
 STATED = "stated position"  # of a user: a ring, tied to where the user is
 STATED_COLOR = "#C2185B"
 SHADES = (0.76, 0.89, 1.0)  # the brightness of the faces across x, y and z
@@ -45,6 +46,16 @@ MIN_LEAN_CORRELATION = 0.1  # between height and x or y, from which the camera i
 TICKS_ON_LONGEST_SIDE = 5
 
 Layers = Mapping[str, np.ndarray]  # boolean grids [x, y, z], under keys of PAINTS
+
+
+class Surfaces(NamedTuple):
+    """A room's furniture as it truly is."""
+
+    triangles: np.ndarray  # (n, 3 corners, 3) in metres
+    layers: Layers  # its voxels, by which the camera is placed
+
+
+Scene = Layers | Surfaces
 
 
 def unit_square(axis: int) -> np.ndarray:
@@ -65,6 +76,15 @@ def judged(truth: np.ndarray, found: np.ndarray, seen: np.ndarray) -> Layers:
 def true_layers(frame: Frame) -> Layers:
     """Return the scene of a frame that has a true one."""
     return {"occupied": (frame.v != 0).reshape(frame.scenario.shape)}
+
+
+def true_scene(frame: Frame) -> Scene:
+    """Return the true shapes of a room that has surfaces, and otherwise the true voxels."""
+    if frame.scenario.surfaces and frame.shapes is not None:
+        triangles = frame.shapes.triangles()
+        if len(triangles):
+            return Surfaces(triangles, true_layers(frame))
+    return true_layers(frame)
 
 
 def image_layers(frame: Frame, estimate: Estimate) -> Layers:
@@ -100,6 +120,7 @@ class SceneBox(NamedTuple):
     stated: np.ndarray | None = None  # (U, 3) where users were said to be, if that is elsewhere
     closed: bool = False  # whether it has walls and a ceiling
     origin: tuple[float, ...] = (0, 0, 0)  # what the rulers read at the low corner
+    tracks: np.ndarray | None = None  # (snapshots, U, 3) of users who walk
 
     @classmethod
     def of(
@@ -126,8 +147,9 @@ class SceneBox(NamedTuple):
 
     @classmethod
     def of_frame(cls, layers: Layers, frame: Frame) -> "SceneBox":
-        """Return a simulated frame's box, with its users where they truly are."""
-        return cls.of(layers, frame.geometry, frame.observation.geometry, frame.scenario.closed)
+        """Return a simulated frame's box, with its users where they truly are and go."""
+        box = cls.of(layers, frame.geometry, frame.observation.geometry, frame.scenario.closed)
+        return box._replace(tracks=frame.tracks) if len(frame.snapshots) > 1 else box
 
     def ticks(self, axis: int) -> list[float]:
         """Return the places at which a ruler reads a round number, from the low corner."""

@@ -1,5 +1,6 @@
 """A still picture of voxel scenes, in parallel projection from above a corner."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,12 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.figure import FigureBase
+from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from scenarios.room.geometry import Geometry
-from sweep.analysis.figures.fonts import wrapped
-from sweep.analysis.figures.style import TEXT_SIZE, TITLE_SIZE, plain
+from sweep.analysis.figures.fonts import text_width, wrapped
+from sweep.analysis.figures.style import SMALL_TEXT_SIZE, TEXT_SIZE, TITLE_SIZE, plain
 from sweep.analysis.pictures.cubes import (
     NODES,
     PAINTS,
@@ -23,14 +25,19 @@ from sweep.analysis.pictures.cubes import (
     STATED,
     STATED_COLOR,
     TILT,
+    TRACKS,
     WALL_EDGE,
     Layers,
+    Scene,
     SceneBox,
+    Surfaces,
     best_turn,
     solid,
     unit_square,
 )
+from sweep.analysis.pictures.surfaces import surface_image
 
+_TRACK: dict[str, Any] = {"color": NODES["user"].color, "lw": 0.7, "marker": ".", "ms": 2}
 _RING: dict[str, Any] = {
     "color": STATED_COLOR,
     "marker": "o",
@@ -40,6 +47,9 @@ _RING: dict[str, Any] = {
 }
 EDGE_SHADE = 0.6  # the brightness of a cube's edges, relative to its faces
 TITLE_SHARE = 0.9  # of a panel's width that its title may take
+SHADOW_COLOR = "#D6D2CB"
+LEGEND_KEY_ROOM = 0.35  # inches: a key, with the gaps around it
+MAX_VECTOR_TRIANGLES = 2000  # the shadow of more is drawn as pixels, to keep a file small
 TICK_OFFSET = 8  # points, from a ruler to its numbers
 NAME_OFFSET = 24  # points, from a ruler to its name
 
@@ -77,30 +87,41 @@ class _Camera:
 
 
 def draw_scenes(
-    figure: FigureBase, scenes: Mapping[str, Layers], geometry: Geometry | SceneBox | None = None
+    figure: FigureBase, scenes: Mapping[str, Scene], geometry: Geometry | SceneBox | None = None
 ) -> None:
     """Draw scenes side by side, each under its title. A `geometry` adds metres, APs and users."""
     first = next(iter(scenes.values()))
+    if isinstance(first, Surfaces):
+        first = first.layers
     box = geometry if isinstance(geometry, SceneBox) else SceneBox.of(first, geometry)
     camera = _Camera(best_turn(first))
     panels = figure.subplots(1, len(scenes), squeeze=False).flat
-    title_width = TITLE_SHARE * figure.bbox.width / figure.dpi / len(scenes)
-    for axes, (title, layers) in zip(panels, scenes.items(), strict=True):
+    title_width = TITLE_SHARE * _inches_wide(figure) / len(scenes)
+    for axes, (title, scene) in zip(panels, scenes.items(), strict=True):
         axes.set(aspect="equal", title=wrapped(plain(title), TEXT_SIZE, title_width))
         axes.set_axis_off()
         _draw_walls(axes, box, camera)
         _draw_rulers(axes, box, camera)
-        _draw_cubes(axes, layers, box, camera)
+        if isinstance(scene, Surfaces):
+            _draw_surfaces(axes, scene.triangles, camera)
+        else:
+            _draw_cubes(axes, scene, box, camera)
+        _draw_tracks(axes, box, camera)
         _draw_nodes(axes, box, camera)
+        axes.use_sticky_edges = False  # an image would leave no margin
         axes.margins(0.02)
         axes.autoscale_view()
     _draw_legend(figure, scenes, box)
 
 
-def _draw_legend(figure: FigureBase, scenes: Mapping[str, Layers], box: SceneBox) -> None:
+def _inches_wide(figure: FigureBase) -> float:
+    return float(figure.bbox.width / figure.dpi)
+
+
+def _draw_legend(figure: FigureBase, scenes: Mapping[str, Scene], box: SceneBox) -> None:
     keys: dict[str, Artist] = {}
     for layers in scenes.values():
-        if len(layers) > 1:
+        if not isinstance(layers, Surfaces) and len(layers) > 1:
             for name, voxels in layers.items():
                 paint = PAINTS[name]
                 keys[f"{name} ({voxels.sum():,})"] = Patch(
@@ -110,12 +131,16 @@ def _draw_legend(figure: FigureBase, scenes: Mapping[str, Layers], box: SceneBox
         keys[name] = Line2D([], [], markersize=5, linestyle="", **NODES[name]._asdict())
     if box.stated is not None:
         keys[STATED] = Line2D([], [], linestyle="", **_RING)
+    if box.tracks is not None:
+        keys[TRACKS] = Line2D([], [], **_TRACK)
     if keys:
+        widths = [text_width(name, SMALL_TEXT_SIZE) + LEGEND_KEY_ROOM for name in keys]
+        rows = math.ceil(sum(widths) / _inches_wide(figure))
         figure.legend(
             list(keys.values()),
             list(keys),
             loc="outside lower center",
-            ncols=len(keys),
+            ncols=math.ceil(len(keys) / rows),
             handlelength=1,
             handleheight=1,
             handletextpad=0.5,
@@ -145,7 +170,7 @@ def draw_plan(figure: FigureBase, title: str, occupied: np.ndarray, box: SceneBo
     if box.stated is not None:
         x, y = (box.stated[:, :2] + low).T
         widest.plot(x, y, linestyle="", label=STATED, **_RING)
-    figure.suptitle(wrapped(plain(title), TITLE_SIZE, TITLE_SHARE * figure.bbox.width / figure.dpi))
+    figure.suptitle(wrapped(plain(title), TITLE_SIZE, TITLE_SHARE * _inches_wide(figure)))
     figure.legend(loc="outside lower center", ncols=3)
 
 
@@ -210,13 +235,34 @@ def _write(axes: Axes, text: str, place: np.ndarray, offset: np.ndarray, **style
     )
 
 
+def _draw_surfaces(axes: Axes, triangles: np.ndarray, camera: _Camera) -> None:
+    """Draw true shapes over their shadow."""
+    footprint = list(camera.project(triangles * (1, 1, 0)))
+    shadow = PolyCollection(footprint, fc=SHADOW_COLOR, ec="face", lw=0.2, zorder=_SHADOW)
+    shadow.set_rasterized(len(triangles) > MAX_VECTOR_TRIANGLES)
+    axes.add_collection(shadow)
+    image = surface_image(triangles, camera.project(triangles), triangles @ camera.towards)
+    axes.add_image(
+        AxesImage(axes, origin="lower", extent=image.extent, zorder=_CUBES, data=image.pixels)
+    )
+
+
+def _draw_tracks(axes: Axes, box: SceneBox, camera: _Camera) -> None:
+    """Draw where each user walks, on the floor. It shows faintly through what stands before it."""
+    if box.tracks is not None:
+        for track in box.tracks.swapaxes(0, 1):
+            x, y = camera.project(track * (1, 1, 0)).T
+            axes.plot(x, y, alpha=0.7, zorder=_FAR_NODES, **_TRACK)
+            axes.plot(x, y, alpha=0.15, zorder=_NEAR_EDGES, **_TRACK)
+
+
 def _draw_cubes(axes: Axes, layers: Layers, box: SceneBox, camera: _Camera) -> None:
     """Draw the faces turned towards the camera, from the back to the front, over their shadow."""
     filled = solid(layers)
     cell = box.sides / filled.shape
     footprint = np.argwhere(filled.any(2, keepdims=True))[:, None] + unit_square(2)
     shadow = list(camera.project(footprint * cell))
-    axes.add_collection(PolyCollection(shadow, fc="#D6D2CB", ec="face", lw=0.2, zorder=_SHADOW))
+    axes.add_collection(PolyCollection(shadow, fc=SHADOW_COLOR, ec="face", lw=0.2, zorder=_SHADOW))
 
     polygons, depths, colors = [], [], []
     for name, voxels in layers.items():

@@ -9,7 +9,8 @@ if (canvas) {
   const strides = [shape[1] * shape[2], shape[2], 1];
   const kinds = Uint8Array.from(atob(scene.voxels), (c) => c.charCodeAt(0)); // 0, or layer + 1
   const scale = 0.95 * canvas.height / Math.hypot(...sides);
-  const hidden = new Set();
+  const hidden = new Set(); // the numbers of the layers whose boxes are not checked
+  const hiddenOutlines = new Set();
   let { turn, tilt } = scene;
   let right, up, towards, waiting = false;
 
@@ -124,6 +125,17 @@ if (canvas) {
     }
   };
 
+  const drawOutlines = () => scene.outlines.forEach(({ color, lines }, number) => {
+    if (hiddenOutlines.has(number)) return;
+    pen.beginPath();
+    for (const [start, end] of lines) {
+      pen.moveTo(...project(start));
+      pen.lineTo(...project(end));
+    }
+    pen.strokeStyle = color;
+    pen.stroke();
+  });
+
   const eachNode = (act) => {
     for (const node of scene.nodes) for (const place of node.places) act(node, place);
   };
@@ -163,6 +175,7 @@ if (canvas) {
     drawWalls();
     drawPoles(true);
     drawCubes();
+    drawOutlines();
     drawPoles(false);
     drawMarkers();
     drawStated();
@@ -183,11 +196,15 @@ if (canvas) {
     event.preventDefault();
     rotate(...steps[event.key].map((count) => count / 10));
   };
-  document.querySelectorAll("input.layer").forEach((box, layer) => {
-    box.onchange = () => {
-      if (box.checked) hidden.delete(layer); else hidden.add(layer);
-      draw();
-    };
-  });
+  const hideWhenUnchecked = (selector, hiddenNumbers) => {
+    document.querySelectorAll(selector).forEach((box, number) => {
+      box.onchange = () => {
+        if (box.checked) hiddenNumbers.delete(number); else hiddenNumbers.add(number);
+        draw();
+      };
+    });
+  };
+  hideWhenUnchecked("input.layer", hidden);
+  hideWhenUnchecked("input.outline", hiddenOutlines);
   draw();
 }

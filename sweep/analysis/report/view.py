@@ -3,6 +3,7 @@
 import base64
 import json
 from html import escape
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,24 +15,49 @@ from sweep.analysis.pictures.cubes import (
     STATED,
     STATED_COLOR,
     TILT,
+    TRACKS,
     WALL_EDGE,
     Layers,
     SceneBox,
     best_turn,
 )
+from sweep.analysis.pictures.surfaces import sharp_edges
+
+SHAPES = "true shapes"
+SHAPES_COLOR = "#6B4A1E"
+MAX_LINES = 5000  # of one outline; more would make turning slow
+LINE_DECIMALS = 3
 
 
-def view_markup(layers: Layers, box: SceneBox) -> str:
-    """Return a legend with a check box for each layer, and a canvas that holds the scene."""
-    scene = json.dumps(_scene(layers, box), separators=(",", ":"))
+class Outline(NamedTuple):
+    """Lines that are drawn over the cubes, and have a check box of their own."""
+
+    name: str
+    color: str
+    lines: np.ndarray  # (n, 2 ends, 3)
+
+
+def view_markup(layers: Layers, box: SceneBox, triangles: np.ndarray | None = None) -> str:
+    """Return a legend with check boxes, and a canvas that holds the scene.
+
+    `triangles` are the true shapes, whose edges are drawn.
+    """
+    outlines = []
+    if triangles is not None:
+        outlines.append(Outline(SHAPES, SHAPES_COLOR, sharp_edges(triangles)[:MAX_LINES]))
+    if box.tracks is not None:
+        on_floor = box.tracks * (1, 1, 0)
+        steps = np.stack([on_floor[:-1], on_floor[1:]], axis=2).reshape(-1, 2, 3)
+        outlines.append(Outline(TRACKS, NODES["user"].color, steps))
+    scene = json.dumps(_scene(layers, box, outlines), separators=(",", ":"))
     return (
-        f"<p>{' '.join(_legend(layers, box))}</p>"
+        f"<p>{' '.join(_legend(layers, box, outlines))}</p>"
         f'<canvas id="scene" tabindex="0" width="1280" height="1120" data-scene="{escape(scene)}">'
         "</canvas>"
     )
 
 
-def _scene(layers: Layers, box: SceneBox) -> dict[str, object]:
+def _scene(layers: Layers, box: SceneBox, outlines: list[Outline]) -> dict[str, object]:
     """Return what view.js reads. A voxel's byte is its layer, counted from 1, or 0 if empty."""
     layer_numbers = np.zeros(next(iter(layers.values())).shape, np.uint8)
     for number, voxels in enumerate(layers.values(), start=1):
@@ -51,6 +77,10 @@ def _scene(layers: Layers, box: SceneBox) -> dict[str, object]:
         "unit": box.unit,
         "ticks": [box.ticks(axis) for axis in range(3)],
         "nodes": nodes,
+        "outlines": [
+            {"color": outline.color, "lines": outline.lines.round(LINE_DECIMALS).tolist()}
+            for outline in outlines
+        ],
         "stated": {"color": STATED_COLOR, "ties": ties},
         "wallEdge": WALL_EDGE if box.closed else None,
         "shades": SHADES,
@@ -60,12 +90,18 @@ def _scene(layers: Layers, box: SceneBox) -> dict[str, object]:
     }
 
 
-def _legend(layers: Layers, box: SceneBox) -> list[str]:
+def _legend(layers: Layers, box: SceneBox, outlines: list[Outline]) -> list[str]:
     keys = []
     for name, voxels in layers.items():
         keys.append(
             '<label><input type="checkbox" class="layer" checked autocomplete="off">'
             f'<i style="background:{PAINTS[name].color}"></i>{name} ({voxels.sum():,})</label>'
+        )
+    for outline in outlines:
+        line = f"background:{outline.color};border:0;height:3px;vertical-align:middle"
+        keys.append(
+            '<label><input type="checkbox" class="outline" checked autocomplete="off">'
+            f'<i style="{line}"></i>{escape(outline.name)}</label>'
         )
     for name in box.nodes:
         radius = "50%" if NODES[name].marker == "o" else "0%"
