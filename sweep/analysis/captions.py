@@ -1,7 +1,7 @@
 """Sentences that stand beside figures: what varies, what does not, and the chance level."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,6 +11,11 @@ from sweep.stats.metrics import METRICS, Metric
 from sweep.storage.stored import Stored
 
 MAX_LISTED_VALUES = 8  # of an axis; more are only counted
+_F_SCORES = {
+    "f_score": "The F-score has a tolerance of one voxel, diagonals included.",
+    "f_10cm": "The F-score at 10 cm is taken against the true shapes.",
+    "f_25cm": "The F-score at 25 cm is taken against the true shapes.",
+}
 
 
 def what_varies(run: Stored, table: pa.Table) -> str:
@@ -51,18 +56,41 @@ def constant_sentence(table: pa.Table, metric: Metric) -> str:
 
 
 def chance_level(rows: Sequence[Row], metrics: Sequence[Metric]) -> list[str]:
-    """State the tolerance and the chance level of the F-score, if it is among the `metrics`."""
-    f_score = METRICS["f_score"]
-    if f_score not in metrics:
+    """State the chance level of each F-score among the `metrics`."""
+    sentences = []
+    for metric in metrics:
+        if metric.name not in _F_SCORES or metric is not METRICS[metric.name]:
+            continue
+        scores = [row[metric.name] for row in rows if row["solver"] == "blind"]
+        scores = [score for score in scores if score is not None]
+        sentences.append(_F_SCORES[metric.name])
+        if scores:
+            lowest, highest = metric.text(min(scores)), metric.text(max(scores))
+            level = lowest if lowest == highest else f"{lowest} to {highest}"
+            sentences.append(f"Its chance level is {level}, from blind, which uses no measurement.")
+        else:
+            sentences.append("Add the solver blind to see its chance level, which can be high.")
+    return sentences
+
+
+def false_alarm_note(run: Stored, metrics: Iterable[Metric]) -> list[str]:
+    """State the false-alarm rate, if the probability of detection is among the `metrics`."""
+    if not any(metric is METRICS["pd"] for metric in metrics):
         return []
-    tolerance = "The F-score has a tolerance of one voxel, diagonals included."
-    blind_rows = [row for row in rows if row["solver"] == "blind"]
-    scores = [row["f_score"] for row in blind_rows if row["f_score"] is not None]
-    if not scores:
-        return [tolerance, "Add the solver blind to see its chance level, which can be high."]
-    lowest, highest = f_score.text(min(scores)), f_score.text(max(scores))
-    level = lowest if lowest == highest else f"{lowest} to {highest}"
-    return [tolerance, f"Its chance level is {level}, from blind, which uses no measurement."]
+    rate = f"{run.manifest.false_alarm:g} per empty voxel"
+    return [f"The probability of detection, pd, is at a false-alarm rate of {rate}."]
+
+
+def repetition_note(run: Stored, solvers: Sequence[str], axes: Sequence[str]) -> list[str]:
+    """Name the variants that set one of a figure's axes themselves."""
+    sentences = []
+    for solver in solvers:
+        own = [name for name in axes if name in run.manifest.fixed(solver)]
+        if own:
+            sentences.append(
+                f"{solver} has its own {joined(own)}, and is repeated at the others' values."
+            )
+    return sentences
 
 
 def failure_note(rows: Sequence[Row]) -> list[str]:

@@ -12,6 +12,13 @@ from sweep.storage.columns import worlds_of
 from sweep.storage.stored import Stored
 
 _DATA_METRICS = ("ber", "ser", "fer", "goodput")  # the others rate the image
+# Why a trial may lack an optional metric, though `score=` named it.
+_NEEDS = {
+    "nmse": "a solver that returns no estimated channel",
+    "gmi": "a solver that returns no log-likelihood ratios",
+    "auc": "frames without a true scene of empty and occupied voxels",
+    "pd": "frames too few for one false alarm at this rate, or without occupied voxels",
+}
 
 
 def quantities(run: Stored) -> Mapping[str, Metric]:
@@ -24,13 +31,17 @@ def chosen_metrics(
 ) -> list[Metric]:
     """Return the metrics that are named, each of which some row of `table` must have.
 
-    Without `names`, they are the usual ones of the table's channel models, and the user's own.
+    Without `names`, they are the usual ones of the table's channel models, the BLER if
+    there is a code, and all that `score=` has named.
     `more` can be named besides the run's metrics.
     """
     available = run.manifest.metrics
     worlds = worlds_of(table)
     if names is None:
         usual = [metric.name for metric in shown_in(worlds) if metric.name in available]
+        for name, metric in available.items():
+            if (metric.optional or name == "bler") and has_values(table, name):
+                usual.append(name)
         metrics = [available[name] for name in dict.fromkeys([*usual, *run.manifest.scores])]
         return [metric for metric in metrics if not _is_absent(table, metric)]
 
@@ -39,8 +50,8 @@ def chosen_metrics(
         if not any(metric.measured(world) for world in worlds):
             raise InputError(metric.elsewhere)
         if _is_absent(table, metric):
-            reasons = " ".join(text[0].upper() + text[1:] for text in gaps(run, table, metric))
-            raise InputError(f"No trial of these rows in {run.name} has {metric.name}. {reasons}")
+            reasons = " Also, ".join(gaps(run, table, metric))
+            raise InputError(f"No trial of these rows in {run.name} has {metric.name}: {reasons}")
     return chosen
 
 
@@ -66,6 +77,12 @@ def has_values(table: pa.Table, name: str) -> bool:
     return bool(table[name].null_count < len(table))
 
 
+def has_detection_curves(run: Stored, table: pa.Table) -> bool:
+    """Say whether any row has a metric that is read from its frames' ROC."""
+    metrics = run.manifest.metrics.values()
+    return any(metric.pooled and has_values(table, metric.name) for metric in metrics)
+
+
 def _is_absent(table: pa.Table, metric: Metric) -> bool:
     """Say whether no row has the metric, though some trials succeeded."""
     return has_values(table, "seconds") and not has_values(table, metric.name)
@@ -79,6 +96,14 @@ def gaps(run: Stored, table: pa.Table, metric: Metric) -> list[str]:
     not_stored = f"some trials were stored without {metric.name}; --redo SOLVER recomputes them."
     if metric.name in run.manifest.scores:
         return [f"{metric.name} gave no value in some trials, or {not_stored}"]
+    if metric.needs_code:
+        return [f"{metric.name} needs code=ldpc, and a solver that returns log-likelihood ratios."]
+    if metric.optional:
+        never = _NEEDS.get(metric.name, "frames without a true room")
+        return [
+            f"{metric.name} is measured only in trials launched with score={metric.name} "
+            f"(--redo SOLVER recomputes others), and never for {never}."
+        ]
 
     # Every release has stored the BER and the VOER, whenever there was something to score.
     if metric.name in _DATA_METRICS:

@@ -7,7 +7,10 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any
 
+import pyarrow.compute as pc
+
 from scenarios.errors import InputError
+from sweep.analysis.outdated import model_faults
 from sweep.analysis.run import Location, stored
 from sweep.analysis.select import columns_of, distinct, in_order, listing
 from sweep.messages import notify
@@ -79,6 +82,7 @@ def _differences(pool: Stored, one: Stored, other: Stored) -> Iterator[str]:
     """Name everything but the seed in which two folders differ."""
     yield from _code_differences(one, other)
     yield from _file_differences(one, other)
+    yield from _variant_differences(one, other)
     # An unfinished run lacks some of its points, so then what was asked for decides.
     if set(job_keys(one.summary)) != set(job_keys(other.summary)):
         yield from _parameter_differences(pool, one, other)
@@ -88,6 +92,10 @@ def _code_differences(one: Stored, other: Stored) -> Iterator[str]:
     if one.manifest.frame_revision != other.manifest.frame_revision:
         both = f"{one.manifest.frame_revision} against {other.manifest.frame_revision}"
         yield f"the revision of the frames that a seed generates ({both})"
+    older, newer = sorted((one, other), key=lambda run: run.manifest.model_revision)
+    revisions_differ = older.manifest.model_revision != newer.manifest.model_revision
+    if revisions_differ and model_faults(older, older.summary):
+        yield f"the model, which was corrected after {older.name} began"
     ours, theirs = Origin.of(one.manifest), Origin.of(other.manifest)
     for label, revisions in ours.revisions.items():
         change = revision_change(revisions, theirs.revisions.get(label, {}))
@@ -113,6 +121,23 @@ def _file_differences(one: Stored, other: Stored) -> Iterator[str]:
     our_meshes, their_meshes = traced_contents(one.path), traced_contents(other.path)
     if any(their_meshes.get(name, content) != content for name, content in our_meshes.items()):
         yield "the meshes or materials of the ray-traced scene"
+
+
+def _variant_differences(one: Stored, other: Stored) -> Iterator[str]:
+    """A variant's name and point do not tell its settings, which tuning chooses for each seed."""
+    for solver in one.manifest.solvers.keys() & other.manifest.solvers.keys():
+        ours, theirs = _variant_settings(one, solver), _variant_settings(other, solver)
+        if one.manifest.algorithm(solver) != other.manifest.algorithm(solver):
+            yield f"the solver that {solver} runs"
+        elif any(ours[point] != theirs[point] for point in ours.keys() & theirs.keys()):
+            yield f"the settings of {solver}"
+
+
+def _variant_settings(run: Stored, solver: str) -> dict[str, dict[str, Any]]:
+    """Return what a solver sets itself, by point."""
+    names = sorted(run.manifest.fixed(solver))
+    rows = run.summary.filter(pc.field("solver") == solver).select(["point", *names]).to_pylist()
+    return {row.pop("point"): row for row in rows}
 
 
 def _parameter_differences(pool: Stored, one: Stored, other: Stored) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -29,7 +29,7 @@ from sweep.analysis.figures.style import (
     styled,
 )
 from sweep.analysis.figures.traces import draw_trace
-from sweep.analysis.pictures.cubes import SceneBox, image_layers, true_layers
+from sweep.analysis.pictures.cubes import Scene, SceneBox, image_layers, true_scene
 from sweep.analysis.pictures.still import draw_scenes
 from sweep.analysis.run import Location, stored
 from sweep.analysis.select import (
@@ -41,10 +41,12 @@ from sweep.analysis.select import (
     parse_filters,
     shown,
     varying,
+    without_keyword,
 )
 from sweep.files.frames import write_frame
 from sweep.messages import notify
 from sweep.parameters.declared import MAX_TRIALS, PARAMETERS
+from sweep.plugins.plugin import ROLE_COLUMNS
 from sweep.spec.jobs import Job
 from sweep.stats.metrics import METRICS
 from sweep.storage.columns import without_taken_names
@@ -78,7 +80,7 @@ class Replay:
         matches: Whether the two agree.
         observation: What the solver was given.
         v: The true voxel values.
-        X: The true data symbols.
+        X: The true data symbols. On a walk, they have a first axis of snapshots.
         estimate: What the solver returned.
         figure: The picture of the true and the estimated scene.
     """
@@ -133,19 +135,23 @@ def replay(
     folder = stored(run)
     if out is not None:
         picture_format(out)
-    given, with_own_metrics = _split_score_filter(folder, [*filters, more_filters])
+    # `score=` is no filter. It asks for the run's own metrics to be run too.
+    given, own_metrics = without_keyword(folder, [*filters, more_filters], "score")
     row = _stored_trial(folder, _one_job(folder, given), trial)
     frame, context, job = rebuild(folder, row, trial, trusted=True)
     if export is not None:
         write_frame(Path(export).expanduser(), frame)
 
-    own_functions = _own_metrics(folder, row) if with_own_metrics else []
-    if job.solver not in SOLVERS:
-        own_functions.append(job.solver)
-    elif not folder.manifest.can_run(job.solver):
-        notify(f"{job.solver} has changed since this run, so its counts may differ.")
-    plugins = {label: stored_plugin(folder.path, folder.manifest, label) for label in own_functions}
-    context = replace(context, plugins={**context.plugins, **plugins})
+    manifest = folder.manifest
+    plugins = dict(context.plugins)
+    if job.algorithm not in SOLVERS:
+        plugins[job.algorithm] = stored_plugin(folder.path, manifest, job.algorithm)
+    elif not manifest.can_run(job.solver):
+        notify(f"{job.algorithm} has changed since this run, so its counts may differ.")
+    if own_metrics is not None:
+        for label in _own_metrics(folder, row):
+            plugins[label] = stored_plugin(folder.path, manifest, label)
+    context = replace(context, plugins=plugins, scores=_optional_metrics(folder, row))
 
     estimate = recompute(frame, context, job)
     counts = _counts(folder, context, job, frame, estimate)
@@ -162,19 +168,6 @@ def replay(
         X=frame.X,
         estimate=estimate,
     )
-
-
-def _split_score_filter(run: Stored, filters: list[Filter]) -> tuple[list[Filter], bool]:
-    """Take out `score=`, which is no filter, but asks for the run's own metrics to be run too."""
-    if "score" in run.manifest.options:
-        return filters, False
-    rest: list[Filter] = []
-    for item in filters:
-        if isinstance(item, Mapping):
-            rest.append({name: value for name, value in item.items() if name != "score"})
-        elif not item.startswith("score="):
-            rest.append(item)
-    return rest, rest != filters
 
 
 def _one_job(run: Stored, filters: list[Filter]) -> Row:
@@ -197,14 +190,20 @@ def _one_job(run: Stored, filters: list[Filter]) -> Row:
     return row
 
 
+def _own_code(run: Stored, row: Row) -> dict[str, str]:
+    """Return the user's solver, world, layout and impairment that made a row, by column."""
+    entries = run.manifest.entries
+    columns = [column for column in ROLE_COLUMNS.values() if column in columns_of(run)]
+    return {column: row[column] for column in columns if "modules" in entries.get(row[column], {})}
+
+
 def _refuse_unnamed_code(run: Stored, row: Row, filters: list[Filter]) -> None:
     """A folder may come from anyone, so its code is run only if the user has named it."""
     named = {parameter.name for parameter, _ in parse_filters(run, filters)}
     missing = []
-    for column in ("solver", "channels"):
-        is_own_code = "modules" in run.manifest.entries.get(row[column], {})
-        if is_own_code and column not in named:
-            missing.append(f"{column}={row[column]}")
+    for column, label in _own_code(run, row).items():
+        if column not in named:
+            missing.append(f"{column}={label}")
     if missing:
         raise InputError(
             f"Replaying runs the code kept in {run.path / 'inputs'}. If you trust it, "
@@ -214,8 +213,14 @@ def _refuse_unnamed_code(run: Stored, row: Row, filters: list[Filter]) -> None:
 
 def _own_metrics(run: Stored, row: Row) -> list[str]:
     """Return the FILE.py:NAME of the user's metrics that have a value in a trial's row."""
-    labels = [label for label, entry in run.manifest.plugins.items() if entry["role"] == "metric"]
+    labels = run.manifest.metric_labels
     return [label for label in labels if row[label.rpartition(":")[2]] is not None]
+
+
+def _optional_metrics(run: Stored, row: Row) -> tuple[str, ...]:
+    """Return the built-in metrics that `score=` named, and that a trial's row has a value of."""
+    metrics = run.manifest.metrics.items()
+    return tuple(name for name, metric in metrics if metric.optional and row.get(name) is not None)
 
 
 def _stored_trial(run: Stored, job: Row, trial: int) -> Row:
@@ -236,12 +241,12 @@ def _stored_trial(run: Stored, job: Row, trial: int) -> Row:
 
 
 def rebuild(run: Stored, row: Row, trial: int, trusted: bool = False) -> tuple[Frame, Context, Job]:
-    """Generate the frame of a row's trial again. A user's world is run only if it is `trusted`."""
+    """Generate the frame of a row's trial again. Users' code is run only if it is `trusted`."""
     manifest = run.manifest
-    own_worlds = [row["channels"]] if row["channels"] in manifest.plugins else []
-    if own_worlds and not trusted:
+    of_the_frame = [label for column, label in _own_code(run, row).items() if column != "solver"]
+    if of_the_frame and not trusted:
         raise InputError(
-            f"The scene is not drawn, since that would run {own_worlds[0]}. Use replay."
+            f"The scene is not drawn, since that would run {of_the_frame[0]}. Use replay."
         )
     if manifest.frame_revision != FRAME_REVISION:
         raise InputError(
@@ -251,12 +256,19 @@ def rebuild(run: Stored, row: Row, trial: int, trusted: bool = False) -> tuple[F
     # An option that differs from a parameter only in letter case has taken its column.
     values = {name: parameter.default for name, parameter in PARAMETERS.items()}
     values |= {name: row[name] for name in columns_of(run) if name != "solver"}
-    job = Job.at(row["solver"], values, manifest.options)
+    solver = row["solver"]
+    job = Job.at(
+        solver,
+        values,
+        manifest.options,
+        algorithm=manifest.algorithm(solver),
+        fixed=manifest.fixed(solver),
+    )
     library = stored_library(run.path, manifest, values)
     context = Context(
         seed=manifest.seed,
         inputs=library.inputs,
-        plugins={label: stored_plugin(run.path, manifest, label) for label in own_worlds},
+        plugins={label: stored_plugin(run.path, manifest, label) for label in of_the_frame},
         revisions=manifest.revisions,
         data=library.data,
     )
@@ -284,13 +296,13 @@ def recompute(frame: Frame, context: Context, job: Job) -> Estimate:
 
 def _counts(run: Stored, context: Context, job: Job, frame: Frame, estimate: Estimate) -> Row:
     """Score an estimate, under the names of the trial table's columns."""
-    scores = score(frame, estimate)
-    scores = dict(scores) if isinstance(scores, dict) else dict(zip(SCORED, scores, strict=True))
+    scores = score(frame, estimate, context.scores)
     with _as_in_a_trial(context, job, frame.trial):
         own = score_by_users_metrics(context, job, frame, estimate)
-    if not isinstance(own, dict):
-        own = dict(zip((metric.name for metric in context.metrics), own, strict=True))
-    measured = {name: value for name, value in (scores | own).items() if not math.isnan(value)}
+    for name in run.manifest.scores:  # a user's metric has taken the column of that name
+        scores.pop(name, None)
+    scores.update(zip((metric.name for metric in context.metrics), own, strict=True))
+    measured = {name: value for name, value in scores.items() if not math.isnan(value)}
     return without_taken_names(measured, run.manifest.options)
 
 
@@ -309,13 +321,17 @@ def _matches(row: Row, counts: Row) -> bool:
 def _draw(frame: Frame, estimate: Estimate, solver: str, counts: Row) -> Figure:
     """Draw the true scene beside the image, over the traces if the estimate has a history."""
     title = f"{solver}, trial {frame.trial}"
-    scenes = {}
+    scenes: dict[str, Scene] = {}
     if frame.v is not None:
-        scenes["True scene"] = true_layers(frame)
-        if frame.geometry is not None:
-            title += f": IoU {METRICS['iou'].text(counts.get('iou'))}"
-    scenes[title] = image_layers(frame, estimate)
-    box = SceneBox.of_frame(scenes[title], frame)
+        scenes["True scene"] = true_scene(frame)
+    if frame.geometry is not None:
+        for name in ("f_10cm", "iou"):
+            if name in counts:
+                title += f": {METRICS[name].label} {METRICS[name].text(counts[name])}"
+                break
+    layers = image_layers(frame, estimate)
+    scenes[title] = layers
+    box = SceneBox.of_frame(layers, frame)
     with styled():
         if not estimate.history:
             figure = new_figure(PAGE, 3.6)

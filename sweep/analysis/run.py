@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from scenarios.errors import InputError, unknown
-from sweep.analysis.select import Filter, narrow
+from sweep.analysis.select import Filter, narrow, trials_of
 from sweep.analysis.tables.notebook import displayable, run_html
 from sweep.parameters.items import split_items
 from sweep.storage.status import read_status
@@ -96,9 +95,7 @@ class Run:
                 raise unknown("column", name, available)
         where = None
         if filters or more_filters:
-            jobs = narrow(self._stored, [*filters, more_filters])
-            at_their_points = pc.field("point").isin(pc.unique(jobs["point"]))
-            where = at_their_points & pc.field("solver").isin(pc.unique(jobs["solver"]))
+            where = trials_of(narrow(self._stored, [*filters, more_filters]))
         return displayable(self._stored.trials(where, wanted), self._stored.manifest.files)
 
     @property

@@ -1,10 +1,11 @@
 """Choosing rows of a summary by `name=values`, and finding the axes that remain.
 
-A row does not always *have* a column: a parameter may belong to another channel model, and an
-option to another solver. Such a row passes every filter on that column, and holds for each of
-its values.
+A row does not always *have* a column as an axis. A parameter may belong to another channel model,
+and an option to another solver. A solver may ignore a setting, and a variant sets some itself.
+Such a row passes every filter on that column, and holds for each of its values.
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -13,7 +14,7 @@ import pyarrow.compute as pc
 
 from scenarios.errors import InputError, unknown
 from scenarios.parameter import KINDS, Parameter, applies
-from sweep.analysis.filenames import file_names, named
+from sweep.analysis.filenames import named
 from sweep.files.library import FROM_FILES
 from sweep.messages import value_text
 from sweep.parameters.declared import PARAMETERS, SOLVER, find, fold
@@ -22,6 +23,7 @@ from sweep.parameters.values import parse_values
 from sweep.spec.spec import find_solver
 from sweep.stats.metrics import Metric
 from sweep.storage.columns import parameter_columns, rows_with
+from sweep.storage.file_names import file_names
 from sweep.storage.stored import Stored
 
 Filter = str | Mapping[str, Any]
@@ -92,6 +94,47 @@ def total(table: pa.Table, name: str) -> int:
     return int(pc.sum(table[name]).as_py() or 0)
 
 
+def at_false_alarm(
+    run: Stored, filters: Iterable[Filter], rate: Any = None
+) -> tuple[Stored, list[Filter]]:
+    """Return the run with `pd` at the false-alarm rate that is given, and the remaining filters.
+
+    The rate may also stand among the filters, as false_alarm=RATE.
+    """
+    filters = [*filters] if rate is None else [*filters, {"false_alarm": rate}]
+    filters, given = without_keyword(run, filters, "false_alarm")
+    if given is None:
+        return run, filters
+    try:
+        rate = float(given)
+    except (TypeError, ValueError):
+        rate = math.nan
+    if not 0 < rate < 1:
+        raise InputError(
+            f"The false-alarm rate is one number between 0 and 1, such as 1e-3, and not {given}."
+        )
+    if not {"auc", "pd"} & set(run.manifest.optional_metrics):
+        raise InputError(f"{run.name} has no pd to take at that rate. Launch it with score=pd.")
+    return run.at_false_alarm(rate), filters
+
+
+def without_keyword(run: Stored, filters: Iterable[Filter], name: str) -> tuple[list[Filter], Any]:
+    """Take `name=value` out of the filters, unless it is an option of the run. Return its value."""
+    if name in run.manifest.options:
+        return list(filters), None
+    rest: list[Filter] = []
+    value = None
+    for item in filters:
+        if isinstance(item, Mapping):
+            value = item.get(name, value)
+            rest.append({key: given for key, given in item.items() if key != name})
+        elif item.startswith(f"{name}="):
+            value = item.removeprefix(f"{name}=")
+        else:
+            rest.append(item)
+    return rest, value
+
+
 def parse_filters(run: Stored, filters: Iterable[Filter]) -> list[tuple[Parameter, Any]]:
     """Return each filter's column, and its values as they were given."""
     pairs: list[tuple[str, Any]] = []
@@ -127,6 +170,15 @@ def narrow(run: Stored, filters: Iterable[Filter] = ()) -> pa.Table:
     return table
 
 
+def trials_of(jobs: pa.Table) -> pc.Expression:
+    """Return the condition that a trial belongs to one of these rows of a summary."""
+    condition = pc.scalar(False)
+    for solver in distinct(jobs, "solver"):
+        points = jobs.filter(pc.field("solver") == solver)["point"].combine_chunks()
+        condition |= (pc.field("solver") == solver) & pc.field("point").isin(points)
+    return condition
+
+
 def values_matching(run: Stored, table: pa.Table, parameter: Parameter, given: Any) -> list[Any]:
     """Return the column's values that a filter names. Raise InputError if there are none."""
     name = parameter.name
@@ -160,29 +212,44 @@ def _matching(run: Stored, parameter: Parameter, given: Any, held: list[Any]) ->
 
 
 def having(run: Stored, table: pa.Table, name: str) -> pa.ChunkedArray | pa.Array:
-    """Mark the rows that have an option or a parameter.
-
-    Null is a value of some parameters, so it does not always mean that a row lacks them.
-    """
-    if name in run.manifest.options:
-        return pc.is_valid(table[name])
-    return pc.or_(pc.is_valid(table[name]), rows_with(table, columns_of(run)[name]))
+    """Mark the rows that have an option or a parameter as an axis."""
+    parameter = columns_of(run)[name]
+    marks = pc.is_valid(table[name])
+    if _may_be_null(run, name):
+        marks = pc.or_(marks, rows_with(table, parameter))
+    variants = [solver for solver in run.manifest.solvers if name in run.manifest.fixed(solver)]
+    if variants and "solver" in table.column_names:
+        marks = pc.and_not(marks, pc.is_in(table["solver"], pa.array(variants)))
+    return marks
 
 
 def has(run: Stored, row: Row, name: str) -> bool:
     """Say whether one row from `rows_of` has an option or a parameter, as `having` does."""
+    if sets_itself(run, row, name):
+        return False
     if row[name] is not None:
         return True
-    if name in run.manifest.options:
-        return False
-    condition = PARAMETERS[name].only
-    return condition is None or (condition.parameter in row and applies(condition, row))
+    return _may_be_null(run, name) and applies(PARAMETERS[name].only, row)
+
+
+def sets_itself(run: Stored, row: Row, name: str) -> bool:
+    """Say whether the row is a variant's, which has its own value in this column."""
+    return name in run.manifest.fixed(row.get("solver", ""))
+
+
+def _may_be_null(run: Stored, name: str) -> bool:
+    """Say whether null is one of a column's values, rather than a sign that a row lacks it."""
+    is_parameter = name in PARAMETERS and name not in run.manifest.options
+    return is_parameter and PARAMETERS[name].default is None
 
 
 def rows_of(table: pa.Table, names: Iterable[str]) -> list[Row]:
     """Return the rows with the columns `names`, and with those that `has` needs."""
-    deciding = [parameter.only.parameter for parameter in PARAMETERS.values() if parameter.only]
-    present = [name for name in ("solver", *deciding) if name in table.column_names]
+    deciding = ["solver"]
+    for parameter in PARAMETERS.values():
+        if parameter.only:
+            deciding += [condition.parameter for condition in parameter.only.alternatives]
+    present = [name for name in deciding if name in table.column_names]
     return list(table.select(list(dict.fromkeys([*names, *present]))).to_pylist())
 
 

@@ -4,21 +4,24 @@ from typing import Any
 
 import pyarrow as pa
 
-from sweep.analysis.filenames import with_names
+from sweep.analysis.outdated import warn_if_outdated
 from sweep.analysis.pooling import Locations, pooled
 from sweep.analysis.run import Location, stored
-from sweep.analysis.select import Filter, narrow, total
+from sweep.analysis.select import Filter, at_false_alarm, narrow, total
 from sweep.analysis.tables.notebook import displayable
 from sweep.storage.columns import applicable
 from sweep.storage.status import read_status
 
 
-def summary(run: Locations, *filters: Filter, **more_filters: Any) -> pa.Table:
+def summary(
+    run: Locations, *filters: Filter, false_alarm: float | None = None, **more_filters: Any
+) -> pa.Table:
     """Give each metric's mean and intervals, for each point and solver.
 
     Args:
         run: A `Run` or its folder. A list of folders that differ only in their seeds is pooled.
         *filters: Keep only the points that match, such as "snr_db=0,5" or {"snr_db": 0}.
+        false_alarm: The false-alarm rate at which `pd` is taken. By default, that of the launch.
         **more_filters: Filters as keywords, such as solver="genie".
 
     Returns:
@@ -33,9 +36,10 @@ def summary(run: Locations, *filters: Filter, **more_filters: Any) -> pa.Table:
         >>> sweep.summary(run, snr_db=40).select(["solver", "trials", "ber"]).to_pylist()
         [{'solver': 'genie', 'trials': 3, 'ber': 0.0}]
     """
-    folder = pooled(run)
-    table = applicable(narrow(folder, [*filters, more_filters]))
-    return displayable(with_names(folder, table), folder.manifest.files)
+    folder, given = at_false_alarm(pooled(run), [*filters, more_filters], false_alarm)
+    table = applicable(narrow(folder, given))
+    warn_if_outdated(folder, table)
+    return displayable(table, folder.manifest.files)
 
 
 def status(run: Location) -> dict[str, Any]:

@@ -43,6 +43,10 @@ Metrics = Annotated[
 Cautious = Annotated[
     bool, Option("--cautious", help="Show wider intervals that allow for rare frame failures.")
 ]
+FalseAlarm = Annotated[
+    float | None,
+    Option(metavar="RATE", help="Take pd at this false-alarm rate, and not at that of the launch."),
+]
 
 
 class SummaryFormat(StrEnum):
@@ -86,15 +90,16 @@ def summary(
     ] = SummaryFormat.table,
     metrics: Metrics = None,
     cautious: Cautious = False,
+    false_alarm: FalseAlarm = None,
     out: Annotated[
         Path | None, Option(help="The .mat file to write; by default, RUN/summary.mat.")
     ] = None,
 ) -> None:
     """Print each point's error rates and scores, with 95% confidence intervals."""
     from sweep.analysis.choice import printed_metrics
-    from sweep.analysis.filenames import with_names
+    from sweep.analysis.outdated import warn_if_outdated
     from sweep.analysis.pooling import pooled
-    from sweep.analysis.select import narrow
+    from sweep.analysis.select import at_false_alarm, narrow
     from sweep.analysis.tables.latex import latex_table
     from sweep.analysis.tables.text import csv_text, json_pieces
     from sweep.files.atomic import write_bytes
@@ -106,23 +111,24 @@ def summary(
             "save them with > FILE."
         )
     runs, filters = split_folders(run, filters)
-    folder = pooled(runs)
-    table = applicable(narrow(folder, filters))
+    folder, given = at_false_alarm(pooled(runs), filters, false_alarm)
+    table = applicable(narrow(folder, given))
     chosen = printed_metrics(folder, table, metrics)
+    warn_if_outdated(folder, table)
     if out or format is SummaryFormat.mat:
         from sweep.analysis.tables.matfile import mat_bytes
 
         out = out.expanduser() if out else folder.place("summary.mat")
-        write_bytes(out, mat_bytes(with_names(folder, table)))
+        write_bytes(out, mat_bytes(table))
         print(out)
     elif format is SummaryFormat.latex:
         sys.stdout.write(latex_table(folder, table, chosen, cautious))
     elif format is SummaryFormat.table:
         emit_summary(folder, table, metrics, cautious)
     elif format is SummaryFormat.json:
-        sys.stdout.writelines(json_pieces(with_names(folder, table)))
+        sys.stdout.writelines(json_pieces(table))
     else:
-        sys.stdout.write(csv_text(with_names(folder, table)))
+        sys.stdout.write(csv_text(table))
 
 
 def plot(
@@ -151,7 +157,11 @@ def plot(
         str | None,
         Option(metavar="AXIS", help="If --x is a metric, join the points along this parameter."),
     ] = None,
+    roc: Annotated[
+        bool, Option("--roc", help="Draw detection curves, from a run with score=auc or score=pd.")
+    ] = False,
     cautious: Cautious = False,
+    false_alarm: FalseAlarm = None,
     out: Annotated[
         Path | None,
         Option(help="A .png, .svg or .pdf, or .tex for pgfplots; by default a .png in RUN/plots."),
@@ -203,6 +213,7 @@ def plot(
     from sweep.analysis.figures.plot import PlotRequest, publish
     from sweep.analysis.figures.style import save
     from sweep.analysis.pooling import pooled
+    from sweep.analysis.select import at_false_alarm
 
     request = PlotRequest(
         x=x,
@@ -210,6 +221,7 @@ def plot(
         series=series,
         heatmap=heatmap,
         along=along,
+        roc=roc,
         title=title,
         cautious=cautious,
         label=label,
@@ -219,7 +231,8 @@ def plot(
         ylim=ylim,
     )
     runs, filters = split_folders(run, filters)
-    drawn = publish(pooled(runs), filters, request, out, footnote)
+    folder, given = at_false_alarm(pooled(runs), filters, false_alarm)
+    drawn = publish(folder, given, request, out, footnote)
     if out is None:
         save(drawn.figure, drawn.path)
     print(drawn.path)
@@ -245,6 +258,7 @@ def compare(
     metrics: Metrics = None,
     format: Formats = Format.table,
     cautious: Cautious = False,
+    false_alarm: FalseAlarm = None,
 ) -> None:
     """Compare two solvers, or two values of a parameter, on the same trials.
 
@@ -258,6 +272,7 @@ def compare(
     from sweep.analysis.comparison.compare import comparison_of
     from sweep.analysis.comparison.findings import comparison_cells, comparison_notes, headline
     from sweep.analysis.pooling import pooled
+    from sweep.analysis.select import at_false_alarm
 
     runs, words = split_folders(run, [first, second, *(filters or ())], partial(_is_solver, run))
     if len(words) < 2:
@@ -265,15 +280,18 @@ def compare(
             "After the folders, name the two sides: two solvers, or such as snr_db=5 snr_db=0."
         )
     first, second, *filters = words
-    folder = pooled(runs)
-    comparison = comparison_of(folder, first, second, filters, metrics)
+    folder, given = at_false_alarm(pooled(runs), filters, false_alarm)
+    comparison = comparison_of(folder, first, second, given, metrics)
     if format is not Format.table:
         emit(comparison.table(folder), format, list)
+        for sentence in comparison.left_out:
+            notify(sentence, "yellow")
         return
-    print(wrapped(headline(comparison.results, cautious)), end="\n\n")
-    cells, key_columns = comparison_cells(folder, comparison.points, comparison.results, cautious)
+    findings = headline(comparison.results, cautious, folder.manifest.metrics)
+    print(wrapped("\n".join([findings, *comparison.left_out])), end="\n\n")
+    cells, key_columns = comparison_cells(folder, comparison, cautious)
     emit(None, format, lambda: cells, key_columns)
-    for note in comparison_notes(comparison.results, cautious):
+    for note in comparison_notes(folder, comparison.results, cautious):
         notify(note, "dim")
 
 

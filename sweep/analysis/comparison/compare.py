@@ -8,27 +8,46 @@ import pyarrow.compute as pc
 
 from scenarios.errors import InputError
 from sweep.analysis.choice import chosen_metrics
+from sweep.analysis.comparison.caveats import (
+    differing_noise,
+    failed_trials,
+    side_name,
+    unmatched_points,
+)
 from sweep.analysis.comparison.differences import paired_differences, shared_values
 from sweep.analysis.comparison.pairs import Pair, Sides, pairs_of, sides_of
 from sweep.analysis.filenames import with_names
+from sweep.analysis.outdated import warn_if_outdated
 from sweep.analysis.pooling import Locations, pooled
-from sweep.analysis.select import Filter, distinct, having, listing, narrow, shown, varying
+from sweep.analysis.select import (
+    Filter,
+    at_false_alarm,
+    columns_of,
+    distinct,
+    having,
+    listing,
+    narrow,
+    shown,
+    varying,
+)
 from sweep.analysis.tables.notebook import displayable
 from sweep.messages import notify
 from sweep.storage import order
-from sweep.storage.columns import applicable, job_keys, job_schema, parameter_columns
+from sweep.storage.columns import applicable, job_keys, job_schema
 from sweep.storage.rows import Rows
 from sweep.storage.stored import Stored
 
 
 class Comparison(NamedTuple):
-    """Two tables with a row for each point and metric.
+    """Two tables with a row for each point and metric, and what their reader must be told.
 
-    They are kept apart, since a user's option may have the name of a result.
+    The tables are kept apart, since a user's option may have the name of a result.
     """
 
     points: pa.Table
     results: pa.Table
+    axes: list[str]  # the columns of `points` that vary in the run
+    left_out: list[str]  # sentences on the trials and points that were not compared
 
     def table(self, run: Stored) -> pa.Table:
         """Join the two into the table that `compare` returns."""
@@ -36,7 +55,7 @@ class Comparison(NamedTuple):
         for name in self.results.column_names:
             if name not in self.points.column_names:
                 table = table.append_column(name, self.results[name])
-        return with_names(run, order.in_order(table, order.COMPARISON))
+        return order.in_order(with_names(run, table), order.COMPARISON)
 
 
 def compare(
@@ -45,6 +64,7 @@ def compare(
     second: Filter,
     *filters: Filter,
     metrics: str | Iterable[str] | None = None,
+    false_alarm: float | None = None,
     **more_filters: Any,
 ) -> pa.Table:
     """Compare two solvers, or two values of one axis, on the trials that they share.
@@ -57,6 +77,7 @@ def compare(
         *filters: Keep only the points that match, such as "snr_db=0,5".
         metrics: The metrics to compare, as a list or separated by commas. By default, the BER
             and the VOER, or in a room the BER and the imaging scores, and your own.
+        false_alarm: The false-alarm rate at which `pd` is taken. By default, that of the launch.
         **more_filters: Filters as keywords, such as antennas=4.
 
     Returns:
@@ -64,7 +85,9 @@ def compare(
         minus `second`. `verdict` calls the first side better or worse if the cautious 95 %
         interval, `low` to `high`, excludes zero. `t_low` and `t_high` are the ordinary paired
         Student t interval. `wins` and `losses` count the trials in which the first side was
-        better and worse, and `sign_p` is the p-value of their sign test.
+        better and worse, and `sign_p` is the p-value of their sign test. `first_failed` and
+        `second_failed` count each side's failed trials, which are left out for both. Those, and
+        any points that only one side has, are also reported on the terminal.
 
     Example:
         >>> import sweep
@@ -74,8 +97,10 @@ def compare(
         >>> table.select(["verdict", "wins", "losses"]).to_pylist()
         [{'verdict': 'better', 'wins': 20, 'losses': 0}]
     """
-    folder = pooled(run)
-    comparison = comparison_of(folder, first, second, [*filters, more_filters], metrics)
+    folder, given = at_false_alarm(pooled(run), [*filters, more_filters], false_alarm)
+    comparison = comparison_of(folder, first, second, given, metrics)
+    for sentence in comparison.left_out:
+        notify(sentence, "yellow")
     return displayable(comparison.table(folder), folder.manifest.files)
 
 
@@ -98,33 +123,40 @@ def comparison_of(
 
     firsts = jobs.take([pair.first for pair in pairs])
     seconds = jobs.take([pair.second for pair in pairs])
+    failures = failed_trials(run, summary, sides, pairs)
     differences = [paired_differences(rows, firsts, seconds, metric) for metric in chosen]
     if not any(columns["trials"].any() for columns in differences):
         if not _share_trials(rows, firsts, seconds):
+            if failures:
+                raise InputError(f"No trial succeeded for both sides: {failures[0]}")
             raise _no_shared_trials(run, jobs, sides)
         subject = "No metric" if metrics is None else "No metric of these"
         raise InputError(
             f"{subject} was measured for both sides. "
             f"`isac-sweep summary {run.name}` shows what each has; choose it with --metrics."
         )
-    _note_differing_noise(run, firsts, seconds)
+    warn_if_outdated(run, pa.concat_tables([firsts, seconds]))
+    for note in differing_noise(run, firsts, seconds):
+        notify(note)
 
     labels = _label_columns(run, jobs, sides, pairs)
+    labels["first_failed"] = summary["failed"].take([pair.first for pair in pairs])
+    labels["second_failed"] = summary["failed"].take([pair.second for pair in pairs])
     results = [
         pa.table({"versus": seconds["solver"]} | columns | labels) for columns in differences
     ]
-    points = _merged_points(run, firsts, seconds)
-    return Comparison(pa.concat_tables([points for _ in results]), pa.concat_tables(results))
+    axes = varying(run, jobs)
+    points = _merged_points(run, firsts, seconds, axes)
+    return Comparison(
+        points=pa.concat_tables([points for _ in results]),
+        results=pa.concat_tables(results),
+        axes=axes,
+        left_out=failures + unmatched_points(run, jobs, sides, pairs),
+    )
 
 
 def _no_shared_trials(run: Stored, jobs: pa.Table, sides: Sides) -> InputError:
     axis = sides.axis
-    first, second = shown(run, axis, sides.first), shown(run, axis, sides.second)
-    if axis == "solver":
-        return InputError(
-            f"{first} and {second} share no trials yet. Launch both at the same points. "
-            f"Valid choices: {listing(run, axis, distinct(jobs, axis))}."
-        )
     firsts = jobs.filter(pc.is_in(jobs[axis], pa.array([sides.first], jobs[axis].type)))
     seconds = jobs.filter(pc.is_in(jobs[axis], pa.array([sides.second], jobs[axis].type)))
     disjoint = [
@@ -132,9 +164,13 @@ def _no_shared_trials(run: Stored, jobs: pa.Table, sides: Sides) -> InputError:
         for name in ("solver", *varying(run, jobs))
         if name != axis and set(distinct(firsts, name)).isdisjoint(distinct(seconds, name))
     ]
-    problem = f"{axis}={first} and {axis}={second} share no trials yet"
+    first, second = side_name(run, axis, sides.first), side_name(run, axis, sides.second)
+    problem = f"{first} and {second} share no trials yet"
     if disjoint:
         problem += f": they also differ in {', '.join(disjoint)}"
+    if axis == "solver":
+        solvers = listing(run, axis, distinct(jobs, axis))
+        return InputError(f"{problem}. Launch both at the same points. Valid choices: {solvers}.")
     return InputError(f"{problem}. Launch both with the other parameters equal.")
 
 
@@ -146,33 +182,19 @@ def _share_trials(rows: Rows, firsts: pa.Table, seconds: pa.Table) -> bool:
     return False
 
 
-def _note_differing_noise(run: Stored, firsts: pa.Table, seconds: pa.Table) -> None:
-    """Warn if two layouts are compared at the same SNR, rather than at the same noise power."""
-    names = ["layout", "snr_reference"]
-    if not set(names) <= parameter_columns(run.manifest.options).keys():
-        return
-    pairs = zip(firsts.select(names).to_pylist(), seconds.select(names).to_pylist(), strict=True)
-    for first, second in pairs:
-        same_noise = first["snr_reference"] == second["snr_reference"] == "budget"
-        if first["layout"] != second["layout"] and not same_noise:
-            notify(
-                "Note: each layout has its own noise level here, which cancels its path loss. "
-                "For one noise level, launch with snr_reference=budget."
-            )
-            return
-
-
 def _label_columns(
     run: Stored, jobs: pa.Table, sides: Sides, pairs: list[Pair]
 ) -> dict[str, pa.Array]:
     """Return the columns that say what was compared."""
+    solvers = jobs["solver"].to_pylist()
     also_differs = []
     for pair in pairs:
+        fixed = run.manifest.fixed(solvers[pair.first]) | run.manifest.fixed(solvers[pair.second])
         texts = []
-        for name in pair.differing:
-            first = shown(run, name, jobs[name][pair.first].as_py())
-            second = shown(run, name, jobs[name][pair.second].as_py())
-            texts.append(f"{name}: {first} vs {second}")
+        for name in [*pair.differing, *sorted(fixed)]:
+            first, second = jobs[name][pair.first].as_py(), jobs[name][pair.second].as_py()
+            if name in pair.differing or (first != second and None not in (first, second)):
+                texts.append(f"{name}: {shown(run, name, first)} vs {shown(run, name, second)}")
         also_differs.append(", ".join(texts) or None)
     return {
         "compared": pa.repeat(sides.axis, len(pairs)),
@@ -182,12 +204,18 @@ def _label_columns(
     }
 
 
-def _merged_points(run: Stored, firsts: pa.Table, seconds: pa.Table) -> pa.Table:
-    """Return the first side's points, with the options and parameters that only the second has."""
+def _merged_points(run: Stored, firsts: pa.Table, seconds: pa.Table, axes: list[str]) -> pa.Table:
+    """Return the first side's points, with the options and parameters that only the second has.
+
+    What a variant sets itself gives way only to one of the `axes`, which tell the rows apart.
+    """
     merged = firsts
-    for index, field in enumerate(firsts.schema):
-        if firsts[index].null_count and field.name != "seed":  # pooled runs have no seed
-            values = pc.if_else(having(run, firsts, field.name), firsts[index], seconds[index])
-            merged = merged.set_column(index, field, values)
+    for index, name in enumerate(firsts.column_names):
+        if name in columns_of(run) and (firsts[name].null_count or name in axes):
+            takes_second = pc.and_not(having(run, seconds, name), having(run, firsts, name))
+            if name not in axes:
+                takes_second = pc.and_(takes_second, firsts[name].is_null())
+            values = pc.if_else(takes_second, seconds[name], firsts[name])
+            merged = merged.set_column(index, firsts.field(index), values)
     kept = {*applicable(firsts).column_names, *applicable(seconds).column_names}
     return merged.select([name for name in firsts.column_names if name in kept])

@@ -1,16 +1,18 @@
 """The rows of `compare` in words, and as the cells of a table."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import pyarrow as pa
 
-from sweep.analysis.captions import counted
+from sweep.analysis.captions import counted, false_alarm_note
+from sweep.analysis.comparison.compare import Comparison
 from sweep.analysis.select import Row, distinct
 from sweep.analysis.tables.text import Cells, beside, column_cells, point_cells
 from sweep.analysis.uncertainty import marking
 from sweep.stats.intervals import TAIL
-from sweep.stats.metrics import METRICS, Metric, metrics_with
+from sweep.stats.metrics import METRICS, Metric
 from sweep.storage.stored import Stored
 
 UNDECIDED = "undecided"
@@ -30,9 +32,14 @@ class Judgement(NamedTuple):
     marked: bool = False  # the ordinary interval decides it, and the cautious one does not
 
 
-def finding(row: Row, cautious: bool = False) -> Judgement:
+def _with_metrics(table: pa.Table, metrics: Mapping[str, Metric]) -> list[Row]:
+    """Return a comparison's rows, each with its `Metric` in place of that metric's name."""
+    return [row | {"metric": metrics[row["metric"]]} for row in table.to_pylist()]
+
+
+def _finding(row: Row, cautious: bool = False) -> Judgement:
     """Judge by the interval of the mean or, where that leaves it open, by the sign test."""
-    metric = _metric(row)
+    metric = row["metric"]
     words, low, high = row["verdict"], row["low"], row["high"]
     if metric.is_score and not cautious and row["t_low"] is not None:
         low, high = row["t_low"], row["t_high"]
@@ -44,12 +51,14 @@ def finding(row: Row, cautious: bool = False) -> Judgement:
     return Judgement(words, low, high)
 
 
-def headline(table: pa.Table, cautious: bool = False) -> str:
+def headline(
+    table: pa.Table, cautious: bool = False, metrics: Mapping[str, Metric] = METRICS
+) -> str:
     """Say what a table from `compare` shows, in one line for each metric."""
     rows_by_metric: dict[str, list[Row]] = {}
-    for row in table.to_pylist():
+    for row in _with_metrics(table, metrics):
         if row["trials"]:
-            rows_by_metric.setdefault(row["metric"], []).append(row)
+            rows_by_metric.setdefault(row["metric"].name, []).append(row)
     lines = []
     for rows in rows_by_metric.values():
         if len(rows) == 1:
@@ -60,12 +69,12 @@ def headline(table: pa.Table, cautious: bool = False) -> str:
 
 
 def _at_one_point(row: Row, cautious: bool) -> str:
-    metric = _metric(row)
-    first, second = side_names(row)
+    metric = row["metric"]
+    first, second = _side_names(row)
     trials = counted(row["trials"], "trial")
     if row["wins"] + row["losses"] == 0:
         return f"{metric.label}: {first} and {second} tie in every trial ({trials})."
-    words = finding(row, cautious).words
+    words = _finding(row, cautious).words
     if words == UNDECIDED:
         claim = f"it is not yet clear whether {first} or {second} is ahead"
     elif words in _SIGN_TEST_FINDINGS:
@@ -80,9 +89,9 @@ def _at_one_point(row: Row, cautious: bool) -> str:
 
 
 def _at_many_points(rows: list[Row], cautious: bool) -> str:
-    label = _metric(rows[0]).label
-    first, second = side_names(rows[0])
-    counts = Counter(finding(row, cautious).words for row in rows)
+    label = rows[0]["metric"].label
+    first, second = _side_names(rows[0])
+    counts = Counter(_finding(row, cautious).words for row in rows)
     undecided = counts.pop(UNDECIDED, 0)
     if not counts:
         return (
@@ -101,27 +110,32 @@ def _at_many_points(rows: list[Row], cautious: bool) -> str:
     return f"{text}."
 
 
-def comparison_cells(
-    run: Stored, points: pa.Table, results: pa.Table, cautious: bool
-) -> tuple[Cells, int]:
+def comparison_cells(run: Stored, comparison: Comparison, cautious: bool) -> tuple[Cells, int]:
     """Lay out a comparison for people. Also return how many of the columns name a row."""
-    rows = results.to_pylist()
-    cells = point_cells(run, points)
+    results = comparison.results
+    rows = _with_metrics(results, run.manifest.metrics)
+    # Without the solver, an axis is shown also where the first side is a variant that sets it.
+    points = comparison.points.drop_columns("solver")
+    no_axes = [name for name in points.column_names if name not in comparison.axes]
+    cells = point_cells(run, points, skip=no_axes)
     if rows[0]["compared"] != "solver":
         cells = beside(cells, column_cells("solver", [row["versus"] for row in rows]))
     key_columns = len(cells[0]) + 1  # with the metric
     cells = beside(cells, _result_cells(rows, cautious))
+    if any(row["first_failed"] or row["second_failed"] for row in rows):
+        failed = [f"{row['first_failed']:,} vs {row['second_failed']:,}" for row in rows]
+        cells = beside(cells, column_cells("failed", failed))
     if len(distinct(results, "also_differs")) > 1:
         differences = [row["also_differs"] or "-" for row in rows]
         cells = beside(cells, column_cells("also differs", differences))
     return cells, key_columns
 
 
-def comparison_notes(results: pa.Table, cautious: bool) -> list[str]:
+def comparison_notes(run: Stored, results: pa.Table, cautious: bool) -> list[str]:
     """Return what a reader of `comparison_cells` must be told beside them."""
-    rows = results.to_pylist()
-    notes = []
-    if any(finding(row, cautious).marked for row in rows):
+    rows = _with_metrics(results, run.manifest.metrics)
+    notes = false_alarm_note(run, [row["metric"] for row in rows])
+    if any(_finding(row, cautious).marked for row in rows):
         notes.append(
             f"{marking('*')} With --cautious, which allows for them, the mean is undecided."
         )
@@ -134,7 +148,7 @@ def comparison_notes(results: pa.Table, cautious: bool) -> list[str]:
 
 
 def _result_cells(rows: list[Row], cautious: bool) -> Cells:
-    first, second = side_names(rows[0])
+    first, second = _side_names(rows[0])
     difference = "difference [cautious 95% CI]" if cautious else "difference [95% CI]"
     heading = ["metric", "trials", first, second, difference, f"{first} is"]
     heading += ["wins", "losses", "sign_p"]
@@ -143,13 +157,13 @@ def _result_cells(rows: list[Row], cautious: bool) -> Cells:
         if row["trials"]:
             cells.append(_row_cells(row, cautious))
         else:
-            cells.append([row["metric"], "0"] + ["-" for _ in heading[2:]])
+            cells.append([row["metric"].name, "0"] + ["-" for _ in heading[2:]])
     return cells
 
 
 def _row_cells(row: Row, cautious: bool) -> list[str]:
-    metric = _metric(row)
-    judgement = finding(row, cautious)
+    metric = row["metric"]
+    judgement = _finding(row, cautious)
     words = _SIGN_TEST_FINDINGS.get(judgement.words, judgement.words)
     return [
         metric.name,
@@ -176,13 +190,7 @@ def _difference_text(metric: Metric, difference: float, judgement: Judgement) ->
     return f"{format(difference, mean_format)} [{low}, {high}]"
 
 
-def _metric(row: Row) -> Metric:
-    """Return the row's metric. The direction of a user's own is already in the row's results."""
-    name = row["metric"]
-    return METRICS.get(name) or metrics_with(((name, None),))[name]
-
-
-def side_names(row: Row) -> tuple[str, str]:
+def _side_names(row: Row) -> tuple[str, str]:
     """Name the two sides as they are typed."""
     prefix = "" if row["compared"] == "solver" else f"{row['compared']}="
     return f"{prefix}{row['first_value']}", f"{prefix}{row['second_value']}"

@@ -20,6 +20,7 @@ from sweep.analysis.select import (
     varying,
 )
 from sweep.files.library import FROM_FILES
+from sweep.parameters.declared import SETTINGS
 from sweep.spec.spec import find_solver
 from sweep.storage.stored import Stored
 
@@ -110,7 +111,40 @@ def pairs_of(run: Stored, table: pa.Table, sides: Sides) -> list[Pair]:
             differing = _differing(run, *both, may_differ)
             if all(name in tied or _is_measured(run, both, name) for name in differing):
                 pairs.append(Pair(first, second, differing))
-    return _closest(pairs)
+    pairs = _closest(pairs)
+    if sides.axis == "solver":
+        pairs += _pairs_despite_settings(run, rows, names, sides, pairs)
+    return sorted(pairs)
+
+
+def _pairs_despite_settings(
+    run: Stored, rows: list[Row], names: list[str], sides: Sides, pairs: list[Pair]
+) -> list[Pair]:
+    """Pair two solvers that were run on the same frames, each only with settings of its own."""
+    settings = [name for name in names if name in SETTINGS and name not in run.manifest.options]
+    paired = {number for pair in pairs for number in (pair.first, pair.second)}
+    firsts, seconds = (
+        [number for number in rows_on_side(run, rows, "solver", solver) if number not in paired]
+        for solver in (sides.first, sides.second)
+    )
+    if not (settings and firsts and seconds):
+        return []
+    unpaired = [rows[number] for number in firsts + seconds]
+    others = [name for name in names if name not in settings]
+    shared = [name for name in others if all(has(run, row, name) for row in unpaired)]
+    by_frames: dict[tuple[Any, ...], tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+    for side, numbers in enumerate((firsts, seconds)):
+        for number in numbers:
+            by_frames[tuple(rows[number][name] for name in shared)][side].append(number)
+
+    more = []
+    for of_first, of_second in by_frames.values():
+        if len(of_first) == len(of_second) == 1:  # with more, any choice would be arbitrary
+            first, second = of_first[0], of_second[0]
+            differing = _differing(run, rows[first], rows[second], names)
+            if set(differing) <= set(settings):
+                more.append(Pair(first, second, differing))
+    return more
 
 
 def rows_on_side(run: Stored, rows: list[Row], axis: str, value: Any) -> list[int]:

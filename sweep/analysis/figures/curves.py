@@ -5,7 +5,13 @@ from collections.abc import Mapping, Sequence
 from matplotlib.figure import Figure
 
 from scenarios.errors import InputError
-from sweep.analysis.captions import chance_level, counted, failure_note
+from sweep.analysis.captions import (
+    chance_level,
+    counted,
+    failure_note,
+    false_alarm_note,
+    repetition_note,
+)
 from sweep.analysis.choice import quantities
 from sweep.analysis.figures.appearance import Appearance
 from sweep.analysis.figures.chart import (
@@ -254,4 +260,6 @@ def _caption(
         sentences.append(f"Bars: {explanation(with_intervals, cautious, hollow)}")
     if hidden:
         sentences.append(f"Outside the limits, and not shown: {counted(hidden, 'point')}.")
-    return " ".join(sentences + chance_level(layout.rows, metrics) + failure_note(layout.rows))
+    sentences += chance_level(layout.rows, metrics) + false_alarm_note(layout.run, metrics)
+    sentences += repetition_note(layout.run, layout.solvers, layout.axis_names)
+    return " ".join(sentences + failure_note(layout.rows))

@@ -55,8 +55,8 @@ def draw_chart(chart: Chart) -> Figure:
         height = panel_height(chart.across) - AXIS_LABELS_ROOM / 2
         for axes, panel in zip(grid, chart.panels, strict=True):
             axes.grid(True)
-            _set_scale(axes, "x", panel.x, room=width)
-            _set_scale(axes, "y", panel.y, room=height)
+            set_scale(axes, "x", panel.x, room=width)
+            set_scale(axes, "y", panel.y, room=height)
             axes.set_title(wrapped(panel.title, TEXT_SIZE, width))
             if panel.reference:
                 x, y = np.transpose(panel.reference)
@@ -90,8 +90,8 @@ def draw_heat_map(heat_map: HeatMap) -> Figure:
                         color=cell.ink,
                     )
             axes.imshow(image, origin="lower", aspect="auto", interpolation="nearest")
-            _set_scale(axes, "x", heat_map.x, room=width)
-            _set_scale(axes, "y", heat_map.y, room=height)
+            set_scale(axes, "x", heat_map.x, room=width)
+            set_scale(axes, "y", heat_map.y, room=height)
             axes.set_title(wrapped(title, TEXT_SIZE, width))
         _make_room_for_titles(figure, grid, heat_map.across)
         label = wrapped(heat_map.colors.label, TEXT_SIZE, figure.get_figheight() - AXIS_LABELS_ROOM)
@@ -122,7 +122,7 @@ def ticks_of(scale: Scale) -> list[Tick] | None:
     return ticks
 
 
-def _set_scale(axes: Axes, side: str, scale: Scale, room: float) -> None:
+def set_scale(axes: Axes, side: str, scale: Scale, room: float) -> None:
     """Apply a scale to the side "x" or "y". Its label gets `room` inches."""
     ruler = axes.xaxis if side == "x" else axes.yaxis
     set_kind = axes.set_xscale if side == "x" else axes.set_yscale

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from scenarios.errors import InputError
-from sweep.analysis.captions import chance_level, failure_note
+from sweep.analysis.captions import chance_level, failure_note, false_alarm_note, repetition_note
 from sweep.analysis.figures.appearance import FREE_ENDS, Appearance
 from sweep.analysis.figures.chart import HeatCell, HeatMap, Scale
 from sweep.analysis.figures.drawing import color_mapping
@@ -70,12 +70,14 @@ def heat_map(layout: Panels, metric: Metric, appearance: Appearance) -> HeatMap:
         sentences.append("Brackets: the cautious 95% bound.")
     if any("*" in text for text in texts):
         sentences.append(marking("*"))
+    sentences += chance_level(rows, [metric]) + false_alarm_note(layout.run, [metric])
+    sentences += repetition_note(layout.run, layout.solvers, layout.axis_names)
     return HeatMap(
         panels=panels,
         x=_cell_scale(layout, x_axis, x_values, appearance),
         y=_cell_scale(layout, y_axis, y_values, appearance),
         colors=colors,
-        caption=" ".join(sentences + chance_level(rows, [metric]) + failure_note(rows)),
+        caption=" ".join(sentences + failure_note(rows)),
         title=appearance.title,
     )
 

@@ -37,6 +37,10 @@ class Panels:
     def solvers(self) -> list[str]:
         return list(dict.fromkeys(row["solver"] for row in self.rows))
 
+    @property
+    def axis_names(self) -> list[str]:
+        return [name for axis in (*self.chosen, *self.others) for name in axis if name != "solver"]
+
     def split(self, rows: Sequence[Row], axes: Sequence[Axis]) -> dict[tuple[str, ...], list[Row]]:
         """Group `rows` by the axes' values. A group's key holds its `assignments`."""
         names = [name for axis in axes for name in axis]

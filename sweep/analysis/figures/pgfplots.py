@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.colors import to_rgb
+from matplotlib.markers import MarkerStyle
 
 from sweep.analysis.figures.chart import (
     REFERENCE_COLOR,
@@ -56,11 +57,10 @@ _MARKS = {
     "v": ("triangle*", 180),
     ">": ("triangle*", 270),
     "p": ("pentagon*", 0),
-    "h": ("pentagon*", 180),
-    "P": ("oplus*", 0),
-    "X": ("otimes*", 0),
-    "*": ("diamond*", 90),
 }
+# Those that pgfplots lacks are declared in the file, under these names.
+_DECLARED_MARKS = {"h": "solid hexagon", "P": "solid plus", "X": "solid cross", "*": "solid star"}
+DECLARED_MARK_RADIUS = 1.35  # mark sizes, at which they look as large as the others
 _LINE_STYLES = {"-": "solid", "--": "dashed", "-.": "dashdotted", ":": "densely dotted"}
 _ANCHORS = {
     (1, 1): "south west",
@@ -241,6 +241,9 @@ def _chart(chart: Chart) -> list[str]:
     first = chart.panels[0]
     grid = _Grid(chart.across, [panel.title for panel in chart.panels], first.x, first.y)
     lines = []
+    markers = {curve.style.marker for panel in chart.panels for curve in panel.curves}
+    for marker in sorted(markers & _DECLARED_MARKS.keys()):
+        lines += _declare_mark(marker)
     for index, panel in enumerate(chart.panels):
         lines += grid.begin_axis(index, panel.x, panel.y, "grid=major")
         lines += _strips(panel)
@@ -286,9 +289,24 @@ def _line_style(linestyle: Any) -> str:
 
 
 def _mark_style(marker: str, color: str, hollow: bool = False) -> str:
-    mark, turn = _MARKS[marker]
+    mark, turn = _MARKS[marker] if marker in _MARKS else (_DECLARED_MARKS[marker], 0)
     fill = "white" if hollow else _color(color)
     return f"mark={mark}, mark options={{solid, rotate={turn}, fill={fill}}}"
+
+
+def _declare_mark(marker: str) -> list[str]:
+    """Teach pgfplots one of Matplotlib's markers."""
+    corners = MarkerStyle(marker).get_path().vertices[:-1]  # the last repeats the first
+    corners = DECLARED_MARK_RADIUS * corners / np.linalg.norm(corners, axis=1).max()
+    points = [
+        rf"\pgfpoint{{{x:.2f}\pgfplotmarksize}}{{{y:.2f}\pgfplotmarksize}}" for x, y in corners
+    ]
+    return [
+        rf"\pgfdeclareplotmark{{{_DECLARED_MARKS[marker]}}}{{%",
+        rf"  \pgfpathmoveto{{{points[0]}}}%",
+        *(rf"  \pgfpathlineto{{{point}}}%" for point in points[1:]),
+        r"  \pgfpathclose\pgfusepathqfillstroke}",
+    ]
 
 
 def _curve(panel: Panel, curve: Curve) -> list[str]:

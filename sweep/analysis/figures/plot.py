@@ -10,7 +10,7 @@ import pyarrow as pa
 from matplotlib.figure import Figure
 
 from scenarios.errors import InputError
-from sweep.analysis.choice import chosen_metrics, quantities
+from sweep.analysis.choice import chosen_metrics, has_detection_curves, quantities
 from sweep.analysis.figures.appearance import (
     SCALES,
     Appearance,
@@ -28,9 +28,11 @@ from sweep.analysis.figures.drawing import add_footnote, draw_chart, draw_heat_m
 from sweep.analysis.figures.heatmap import heat_map
 from sweep.analysis.figures.panels import lay_out
 from sweep.analysis.figures.pgfplots import pgfplots_text
+from sweep.analysis.figures.roc import ROC_NAMES, roc_chart
 from sweep.analysis.figures.style import metric_label, picture_format, plain, save
+from sweep.analysis.outdated import warn_if_outdated
 from sweep.analysis.pooling import Locations, pooled
-from sweep.analysis.select import Filter, columns_of, narrow
+from sweep.analysis.select import Filter, at_false_alarm, columns_of, narrow
 from sweep.files.atomic import write_bytes
 from sweep.messages import notify
 from sweep.parameters.declared import fold, match
@@ -40,7 +42,7 @@ from sweep.storage.stored import Stored
 
 MAX_ROWS_PLOTTED_UNASKED = 5000  # of a summary, at the end of a launch
 # Arguments of `plot` that were filters in release 1.2, if a run had an option of that name.
-_FORMER_FILTERS = ("label", "scale", "xscale", "xlim", "ylim")
+_FORMER_FILTERS = ("roc", "label", "scale", "xscale", "xlim", "ylim")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +54,7 @@ class PlotRequest:
     series: str | None = None
     heatmap: str | None = None
     along: str | None = None
+    roc: bool | None = None
     title: str | None = None
     cautious: bool = False
     label: GivenLabels = None
@@ -81,6 +84,8 @@ def plot(
     cautious: bool = False,
     along: str | None = None,
     footnote: bool = False,
+    roc: bool | None = None,
+    false_alarm: float | None = None,
     label: GivenLabels = None,
     scale: str | Iterable[str] | None = None,
     xscale: str | None = None,
@@ -106,6 +111,8 @@ def plot(
         cautious: Draw the wider intervals that allow for rare frame failures.
         along: If `x` is a metric, the axis along which the points are joined and labelled.
         footnote: Write what the bars and markers mean into the picture, rather than print it.
+        roc: Draw detection curves instead, from a run with score=auc or score=pd.
+        false_alarm: The false-alarm rate at which `pd` is taken. By default, that of the launch.
         label: New texts for solvers, metrics, axes or their values, such as
             {"bi-isac": "Proposed", "users=2": "$U=2$"}. Dollar signs enclose a formula.
         scale: "log", "linear" or "db" for the metrics `y`, or a list with one for each.
@@ -131,6 +138,7 @@ def plot(
         series=series,
         heatmap=heatmap,
         along=along,
+        roc=roc,
         title=title,
         cautious=cautious,
         label=label,
@@ -139,10 +147,9 @@ def plot(
         xlim=xlim,
         ylim=ylim,
     )
-    folder = pooled(run)
+    folder, given = at_false_alarm(pooled(run), [*filters, more_filters], false_alarm)
     request, former_filters = _split_former_filters(folder, request)
-    all_filters = [*filters, more_filters, former_filters]
-    return publish(folder, all_filters, request, out, footnote).figure
+    return publish(folder, [*given, former_filters], request, out, footnote).figure
 
 
 def _split_former_filters(run: Stored, request: PlotRequest) -> tuple[PlotRequest, dict[str, Any]]:
@@ -168,7 +175,10 @@ def publish(
 ) -> Plot:
     """Draw a figure for a user, tell its caption, and write it to `out` if that is given."""
     as_latex = out is not None and picture_format(out, others=["tex"]) == "tex"
-    drawing, path = _drawing(run, filters, request, as_latex)
+    appearance = _appearance(request)
+    table = narrow(run, filters)
+    drawing, path = _drawing(run, table, request, appearance, as_latex)
+    warn_if_outdated(run, table)
     figure = _figure(drawing)
     if footnote:
         add_footnote(figure)
@@ -183,9 +193,11 @@ def publish(
     return Plot(figure, drawing, path)
 
 
-def draw(run: Stored, filters: Iterable[Filter] = (), **request: Any) -> Plot:
-    """Draw a figure, and say nothing. `request` holds fields of `PlotRequest`."""
-    drawing, path = _drawing(run, filters, PlotRequest(**request), as_latex=False)
+def draw(run: Stored, filters: Iterable[Filter] = (), **fields: Any) -> Plot:
+    """Draw a figure, and say nothing. `fields` are those of `PlotRequest`."""
+    request = PlotRequest(**fields)
+    table = narrow(run, filters)
+    drawing, path = _drawing(run, table, request, _appearance(request), as_latex=False)
     return Plot(_figure(drawing), drawing, path)
 
 
@@ -193,21 +205,35 @@ def _figure(drawing: Chart | HeatMap) -> Figure:
     return draw_chart(drawing) if isinstance(drawing, Chart) else draw_heat_map(drawing)
 
 
-def _drawing(
-    run: Stored, filters: Iterable[Filter], request: PlotRequest, as_latex: bool
-) -> tuple[Chart | HeatMap, Path]:
-    """Build what the figure shows, and name its usual file."""
-    appearance = Appearance(
+def _appearance(request: PlotRequest) -> Appearance:
+    """Read all of the request's look but its labels and scales, which depend on the figure."""
+    return Appearance(
         cautious=request.cautious,
         title=plain(request.title or ""),
         xscale=None if request.xscale is None else parse_scale(request.xscale),
         xlim=parse_ends("--xlim", request.xlim),
         ylim=parse_ends("--ylim", request.ylim),
     )
-    table = narrow(run, filters)
+
+
+def _drawing(
+    run: Stored, table: pa.Table, request: PlotRequest, appearance: Appearance, as_latex: bool
+) -> tuple[Chart | HeatMap, Path]:
+    """Build what the figure shows, and name its usual file."""
+    series = None if request.series == "solver" else request.series  # solvers are always series
+    if request.roc:
+        if request.x or request.y or request.heatmap or request.along or request.cautious:
+            raise InputError(
+                "--roc has its own axes and intervals, and takes no --x, --y, --heatmap, --along "
+                "or --cautious. Choose its curves with filters and --series."
+            )
+        layout = lay_out(run, table, "solver", series)
+        labels = _labels(request.label, layout.names() | ROC_NAMES, as_latex)
+        appearance = replace(appearance, labels=labels, scales=parse_scales(request.scale, ["pd"]))
+        return roc_chart(layout, appearance), run.place("plots/roc.png")
+
     against = _metric_on_x(run, table, request)
     metrics = _metrics_on_y(run, table, request, against)
-    series = None if request.series == "solver" else request.series  # solvers are always series
     layout = lay_out(run, table, request.along if against else request.x, request.heatmap or series)
 
     names = layout.names()
@@ -282,7 +308,9 @@ def write_obvious_plots(run: Stored) -> list[Path]:
         for metric in chosen_metrics(run, run.summary, None):
             drawn = draw(run, y=metric.name)
             paths.append(save(drawn.figure, drawn.path))
+        if has_detection_curves(run, run.summary):
+            drawn = draw(run, roc=True)
+            paths.append(save(drawn.figure, drawn.path))
     except InputError as error:
-        notify(f"No plots were drawn. {error}")
-        return []
+        notify(f"{'Not all plots were' if paths else 'No plots were'} drawn. {error}")
     return paths

@@ -103,11 +103,11 @@ def metric_scale(
 
     label = scale_label(metric, kind, appearance)
     if kind == "linear":
-        scale = _linear_scale(label, reads, references, from_zero=metric.best == 0)
+        scale = linear_scale(label, reads, references, from_zero=metric.best == 0)
     elif kind == "log":
-        scale = _log_scale(label, reads, references)
+        scale = log_scale(label, reads, references)
     else:
-        scale = _in_decibels(_log_scale(label, reads, references))
+        scale = _in_decibels(log_scale(label, reads, references))
     scale = with_ends(scale, appearance.xlim if side == "x" else appearance.ylim, f"--{side}lim")
     return MetricScale(metric, scale, appearance.cautious, kind == "db", never_negative)
 
@@ -133,16 +133,17 @@ def _is_never_negative(run: Stored, rows: Sequence[Row], metric: Metric) -> bool
     return not (run.rows.columns[metric.name][:] < 0).any()
 
 
-def _linear_scale(
+def linear_scale(
     label: str, reads: Sequence[Reading], references: Sequence[float], from_zero: bool
 ) -> Scale:
+    """Span the intervals of `reads`, and the levels of reference lines."""
     top = max([*(read.high for read in reads), *references])
     bottom = 0 if from_zero else min(read.low for read in reads)
     margin = METRIC_MARGIN * (top - bottom or abs(top) or 1)
     return Scale(label=label, limits=(bottom - margin, top + margin))
 
 
-def _log_scale(label: str, reads: Sequence[Reading], references: Sequence[float]) -> Scale:
+def log_scale(label: str, reads: Sequence[Reading], references: Sequence[float]) -> Scale:
     """Span the positive values, with a strip below them if any point is zero."""
     top = max([*(read.high for read in reads), *references])
     smallest_drawn = top / 10**MAX_DECADES

@@ -10,12 +10,22 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from scenarios.errors import InputError
-from sweep.analysis.captions import chance_level, constant_sentence, is_constant
+from sweep.analysis.captions import (
+    chance_level,
+    constant_sentence,
+    false_alarm_note,
+    is_constant,
+    repetition_note,
+)
+from sweep.analysis.choice import has_detection_curves
+from sweep.analysis.figures.appearance import Appearance
 from sweep.analysis.figures.chart import ChartPoint
 from sweep.analysis.figures.curves import draw_curves
+from sweep.analysis.figures.drawing import draw_chart
 from sweep.analysis.figures.panels import Panels, lay_out
+from sweep.analysis.figures.roc import roc_chart
 from sweep.analysis.figures.style import PAGE, new_figure, render, styled
-from sweep.analysis.pictures.cubes import SceneBox, image_layers, true_layers
+from sweep.analysis.pictures.cubes import SceneBox, Surfaces, image_layers, true_layers, true_scene
 from sweep.analysis.pictures.still import draw_scenes
 from sweep.analysis.pooling import seeds_text
 from sweep.analysis.replay import rebuild, recompute
@@ -31,6 +41,7 @@ MAX_SCENE_CANDIDATES = 2000  # rows of the summary, among which the scene is cho
 MAX_REPLAY_SECONDS = 30.0
 PICTURE_DPI = 200
 CSS_PIXELS_PER_INCH = 150
+_REFERENCES = ("genie", "bound", "blind")  # shown only if there is no other solver
 VOXEL_KEY = (
     "Found voxels are occupied and in the image, missed ones are occupied but not in it, and "
     "false ones are in it but empty. No link from a user to an AP reaches an unseen voxel."
@@ -58,8 +69,21 @@ def curves_html(run: Stored, table: pa.Table, metrics: Sequence[Metric]) -> str:
             f"Bars: {explanation(varied, cautious=False, mark='Hollow markers')}",
             "Markers that coincide are nested. Point at a marker for its value and intervals.",
         ]
-    caption += chance_level(layout.rows, metrics)
+    caption += chance_level(layout.rows, metrics) + false_alarm_note(run, metrics)
+    caption += repetition_note(run, layout.solvers, layout.axis_names)
     return "\n".join([paragraph(caption), *figures, paragraph(constants)])
+
+
+def roc_html(run: Stored, table: pa.Table) -> str:
+    """Draw the detection curves, if the run has them."""
+    if not has_detection_curves(run, table):
+        return ""
+    try:
+        chart = roc_chart(lay_out(run, table, x="solver", second=None), Appearance())
+    except InputError as error:
+        return paragraph(["For detection curves, use isac-sweep plot --roc.", str(error)])
+    figure = draw_chart(chart)
+    return _figure_html(figure, _image(figure, "svg", "ROC")) + paragraph([chart.caption])
 
 
 def _figure_html(figure: Figure, image: str, overlay: str = "") -> str:
@@ -87,13 +111,13 @@ def _curve_figure(layout: Panels, metric: Metric) -> str:
 def _spot(layout: Panels, metric: Metric, axes: Axes, point: ChartPoint) -> str:
     """Return the invisible spot over a marker, which holds the text of its tip."""
     row = point.row
-    names = [name for axis in (*layout.chosen, *layout.others) for name in axis if name != "solver"]
     facts = [f"{metric.label} {interval_text(row, metric)}"]
     cautious = reading(row, metric, cautious=True)
     if metric.limits is not None and cautious is not None:
         facts.append(f"cautious interval {ends_text(cautious, metric)}")
     facts.append(f"{row['trials']:,} trials")
-    text = f"{row['solver']}  {', '.join(layout.assignments(row, names))}\n{', '.join(facts)}"
+    where = ", ".join(layout.assignments(row, layout.axis_names))
+    text = f"{row['solver']}  {where}\n{', '.join(facts)}"
 
     x, y = (axes.transData - axes.figure.transFigure).transform(point.place)
     place = f"left:{100 * x:.2f}%;top:{100 * (1 - y):.2f}%"
@@ -118,10 +142,12 @@ def scene_html(run: Stored, table: pa.Table) -> tuple[str, str]:
     imaged = _can_replay(run, row)
     try:
         frame, context, job = rebuild(folder, row, trial)
-        scenes = {"True scene": true_layers(frame)}
+        layers = true_layers(frame)
+        scenes = {"True scene": true_scene(frame)}
         if imaged:
             estimate = recompute(frame, context, job)
-            scenes[f"Image by {row['solver']}"] = image_layers(frame, estimate)
+            layers = image_layers(frame, estimate)
+            scenes[f"Image by {row['solver']}"] = layers
     except (InputError, RunError) as error:
         return "", paragraph([str(error)])
 
@@ -132,9 +158,10 @@ def scene_html(run: Stored, table: pa.Table) -> tuple[str, str]:
         if has(run, row, name):
             caption += f", {name}={shown(run, name, row[name])}"
     caption += "."
-    layers = list(scenes.values())[-1]
     box = SceneBox.of_frame(layers, frame)
-    view = paragraph([caption, "Drag it, or use the arrow keys."]) + view_markup(layers, box)
+    truth = scenes["True scene"]
+    view = paragraph([caption, "Drag it, or use the arrow keys."])
+    view += view_markup(layers, box, truth.triangles if isinstance(truth, Surfaces) else None)
     if frame.geometry is None:
         return "", view
 
@@ -153,7 +180,9 @@ def _can_replay(run: Stored, row: Row) -> bool:
 def _shown_row(run: Stored, rows: list[Row]) -> Row:
     """Choose the best imager at the middle point, if possible one that uses the measurement."""
     replayable = [row for row in rows if _can_replay(run, row)]
-    imagers = [row for row in replayable if row["solver"] not in ("genie", "bound", "blind")]
+    imagers = [
+        row for row in replayable if run.manifest.algorithm(row["solver"]) not in _REFERENCES
+    ]
     choices = imagers or replayable or rows
     middle = choices[len(choices) // 2]["point"]
     at_middle = [row for row in choices if row["point"] == middle]

@@ -12,8 +12,9 @@ import pyarrow as pa
 from scenarios.errors import InputError
 from sweep.analysis.captions import is_constant, what_varies
 from sweep.analysis.choice import chosen_metrics, has_values
+from sweep.analysis.outdated import model_warning, warn_if_outdated
 from sweep.analysis.pooling import Locations, pooled, seeds_text
-from sweep.analysis.report.figures import curves_html, paragraph, scene_html
+from sweep.analysis.report.figures import curves_html, paragraph, roc_html, scene_html
 from sweep.analysis.select import columns_of, listing, narrow, total
 from sweep.analysis.tables.text import (
     failure_cells,
@@ -23,7 +24,7 @@ from sweep.analysis.tables.text import (
     summary_notes,
 )
 from sweep.files.atomic import write_bytes
-from sweep.messages import value_text
+from sweep.messages import value_text, values_text
 from sweep.stats.metrics import Metric
 from sweep.storage.columns import rows_with
 from sweep.storage.status import read_status
@@ -58,12 +59,16 @@ def report(run: Locations, *, out: str | os.PathLike[str] | None = None) -> Path
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} is not the name of a web page. End it in .html.")
     versions = [f"{name} {number}" for name, number in folder.manifest.versions.items()]
+    warn_if_outdated(folder, table)
+    warning = model_warning(folder, table)
     opening, scene = scene_html(folder, table)
     page = Template(_asset("report.html")).substitute(
         title=escape(_title(folder)),
         facts=escape(_facts(folder, table)),
+        warning=f'<p class="warning">{escape(warning)}</p>' if warning else "",
         opening=opening,
-        curves=curves_html(folder, table, _measured_metrics(folder, table)),
+        curves=curves_html(folder, table, _measured_metrics(folder, table))
+        + roc_html(folder, table),
         scene=scene,
         summary=_summary(folder, table),
         failures=_failures(folder, table),
@@ -126,7 +131,11 @@ def _specification(run: Stored) -> str:
     for name, values in (axes | _controls(run)).items():
         if name in columns and rows_with(run.summary, columns[name]) is False:
             continue
-        if isinstance(values, list):
+        if name == "variants" and isinstance(values, dict):
+            for variant, entry in values.items():
+                settings = values_text(entry["settings"])
+                cells.append([variant, f"{run.manifest.algorithm(variant)} {settings}".strip()])
+        elif isinstance(values, list):
             cells.append([name, listing(run, name, values, MAX_LISTED_VALUES)])
         else:
             cells.append([name, value_text(values)])

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
+from sweep.analysis.captions import false_alarm_note
 from sweep.analysis.figures.style import LABELS
 from sweep.analysis.select import Row
 from sweep.analysis.tables.text import count_columns, point_cells
@@ -71,6 +72,7 @@ def latex_table(run: Stored, table: pa.Table, metrics: Sequence[Metric], cautiou
         body.append(_line([*map(_word_cell, words), *results]))
 
     caption = "Brackets: " + explanation(metrics, cautious, "*" if any_marked else None)
+    caption = " ".join([caption, *false_alarm_note(run, metrics)])
     title = run.manifest.specification.get("title", "").rstrip(".")
     if title:
         caption = f"{title}. {caption}"

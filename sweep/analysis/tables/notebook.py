@@ -9,7 +9,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sweep.analysis.choice import has_values
-from sweep.analysis.filenames import file_names
 from sweep.analysis.tables.text import (
     Cells,
     html_paragraphs,
@@ -19,6 +18,7 @@ from sweep.analysis.tables.text import (
 )
 from sweep.messages import printable, value_text
 from sweep.parameters.declared import PARAMETERS
+from sweep.storage.file_names import file_names
 from sweep.storage.stored import Stored
 
 MAX_SHOWN_ROWS = 60

@@ -10,8 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow.csv import write_csv
 
+from sweep.analysis.captions import false_alarm_note
 from sweep.analysis.choice import gaps, printed_metrics
-from sweep.analysis.select import distinct, has, rows_of, shown, total, varying
+from sweep.analysis.select import Row, distinct, has, rows_of, sets_itself, shown, total, varying
 from sweep.analysis.uncertainty import interval_name, interval_text, marking
 from sweep.storage.stored import Stored
 
@@ -90,12 +91,28 @@ def point_cells(run: Stored, table: pa.Table, skip: Sequence[str] = ()) -> Cells
     names = [name for name in varying(run, table) if name not in skip]
     if not names:
         return [[] for _ in range(1 + len(table))]
-    cells = [names]
+    rows = rows_of(table, names)
+    return [names] + [[_value_cell(run, row, name) for name in names] for row in rows]
+
+
+def _value_cell(run: Stored, row: Row, name: str) -> str:
+    """A dash stands for what a row lacks. A variant shows the value that it sets itself."""
+    if row[name] is None and not has(run, row, name):
+        return "-"
+    return shown(run, name, row[name])
+
+
+def _variant_settings(run: Stored, table: pa.Table) -> list[str]:
+    """Write what each row's variant sets, where no column shows it. Return [] if nothing."""
+    own = {name for solver in distinct(table, "solver") for name in run.manifest.fixed(solver)}
+    names = sorted((own & set(table.column_names)) - set(varying(run, table))) if own else []
+    if not names:
+        return []
+    texts = []
     for row in rows_of(table, names):
-        cells.append(
-            [shown(run, name, row[name]) if has(run, row, name) else "-" for name in names]
-        )
-    return cells
+        held = [name for name in names if sets_itself(run, row, name) and row[name] is not None]
+        texts.append(" ".join(f"{name}={shown(run, name, row[name])}" for name in held) or "-")
+    return texts
 
 
 def count_columns(table: pa.Table) -> list[str]:
@@ -115,6 +132,9 @@ def summary_cells(
     stop_reasons = table["stop_reason"].to_pylist()
     if set(stop_reasons) - {"max_trials", None}:
         columns["stop_reason"] = [reason or "-" for reason in stop_reasons]
+    settings = _variant_settings(run, table)
+    if settings:
+        columns["settings"] = settings
     body = [list(map(str, row)) for row in zip(*columns.values(), strict=True)]
     return beside(point_cells(run, table), [list(columns), *body])
 
@@ -129,6 +149,7 @@ def summary_notes(run: Stored, table: pa.Table, cells: Cells) -> list[str]:
         notes.append(VOER_NOTE)
     for name, metric in run.manifest.metrics.items():
         if name in shown_metrics:
+            notes += false_alarm_note(run, [metric])
             notes += [f"-: {reason}" for reason in gaps(run, table, metric)]
     return list(dict.fromkeys(notes))
 

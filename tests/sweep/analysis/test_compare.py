@@ -88,7 +88,8 @@ def test_what_a_layout_decides_does_not_prevent_pairing(cli):
     table = sweep.compare(run, "layout=two", "layout=three", metrics="ber")
     assert column(table, "users") == [1, 2]
     assert column(table, "also_differs") == ["aps: 2 vs 3"] * 2
-    assert table.column_names[-1] == "layout_name" and column(table, "layout_name") == ["two"] * 2
+    assert table.column_names[table.column_names.index("t_high") + 1] == "layout_name"
+    assert column(table, "layout_name") == ["two"] * 2
     assert "own noise level" in cli("compare", "run", "layout=two", "layout=three").err
     assert "own noise level" not in cli("compare", "run", "users=1", "users=2").err
 

@@ -176,7 +176,7 @@ def test_stored_code_runs_only_when_it_is_named():
     ("arguments", "listed"),
     [
         (["plot", "--x", "snr_bd"], "Did you mean 'snr_db'"),
-        (["plot", "--y", "bler"], "ber, ser, voer, mse"),
+        (["plot", "--y", "evm"], "ber, ser, voer, mse"),
         (["plot", "--out", "a.gif"], ".png, .svg, .pdf"),
         (["plot", "snr_db=7"], "Valid choices: -5, 5, 40"),
         (["summary", "antenna=3"], "Did you mean 'antennas'"),
