@@ -52,6 +52,8 @@ class SolidCells:
     # The room's own boundary does not count.
     cells: np.ndarray
     room: tuple[float, float, float]  # the grid spans 0 to this, in metres
+    # (2, 3) the box within the scene's own walls, floor and ceiling. None: the whole room.
+    interior: np.ndarray | None = None
 
 
 def solid_shape(room: tuple[float, float, float]) -> Shape:

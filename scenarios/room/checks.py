@@ -26,13 +26,9 @@ def check_room(scenario: Scenario, inputs: Inputs) -> list[str]:
     layout = inputs.layouts.get(scenario.layout or "", Layout())
     refuse_impossible(scenario, layout)
     if scenario.scene_key in inputs.solids and layout.users is None:
-        _refuse_no_floor(scenario, inputs)
+        # A scene without a place to stand fails every trial, so drawing any one shows it.
+        draw_room(scenario, seed=0, trial=0, inputs=inputs)
     return list(room_notes(scenario, layout))
-
-
-def _refuse_no_floor(scenario: Scenario, inputs: Inputs) -> None:
-    """A scene file without a place to stand fails every trial, so drawing any one shows it."""
-    draw_room(scenario, seed=0, trial=0, inputs=inputs)
 
 
 def refuse_impossible(scenario: Scenario, layout: Layout | None) -> None:

@@ -35,8 +35,11 @@ class FloorPlan:
             blocked = np.zeros(shape, bool)
         else:
             blocked = _blocked_by_scene(solids, tuple(map(tuple, aps)), headroom).copy()
-        self.floor = room[:2]
-        self.cell = self.floor / blocked.shape
+        self._room = room
+        self._interior = np.array([np.zeros(3), room])  # within the walls, which may be thick
+        if solids is not None and solids.interior is not None:
+            self._interior = solids.interior.clip(0, room)
+        self.cell = room[:2] / blocked.shape
         for low, high in boxes[boxes[:, 0, 2] < headroom]:
             blocked[span(*cells_touched(low[:2], high[:2], self.cell))] = True
         for piece in pieces:
@@ -48,7 +51,7 @@ class FloorPlan:
         if not blocked.any():
             self._clearance = np.full(blocked.shape, np.inf)
         elif blocked.all():
-            self._clearance = np.full(blocked.shape, -np.hypot(*self.floor))
+            self._clearance = np.full(blocked.shape, -np.hypot(*room[:2]))
         else:
             outside = ndimage.distance_transform_edt(~blocked, sampling=self.cell)
             inside = ndimage.distance_transform_edt(blocked, sampling=self.cell)
@@ -61,7 +64,13 @@ class FloorPlan:
 
     def wall_distance(self, points: np.ndarray) -> np.ndarray:
         """The distance from `points` (..., 2) to the nearest wall. It is negative outside."""
-        return np.asarray(np.minimum(points, self.floor - points).min(-1))
+        low, high = self._interior[:, :2]
+        return np.asarray(np.minimum(points - low, high - points).min(-1))
+
+    def within_walls(self, places: np.ndarray) -> np.ndarray:
+        """Scale `places` (n, 3) in the room to the space that a scene's thick walls leave."""
+        low, high = self._interior
+        return np.asarray(low + places * ((high - low) / self._room))
 
     def open_floor(self, radius: float) -> np.ndarray:
         """(n, 2): the centres of the cells of the largest area in which a person can walk about.
@@ -93,7 +102,14 @@ def _blocked_by_scene(
     from scipy import ndimage
 
     cell = np.divide(solids.room, solids.cells.shape)
-    spaces, count = ndimage.label(~solids.cells)
+    air, floor_height = ~solids.cells, 0.0
+    if solids.interior is not None:
+        first, end = np.round(solids.interior / cell).astype(int).clip(0, air.shape)
+        within_walls = np.zeros_like(air)
+        within_walls[span(first, end)] = True
+        air &= within_walls
+        floor_height = max(solids.interior[0, 2], 0)
+    spaces, count = ndimage.label(air)
     is_open = np.zeros(count + 1, bool)
     for ap in (np.array(aps) / cell).astype(int).clip(0, np.subtract(spaces.shape, 1)):
         own = spaces[tuple(ap)]
@@ -101,8 +117,13 @@ def _blocked_by_scene(
             is_open[own] = True
         else:
             is_open[spaces[span((ap - AP_REACH_CELLS).clip(0), ap + AP_REACH_CELLS + 1)]] = True
-    is_open[0] = False  # the solids themselves
+    if not is_open[1:].any():  # all APs are inside solids, which has a refusal of its own
+        is_open[:] = True
 
-    lowest = int(min(STEP_HEIGHT_M, headroom / 2) / cell[2])
-    end = max(int(headroom / cell[2]), lowest + 1)
-    return np.asarray(~is_open[spaces[:, :, lowest:end]].all(2))
+    lowest = int((floor_height + min(STEP_HEIGHT_M, headroom / 2)) / cell[2])
+    highest = max(int(headroom / cell[2]), lowest + 1)
+    heights = slice(lowest, highest)
+    is_obstacle = solids.cells[:, :, heights] | (
+        air[:, :, heights] & ~is_open[spaces[:, :, heights]]
+    )
+    return np.asarray(is_obstacle.any(2))

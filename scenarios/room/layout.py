@@ -94,15 +94,3 @@ def antenna_positions(scenario: Scenario, layout: Layout) -> np.ndarray:
     normal_axis = abs(facing(centres, np.array(scenario.room))).argmax(1)
     in_plane = np.eye(3)[[[1, 2], [0, 2], [0, 1]]]  # the two other axes, for each normal
     return centres[:, None] + offsets @ in_plane[normal_axis]
-
-
-def refuse_impossible(scenario: Scenario, layout: Layout | None) -> None:
-    from scenarios.room import checks
-
-    checks.refuse_impossible(scenario, layout)
-
-
-def room_notes(scenario: Scenario, layout: Layout | None) -> list[str]:
-    from scenarios.room import checks
-
-    return list(checks.room_notes(scenario, layout))

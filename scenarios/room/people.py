@@ -75,7 +75,7 @@ def can_stand(plan: FloorPlan, room: np.ndarray, positions: np.ndarray) -> np.nd
 
 def another_start(plan: FloorPlan, room: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """(3,): a place at which a person can stand, by a wall if one is found there."""
-    places = places_by_walls(room, PLACES_TRIED, rng)
+    places = plan.within_walls(places_by_walls(room, PLACES_TRIED, rng))
     free = np.flatnonzero(can_stand(plan, room, places))
     if len(free):
         return np.asarray(places[free[0]])

@@ -144,7 +144,7 @@ def piece_surface_voxels(pieces: Sequence[Piece], cell: np.ndarray, grid: Shape)
     for piece in pieces:
         for part in piece:
             plan = footprint(part.outline, cell[:2], grid[:2])
-            first, end = cells_touched(*part.bounds, cell)
+            first, end = cells_touched(part.bounds[0], part.bounds[1], cell)
             shell = np.repeat(plan.touched[..., None], end[2] - first[2], axis=2)
             lowest_inside = 1 if part.bottom > 0 else 0
             shell[plan.covered, lowest_inside:-1] = False

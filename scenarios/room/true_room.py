@@ -261,7 +261,8 @@ def _starts_in_scene_file(
     positions = geometry.user_positions.copy()
     if scenario.surfaces:
         plan = _floor_plan(room, scenario, inputs)
-        for user in np.flatnonzero(~people.can_stand(plan, geometry.room, positions)):
+        positions = plan.within_walls(positions)
+        for user in np.flatnonzero(~people.can_stand(plan, geometry.room, positions)).tolist():
             positions[user] = people.another_start(plan, geometry.room, rngs[user])
         return positions
 

@@ -58,7 +58,7 @@ class Shapes:
             return joined([box_faces(self.boxes), prism_faces(self.prisms)]).triangles()
         on_low_side = (self.mesh <= BOUNDARY_DEPTH_M).all(1)
         on_high_side = (self.mesh >= np.subtract(self.room, BOUNDARY_DEPTH_M)).all(1)
-        return np.asarray(self.mesh[~(on_low_side | on_high_side).any(1)], float)
+        return np.asarray(self.mesh[~np.any(on_low_side | on_high_side, axis=1)], float)
 
 
 def _cells_within(box: np.ndarray) -> tuple[slice, ...]:

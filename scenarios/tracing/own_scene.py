@@ -38,7 +38,8 @@ class OwnScene:
     @property
     def description(self) -> str:
         """All but the triangles, as JSON."""
-        described = {"materials": [part.material for part in self.parts], "sides": self.sides}
+        materials = [part.material for part in self.parts]
+        described: dict[str, Any] = {"materials": materials, "sides": self.sides}
         surfaces = [part.surface for part in self.parts]
         if set(surfaces) - {"furniture"}:  # older run folders have no such entry
             described["surfaces"] = surfaces

@@ -8,7 +8,7 @@ import sweep
 from scenarios.frame import make_frame
 from scenarios.scenario import Scenario
 from solvers.estimate import Estimate
-from solvers.metrics import SCORED, score
+from solvers.metrics import score
 from sweep.stats.intervals import Moments, metric_intervals
 from sweep.stats.metrics import METRICS, Extent
 
@@ -17,18 +17,29 @@ def test_the_snr_is_that_of_friis_and_kt():
     """At 3 m and 28 GHz the path loses 70.93 dB, and 400 MHz hold −87.95 dBm of noise."""
     layout = {"aps": [[0.5, 2, 2]], "users": [[3.5, 2, 2]]}
     (frame,) = sweep.frames(
-        channels="room", layout=layout, antennas=1, occupancy=0, snr_reference="budget",
-        tx_power_dbm=3, noise_figure_db=5, trials=1,
-    )  # fmt: skip
+        channels="room",
+        layout=layout,
+        antennas=1,
+        occupancy=0,
+        snr_reference="budget",
+        tx_power_dbm=3,
+        noise_figure_db=5,
+        trials=1,
+    )
     snr_db = 10 * np.log10(abs(frame.G.item()) ** 2 / frame.observation.N0)
     assert snr_db == pytest.approx(3 - 70.93 + 87.95 - 5, abs=0.02)
 
 
 def test_a_row_has_the_snr_or_the_budget(capsys):
     run = run_small(
-        "run", channels="room", solver="omp", snr_reference="received,budget", snr_db=[0, 5],
-        tx_power_dbm=-3, trials=1,
-    )  # fmt: skip
+        "run",
+        channels="room",
+        solver="omp",
+        snr_reference="received,budget",
+        snr_db=[0, 5],
+        tx_power_dbm=-3,
+        trials=1,
+    )
     rows = run.summary.select(["snr_db", "tx_power_dbm"]).to_pylist()
     assert [tuple(row.values()) for row in rows] == [(0, None), (5, None), (None, -3)]
     with pytest.raises(sweep.InputError, match="channels=room"):
@@ -43,7 +54,7 @@ def test_goodput_and_coverage():
     X = frame.X + 0.01
     X[0, 1, :4] *= -1
     X[2, 1, 0] *= -1
-    scores = dict(zip(SCORED, score(frame, Estimate(v=frame.v, X=X)), strict=True))
+    scores = score(frame, Estimate(v=frame.v, X=X))
     assert scores["goodput"] == (12 - 2) * 15 * 4 / (20 * 3)
     seen = frame.observation.visible[..., frame.v != 0].any((0, 1))
     assert 0 < scores["coverage"] == seen.mean() < 1

@@ -11,21 +11,32 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sweep
+from scenarios.channels.room import propagate
 from scenarios.frame import make_frame
 from scenarios.inputs import Inputs, Layout
 from scenarios.room import boxes
 from scenarios.room.images import image_indices
-from scenarios.room.materials import Surface, reflection
+from scenarios.room.materials import MATERIALS, Surface, permittivity, reflection
 from scenarios.room.mirrors import mirror_paths
 from scenarios.room.multipath import paths_by_kind
+from scenarios.room.radios import with_geometry_errors
 from scenarios.room.true_room import draw_room
 from scenarios.scenario import Scenario
 
 C = 299_792_458.0
 ROOM = Scenario(
-    channels="room", room_m="5x4x3", grid="10x8x6", subcarriers=8, aps=2, antennas=4, users=2,
-    walls="concrete", scene="office", scatterers="surfaces", occupancy=0.045,
-)  # fmt: skip
+    channels="room",
+    room_m="5x4x3",
+    grid="10x8x6",
+    subcarriers=8,
+    aps=2,
+    antennas=4,
+    users=2,
+    walls="concrete",
+    scene="office",
+    scatterers="surfaces",
+    occupancy=0.045,
+)
 TOLD = {"position_error_m": 0.1, "wall_error_m": 0.03, "reflectivity_error_db": 6}
 
 
@@ -95,9 +106,18 @@ def test_a_rough_plate_follows_the_radar_equation():
 
 def test_a_point_has_ghosts_at_the_delays_of_its_images():
     scenario = replace(
-        ROOM, scatterers="centre", scene="random", occupancy=1e-9, occlusion="none", aps=1, users=1,
-        antennas=1, walls="metal", subcarriers=64, bandwidth_hz=2e9,
-    )  # fmt: skip
+        ROOM,
+        scatterers="centre",
+        scene="random",
+        occupancy=1e-9,
+        occlusion="none",
+        aps=1,
+        users=1,
+        antennas=1,
+        walls="metal",
+        subcarriers=64,
+        bandwidth_hz=2e9,
+    )
     frame = make_frame(scenario, 0, 0)
     open_room = make_frame(replace(scenario, bounces=0), 0, 0).G
     empty = [make_frame(replace(scenario, occupancy=0, bounces=n), 0, 0).G for n in (2, 0)]
@@ -188,6 +208,25 @@ def test_an_observation_does_not_give_the_truth_away(scatterers):
     assert not any(holds(obs)) and all(holds(exact.observation))
 
 
+def test_the_errors_in_the_told_geometry_have_their_rms():
+    scenario = replace(ROOM, grid="2", occupancy=0, walls="none", **TOLD)
+    true = propagate(scenario, 0, 0, Inputs(), np.zeros(8)).known
+    true = true._replace(geometry=replace(true.geometry, user_positions=np.full((2, 3), 1.5)))
+    told = [with_geometry_errors(true, scenario, 0, trial).geometry for trial in range(200)]
+    sides = np.array([one.room for one in told]) - true.geometry.room
+    users = np.array([one.user_positions for one in told]) - 1.5
+    assert np.sqrt(np.mean(sides**2, axis=0)) == pytest.approx([0.03] * 3, rel=0.15)
+    assert np.sqrt(np.mean(users**2, axis=(0, 1))) == pytest.approx([0.1] * 3, rel=0.15)
+
+
+@pytest.mark.parametrize("material", MATERIALS)
+def test_a_material_holds_to_the_edges_of_its_ranges(material):
+    for band in MATERIALS[material]:
+        for edge, rounding in product((band.low, band.high), (1 - 1e-15, 1 + 1e-15)):
+            exact = permittivity(material, edge * 1e9)
+            assert permittivity(material, edge * 1e9 * rounding) == pytest.approx(exact)
+
+
 def test_an_observation_does_not_say_what_the_room_is_made_of():
     plain = make_frame(ROOM, 0, 0).observation
     changes = {"walls": "glass", "antenna_pattern": "tr38901", "clock_error_ns": 5, "bounces": 1}
@@ -205,6 +244,9 @@ def test_an_observation_does_not_say_what_the_room_is_made_of():
         ({"furniture": "plywood", "carrier_hz": "60GHz"}, "plywood from 1 to 40"),
         ({"layout": {"aps": [[0, 2, 2]]}}, r"AP 1 at \(0, 2, 2\), in the surface of a wall"),
         ({"layout": {"users": [[1, 4.2, 2]]}}, "user 1 at .* outside the room"),
+        ({"walls": "glass", "carrier_hz": "500GHz"}, "glass from 0.1 to 450 GHz"),
+        ({"room_m": "1000"}, "50,000,000 pieces of furniture; the limit"),
+        ({"room_m": "100x100x3", "scene": "living"}, "1,500 pieces of furniture; the limit"),
         ({"occlusion": "none"}, "Leave occlusion"),
     ],
 )

@@ -18,9 +18,16 @@ from scenarios.room.paths import LIGHT_SPEED
 from scenarios.scenario import Scenario
 
 ROOM = Scenario(
-    channels="room", grid="8", subcarriers=4, bandwidth_hz=1e8, aps=3, antennas=4, slots=20,
-    scene="furniture", occupancy=0.05,
-)  # fmt: skip
+    channels="room",
+    grid="8",
+    subcarriers=4,
+    bandwidth_hz=1e8,
+    aps=3,
+    antennas=4,
+    slots=20,
+    scene="furniture",
+    occupancy=0.05,
+)
 IDEAL = replace(ROOM, scatterers="centre", occlusion="none")
 
 
@@ -138,10 +145,14 @@ def test_occlusion_against_brute_force(seed):
     ap, user = rng.random((2, 3)) * grid
     scene = rng.random(grid) < rng.uniform(0.05, 0.5)
     geometry = Geometry(
-        frequencies=np.ones(1), antenna_positions=ap[None] * room / grid, ap=np.zeros(1, int),
-        user_positions=user[None] * room / grid, voxel_centres=np.zeros((60, 3)),
-        room=room, grid=grid,
-    )  # fmt: skip
+        frequencies=np.ones(1),
+        antenna_positions=ap[None] * room / grid,
+        ap=np.zeros(1, int),
+        user_positions=user[None] * room / grid,
+        voxel_centres=np.zeros((60, 3)),
+        room=room,
+        grid=grid,
+    )
 
     def boxes(*nodes):
         return [c for c in np.argwhere(scene) if not any((c == np.floor(n)).all() for n in nodes)]
