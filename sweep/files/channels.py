@@ -7,57 +7,95 @@ import numpy as np
 
 from scenarios.errors import InputError
 from scenarios.inputs import ChannelSet
-from sweep.files.arrays import open_arrays
+from scenarios.scenario import Scenario
+from sweep.files.arrays import ArrayFile, open_arrays
 from sweep.files.limits import MAX_ELEMENTS, shape_text
 
+POWER_RANGE = (1e-60, 1e60)  # beyond it, the solvers' products would overflow
 _EXPECTED = {"H": "M×U", "A": "M×V", "B": "V×U"}
 _LEGEND = "for M antennas, U users and V voxels, with the realisations on a first or a last axis"
 
 
 def read_channels(path: Path) -> ChannelSet:
-    """A matrix with no third axis holds for every realisation. With H alone, V is 0."""
+    """Read H, A and B, or H alone. A matrix with no third axis holds for every realisation."""
     with open_arrays(path, MAX_ELEMENTS) as file:
-        names, scattering = [], file.find("A") or file.find("B")
-        for name in _EXPECTED if scattering else "H":
-            if not (found := file.find(name)):
+        wanted = ["H", "A", "B"] if file.find("A") or file.find("B") else ["H"]
+        names = []
+        for name in wanted:
+            spelling = file.find(name)
+            if not spelling:
                 raise file.missing(name, f"{_EXPECTED[name]}, {_LEGEND}")
-            names.append(found)
-        shapes = [file.variables[name].shape for name in names]
-        habits = (-1, 0) if file.from_matlab else (0, -1)
-        axis = next((axis for axis in habits if _consistent(shapes, axis)), None)
-        if axis is None and all(file.variables[name].load for name in names):
-            held = ", ".join(f"{n} is {shape_text(s)}" for n, s in zip(names, shapes, strict=True))
-            raise InputError(f"{held}; expected H as M×U, A as M×V and B as V×U, {_LEGEND}.")
-        stacks = [
-            np.moveaxis(x, axis or 0, 0) if x.ndim == 3 else x[None] for x in file.read(names)
-        ]
-        stacks = [x if x.dtype.kind in "fc" else x.astype(float) for x in stacks]
-        if not scattering:
-            M, U = stacks[0].shape[1:]
+            names.append(spelling)
+        axis = _realisation_axis(file, names)
+        stacks = []
+        for array in file.read(names):
+            stack = np.moveaxis(array, axis, 0) if array.ndim == 3 else array[None]
+            stacks.append(stack if stack.dtype.kind in "fc" else stack.astype(float))
+        if len(stacks) == 1:
+            _, M, U = stacks[0].shape
             stacks += [np.zeros((1, M, 0)), np.zeros((1, 0, U))]
         channels = ChannelSet(*stacks)
-        h, a, b = channels.variances
-        if not 1e-60 < h + a * b < 1e60:
-            raise InputError(f"The channels' power is {h + a * b:g}. Check the export.")
+        variance_h, variance_a, variance_b = channels.variances
+        power = variance_h + variance_a * variance_b
+        if not POWER_RANGE[0] < power < POWER_RANGE[1]:
+            raise InputError(f"The channels' power is {power:g}. Check the export.")
         return channels
 
 
-def _consistent(shapes: list[tuple[int, ...]], axis: int) -> bool:
+def _realisation_axis(file: ArrayFile, names: list[str]) -> int:
+    """Return 0 or −1. If the shapes allow both, follow the habit of MATLAB's or NumPy's users."""
+    shapes = [file.shape(name) for name in names]
+    for axis in (-1, 0) if file.from_matlab else (0, -1):
+        if _shapes_agree(shapes, axis):
+            return axis
+    file.read([name for name in names if not file.variables[name].load])  # which refuses them
+    held = ", ".join(f"{name} is {shape_text(file.shape(name))}" for name in names)
+    raise InputError(f"{held}; expected H as M×U, A as M×V and B as V×U, {_LEGEND}.")
+
+
+def _shapes_agree(shapes: list[tuple[int, ...]], axis: int) -> bool:
     if any(len(shape) not in (2, 3) or 0 in shape for shape in shapes):
         return False
-    counts = {shape[axis] for shape in shapes if len(shape) == 3} - {1}
-    (M, U), *hops = (tuple(shape[-2:] if axis == 0 else shape[:2]) for shape in shapes)
-    return len(counts) <= 1 and (not hops or hops == [(M, hops[0][1]), (hops[0][1], U)])
+    realisation_counts = {shape[axis] for shape in shapes if len(shape) == 3} - {1}
+    if len(realisation_counts) > 1:
+        return False
+    if len(shapes) == 1:
+        return True
+    (M, U), A, B = (shape[-2:] if axis == 0 else shape[:2] for shape in shapes)
+    V = A[1]
+    return (A, B) == ((M, V), (V, U))
 
 
-def silences(channels: ChannelSet) -> Iterator[str]:
-    """Ray tracers give zeros where they find no path, which puts a floor under the BER."""
-    H, A, B = channels.H != 0, (channels.A != 0).any(1), channels.B != 0
-    heard = H.any(1) | (A[:, :, None] & B).any(1)  # [realisation, user]
-    none, some = np.count_nonzero(~heard.any(1)), np.count_nonzero(heard.any(1) & ~heard.all(1))
-    for count, what in ((none, "are all zero"), (some, "have a user with no path")):
+def outage_notes(channels: ChannelSet) -> Iterator[str]:
+    """Note the zeros that ray tracers give where they find no path, as they floor the BER."""
+    has_direct_path = (channels.H != 0).any(1)  # [realisation, user]
+    voxel_is_heard = (channels.A != 0).any(1)  # [realisation, voxel]
+    has_scattered_path = (voxel_is_heard[:, :, None] & (channels.B != 0)).any(1)
+    has_path = has_direct_path | has_scattered_path
+    counts = {
+        "are all zero": np.count_nonzero(~has_path.any(1)),
+        "have a user with no path": np.count_nonzero(has_path.any(1) & ~has_path.all(1)),
+    }
+    for what, count in counts.items():
         if count:
             yield (
-                f"{count:,} of {len(heard):,} realisations {what}. Bits that no path carries are "
-                "guessed, so the BER has a floor. Remove them, unless outages are to count."
+                f"{count:,} of {len(has_path):,} realisations {what}. Bits that no path carries "
+                "are guessed, so the BER has a floor. Remove them, unless outages are to count."
             )
+
+
+def check_sizes(channels: ChannelSet, file_name: str, scenario: Scenario) -> None:
+    """Refuse a scenario whose antennas, users or voxels are not those of the file."""
+    _, M, U = channels.H.shape
+    V = channels.B.shape[1]
+    if not V and scenario.occupied:
+        raise InputError(
+            f"channels={file_name} holds H alone, and occupied voxels need A and B. "
+            "Add those to the file, or set occupancy=0."
+        )
+    if (scenario.receivers, scenario.users, scenario.voxels) != (M, U, V or scenario.voxels):
+        raise InputError(
+            f"channels={file_name} is for {M} antennas in all, {U} users and "
+            f"{V or 'any number of'} voxels, but aps × antennas is {scenario.receivers}, users "
+            f"is {scenario.users} and grid has {scenario.voxels}. Set those to match the file."
+        )

@@ -1,223 +1,220 @@
 """A folder of channels for `channels=DIR`: one that `export` wrote, or a user's own."""
 
-import re
 from collections import Counter
-from dataclasses import replace
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from scenarios.errors import InputError
-from scenarios.frame_set import FrameSet, StoredChannel
-from scenarios.room.geometry import Geometry
-from sweep.files.arrays import ArrayFile, open_arrays
-from sweep.files.gain import fit_gain, free_space
-from sweep.files.limits import MAX_ELEMENTS, reading, shape_text
-from sweep.files.positions import read_geometry, read_reflectivity
-from sweep.files.room_file import read_channel, read_true_scene, require_phase
-from sweep.files.set_index import INDEX, SetIndex, file_hash, read_index
-from sweep.messages import notify, size_text
+from scenarios.frame_set import FrameSet
+from scenarios.revisions import FIRST_MODEL_REVISION, known_faults
+from scenarios.scenario import Scenario
+from sweep.files.direct_paths import fit_gain, free_space
+from sweep.files.entries import describe_lines, polarisation_note
+from sweep.files.limits import reading, shape_text
+from sweep.files.set_index import INDEX, SetIndex, file_hash, list_set, some_names
+from sweep.files.stored_file import StoredFile, read_stored_file
+from sweep.messages import size_text, values_text
 
-SUFFIXES = (".npz", ".mat")
-MOST_BYTES = 2**31  # of a set in memory, since every worker holds all of it
-MOST_NAMED = 5
+MAX_SET_BYTES = 2**31  # in memory, since every worker holds all of it
+# The parameters that add errors to a stored channel, or to what solvers are told of its room.
+_ERRORS = (
+    "phase_sync",
+    "clock_error_ns",
+    "antenna_phase_error_deg",
+    "antenna_gain_error_db",
+    "position_error_m",
+    "wall_error_m",
+    "reflectivity_error_db",
+)
 
 
-def set_files(folder: Path) -> list[Path]:
-    """The files of the set in the order of the trials, and then its index if it has one."""
-    index, paths = _listing(folder)
-    return paths + [folder / INDEX] * bool(index)
+class ReadSet(NamedTuple):
+    """A folder of channels, and what to tell the user of it."""
+
+    frames: FrameSet
+    notes: list[str]  # each follows the folder's name
+    is_trimmed: bool  # whether subcarriers or antennas were left out
 
 
-def read_set(folder: Path) -> FrameSet:
-    index, paths = _listing(folder)
-    channels, traits, size = [], [], 0
+def read_set(folder: Path, trim: bool = True) -> ReadSet:
+    """Read and check all files. With `trim`, leave out what `image` would not use of them."""
+    index, paths = list_set(folder)
+    with reading(folder / INDEX, "valid index"):
+        source = index.scenario() if index else None
     hashes = index.hashes() if index else {}
+    files = []
+    size = 0
     for trial, path in enumerate(paths):
         if index and file_hash(path) != hashes[trial]:
             raise InputError(
                 f"{path} has changed since it was exported. Run the export command again to "
                 f"restore it, or delete {INDEX} to use the files as they are."
             )
-        with open_arrays(path, MAX_ELEMENTS) as file:
-            channel, decided = _read(file, exported=bool(index))
-        if index and "room_m" in index.parameters:  # each file has the sides as they were told
-            decided["room_m"] = index.parameters["room_m"]
-        channels.append(channel)
-        traits.append(decided)
-        size += sum(x.nbytes for x in channel if isinstance(x, np.ndarray))
-        if size > MOST_BYTES:
+        files.append(read_stored_file(path, source))
+        size += files[-1].size
+        if size > MAX_SET_BYTES:
             raise InputError(
-                f"The channels in {folder} take over {size_text(MOST_BYTES)}, and every worker "
+                f"The channels in {folder} take over {size_text(MAX_SET_BYTES)}, and every worker "
                 f"holds them all. Split the set into folders of at most {trial:,} files."
             )
-    _refuse_unequal(paths, channels, traits)
-    parameters = traits[0]
-    if channels[0].v is not None:
-        shares = [np.count_nonzero(x.v) / x.v.size for x in channels if x.v is not None]
-        parameters["occupancy"] = float(f"{np.mean(shares):.6g}")
-    return FrameSet(tuple(channels if index else _calibrated(paths, channels)), parameters)
+    _refuse_unequal(files)
 
-
-def _listing(folder: Path) -> tuple[SetIndex | None, list[Path]]:
-    with reading(folder, "folder"):
-        entries = sorted((p for p in folder.iterdir() if p.name[0] != "."), key=_natural)
-    index, paths = read_index(folder), [p for p in entries if p.suffix.lower() in SUFFIXES]
-    if index and index.points:
-        choices = "\n".join(f"  channels={folder / name}" for name in index.points)
-        raise InputError(f"{folder} holds the frames of several points. Choose one:\n{choices}")
-    if index:
-        return index, _indexed(folder, index, paths)
-    if not paths:
-        inner = [str(p) for p in entries if p.is_dir()]
-        fix = f"Name the folder that does, such as {_some(inner)}." if inner else "Add some."
-        raise InputError(f"{folder} holds no .npz or .mat file of a channel. {fix}")
-    _refuse_gaps(folder, paths)
-    return None, paths
-
-
-def _natural(path: Path) -> tuple[list[str | int], str]:
-    """So that 2 comes before 10."""
-    parts = re.split(r"([0-9]+)", path.name)
-    return [int(part) if at % 2 else part for at, part in enumerate(parts)], path.name
-
-
-def _some(names: list[str]) -> str:
-    more = len(names) - MOST_NAMED
-    return ", ".join(names[:MOST_NAMED]) + f" and {more:,} more" * (more > 0)
-
-
-def _indexed(folder: Path, index: SetIndex, paths: list[Path]) -> list[Path]:
-    names, hashes = [index.name(trial) for trial in range(index.trials)], index.hashes()
-    present = {path.name for path in paths}
-    missing = [name for t, name in enumerate(names) if name not in present or t not in hashes]
-    if missing or not names:
-        raise InputError(
-            f"{folder} lacks {_some(missing) or 'frames'}. Run the export command again to "
-            "complete it."
-        )
-    if others := sorted(present - set(names)):
-        raise InputError(
-            f"{folder} holds {_some(others)}, which its index does not list. Move such files "
-            f"away, or delete {INDEX} to use all that are there."
-        )
-    return [folder / name for name in names]
-
-
-def _refuse_gaps(folder: Path, paths: list[Path]) -> None:
-    series: dict[tuple[str, str], dict[int, str]] = {}
-    for path in paths:
-        if found := re.fullmatch(r"(.*?)([0-9]+)([^0-9]*)", path.name):
-            series.setdefault((found[1], found[3]), {})[int(found[2])] = found[2]
-    for (before, after), numbers in series.items():
-        first, last = min(numbers), max(numbers)
-        # Numbers that lie far apart are dates or seeds, and no count.
-        if len(numbers) <= last - first < 2 * len(numbers):
-            absent = (n for n in range(first, last) if n not in numbers)
-            names = [f"{before}{n:0{len(numbers[first])}d}{after}" for n in absent]
+    notes = []
+    if trim and not any(file.is_exported for file in files):
+        notes += _leave_out_unmeasured(folder, files)
+    is_trimmed = bool(notes)
+    for file in files:
+        if any(np.isnan(snapshot.G).any() for snapshot in file.snapshots):
             raise InputError(
-                f"{folder} lacks {_some(names)}, to judge by the numbers of its files. Add what "
-                "is missing, or number the files without a gap."
+                f"{file.path}: G holds NaN. A sweep can leave out whole subcarriers, and antennas "
+                "that no file has measured, but it needs every other entry. Interpolate the gaps, "
+                "or use `image`."
             )
+    own_files = [file for file in files if not file.is_exported]
+    notes += _outage_notes(own_files) + _calibrate(own_files)
+    if index and source:
+        faults = known_faults(source, index.model_revision)
+        if faults:
+            notes.append(f"was exported by an earlier release. {' '.join(faults)} Export it anew.")
+    snapshots = tuple(tuple(file.snapshots) for file in files)
+    return ReadSet(FrameSet(snapshots, _parameters(files, index), source), notes, is_trimmed)
 
 
-def _read(file: ArrayFile, exported: bool) -> tuple[StoredChannel, dict[str, Any]]:
-    """With the parameters that it decides."""
-    if file.find("A") and not file.find("antenna_positions"):
-        raise InputError(
-            "It holds the matrices H, A and B and no positions, and a folder of channels needs a "
-            "room. Export with channels=room, or give one file of realisations as channels=FILE."
-        )
-    geometry = read_geometry(file, (1, 1, 1), read_reflectivity(file))
-    G, scene = read_channel(file, geometry), read_true_scene(file)
-    if not exported:
-        require_phase(G)
-    channel, decided = StoredChannel(G, geometry), _radio_parameters(geometry)
-    if file.find("reflectivity"):
-        decided["reflectivity"] = geometry.reflectivity
-    if scene is None:
-        return channel, decided
-    decided["grid"] = "x".join(map(str, scene.grid))
-    binary = np.array_equal(scene.v, scene.v != 0)
-    channel = channel._replace(v=scene.v != 0 if binary else scene.v, seen=scene.seen)
-    if file.find("complex_voxels"):
-        decided["voxel_prior"] = "complex"
-    elif file.find("voxel_levels"):
-        levels = int(file.real("voxel_levels", "a scalar").item())
-        decided |= {"voxel_prior": "levels", "voxel_levels": levels}
-    if file.find("Xp") and (name := file.find("H")):  # a frame, which says what solvers were told
-        H = np.ascontiguousarray(file.read([name])[0].reshape(G.shape), complex)
-        free = replace(geometry, grid=scene.grid).direct()
-        channel = channel._replace(H=None if np.array_equal(H, free) else H)
-        if name := file.find("visible"):
-            visible = file.read([name])[0].reshape(*G.shape[1:], scene.v.size)
-            channel = channel._replace(visible=np.packbits(visible != 0))
-    return channel, decided
-
-
-def _radio_parameters(geometry: Geometry) -> dict[str, Any]:
-    frequencies, M, aps = geometry.frequencies, len(geometry.ap), int(geometry.ap.max()) + 1
-    aps, K = 1 if M % aps else aps, len(frequencies)  # aps × antennas must give M
-    parameters = {
-        "users": len(geometry.user_positions),
-        "aps": aps,
-        "antennas": M // aps,
-        "subcarriers": K,
-        "room_m": "x".join(f"{side:g}" for side in geometry.room),
-        "carrier_hz": float(f"{frequencies.mean():.9g}"),
-    }
-    if span := np.ptp(frequencies):
-        parameters["bandwidth_hz"] = float(f"{span * K / (K - 1):.6g}")
+def _parameters(files: list[StoredFile], index: SetIndex | None) -> dict[str, Any]:
+    """Return the parameters of a `Scenario` that the set decides."""
+    parameters = files[0].parameters()
+    if index:  # which has them unrounded
+        exact = ["room_m"]
+        if index.model_revision > FIRST_MODEL_REVISION:  # older sets keep their points' names
+            exact += ["carrier_hz", "bandwidth_hz"]
+        parameters |= {name: index.parameters[name] for name in exact if name in index.parameters}
+    scenes = [file.snapshots[0].v for file in files]
+    shares = [np.count_nonzero(v) / v.size for v in scenes if v is not None]
+    if shares:
+        parameters["occupancy"] = float(f"{np.mean(shares):.6g}")
     return parameters
 
 
-def _refuse_unequal(
-    paths: list[Path], channels: list[StoredChannel], traits: list[dict[str, Any]]
-) -> None:
-    """The odd file is the one that differs from most, even if it is the first."""
-    described = [
-        {
-            "G": f"G of {shape_text(channel.G.shape)}",
-            "truth": "no true scene" if channel.v is None else "a true scene",
-        }
-        | {name: f"{name}={value}" for name, value in decided.items()}
-        for channel, decided in zip(channels, traits, strict=True)
-    ]
-    for name in dict.fromkeys(name for one in described for name in one):
-        texts = [one.get(name, f"no {name}") for one in described]
-        usual = Counter(texts).most_common(1)[0][0]
-        for path, text in zip(paths, texts, strict=True):
+def _refuse_unequal(files: list[StoredFile]) -> None:
+    """Refuse the file that differs from most, even if it is the first."""
+    descriptions = [_describe(file) for file in files]
+    for trait in dict.fromkeys(trait for description in descriptions for trait in description):
+        texts = [description.get(trait, f"no {trait}") for description in descriptions]
+        usual, _ = Counter(texts).most_common(1)[0]
+        for file, text in zip(files, texts, strict=True):
             if text != usual:
-                where = " in its frequencies" * name.endswith("_hz")
+                where = " in its frequencies" if trait.endswith("_hz") else ""
+                usual_file = files[texts.index(usual)].path.name
                 raise InputError(
-                    f"{path} is unlike the other files{where}: it has {text}, and "
-                    f"{paths[texts.index(usual)].name} has {usual}. Correct it, or move it away."
+                    f"{file.path} is unlike the other files{where}: it has {text}, and "
+                    f"{usual_file} has {usual}. Correct it, or move it away."
                 )
-    usual_band = np.median([channel.geometry.frequencies for channel in channels], axis=0)
-    for path, channel in zip(paths, channels, strict=True):
-        if not np.allclose(channel.geometry.frequencies, usual_band, rtol=1e-7, atol=0):
+    bands = [file.snapshots[0].geometry.frequencies for file in files]
+    usual_band = np.median(bands, axis=0)
+    for file, band in zip(files, bands, strict=True):
+        if not np.allclose(band, usual_band, rtol=1e-7, atol=0):
             raise InputError(
-                f"{path} has other frequencies than the other files. Correct it, or move it away."
+                f"{file.path} has other frequencies than the other files. Correct it, or move it "
+                "away."
             )
 
 
-def _calibrated(paths: list[Path], channels: list[StoredChannel]) -> list[StoredChannel]:
-    """On the scale of free-space path gains, which is what solvers and the SNR assume."""
-    scaled, unmatched = [], []
-    for path, channel in zip(paths, channels, strict=True):
-        free = free_space(channel.geometry)
-        gain = fit_gain(channel.G, free)
-        told = channel.H
-        if told is not None and told.any():
-            told = told / fit_gain(told, free).value
-        scaled.append(channel._replace(G=channel.G / gain.value, H=told))
-        unmatched += [path.name] * (not gain.matched)
-    if unmatched:
-        notify(
-            f"Note: in {_some(unmatched)}, the direct paths do not match the positions and "
-            "frequencies, so G is scaled by its power alone. `isac-sweep image` on such a file "
-            "names the likely cause.",
-            "yellow",
+def _describe(file: StoredFile) -> dict[str, str]:
+    """Put into words each trait that the files of a set must share."""
+    first = file.snapshots[0]
+    description = {
+        "G": f"G of {shape_text(first.G.shape)}",
+        "truth": "no true scene" if first.v is None else "a true scene",
+    }
+    return description | {name: f"{name}={value}" for name, value in file.parameters().items()}
+
+
+def _leave_out_unmeasured(folder: Path, files: list[StoredFile]) -> list[str]:
+    """Drop empty subcarriers, dead antennas and second polarisations. Return a note for each.
+
+    All files must keep equal sizes. An antenna that is silent in only some of them is kept, since a
+    ray tracer gives zeros where it finds no path.
+    """
+    empty_subcarriers = np.any([file.unmeasured_subcarriers for file in files], axis=0)
+    dead_antennas = np.all([file.unmeasured_antennas for file in files], axis=0)
+    if empty_subcarriers.all():
+        raise InputError(
+            f"No subcarrier is measured in all files of {folder}. Move those with gaps away."
         )
-    return scaled
+    notes = []
+    if empty_subcarriers.any():
+        where = describe_lines(empty_subcarriers, "subcarrier")
+        notes.append(f"has files in which G is NaN, zero or nearly so on {where}, left out of all.")
+    if dead_antennas.any():
+        where = describe_lines(dead_antennas, "antenna")
+        notes.append(f"has only NaN or zeros on {where}, left out.")
+    for file in files:
+        if not file.ports.all():
+            notes.append(f"has antennas with two ports. {polarisation_note(file.ports)}")
+            break
+    if notes:
+        for file in files:
+            file.keep(~empty_subcarriers, ~dead_antennas & file.ports)
+        _refuse_unequal(files)
+    return notes
+
+
+def _outage_notes(files: list[StoredFile]) -> list[str]:
+    """Ray tracers give zeros where they find no path, which puts a floor under the BER."""
+    names = [
+        file.path.name
+        for file in files
+        if not all(snapshot.G.any((0, 1)).all() for snapshot in file.snapshots)
+    ]
+    if not names:
+        return []
+    return [
+        f"has a user with no path in {some_names(names)}. Bits that no path carries are guessed, "
+        "so the BER has a floor. Remove such files, unless outages are to count."
+    ]
+
+
+def _calibrate(files: list[StoredFile]) -> list[str]:
+    """Bring each file to the scale of free space, which solvers and the SNR assume.
+
+    Return a note if the direct paths of some file do not show that scale.
+    """
+    unmatched = []
+    for file in files:
+        # A walk has one factor, so its snapshots are fitted together, side by side.
+        free = np.concatenate([free_space(one.geometry) for one in file.snapshots], axis=2)
+        gain = fit_gain(np.concatenate([one.G for one in file.snapshots], axis=2), free)
+        if not gain.matched:
+            unmatched.append(file.path.name)
+        for number, stored in enumerate(file.snapshots):
+            H = stored.H
+            if H is not None and H.any():
+                H = H / fit_gain(H, free_space(stored.geometry)).value
+            file.snapshots[number] = stored._replace(G=stored.G / gain.value, H=H)
+    if not unmatched:
+        return []
+    return [
+        f"has files whose direct paths do not match the positions and frequencies: "
+        f"{some_names(unmatched)}. Their G is scaled by its power alone. `isac-sweep image` on "
+        "such a file names the likely cause."
+    ]
+
+
+def repeated_errors_note(frames: FrameSet, axes: Mapping[str, list[Any]]) -> str | None:
+    """Return a note if a sweep's `axes` add errors to files that may hold them already."""
+    added = [name for name in _ERRORS if set(axes.get(name, ())) - {getattr(Scenario, name)}]
+    source = frames.source
+    if source:
+        added = [name for name in added if getattr(source, name) != getattr(Scenario, name)]
+    if not added:
+        return None
+    without = values_text({name: getattr(Scenario, name) for name in added})
+    if source:
+        return (
+            f"was exported with {', '.join(added)}, and this sweep applies those errors a second "
+            f"time. To use the frames as they are, add {without}"
+        )
+    return f"gets further errors, beside any that its files hold. For none, add {without}"

@@ -1,7 +1,5 @@
 """Where antennas and users are, and a room's geometry, from the variables of an array file."""
 
-import math
-
 import numpy as np
 
 from scenarios.errors import InputError
@@ -10,91 +8,117 @@ from scenarios.scenario import ROOM_SIDES, Shape, grid_shape
 from sweep.files.arrays import ArrayFile
 from sweep.files.limits import shape_text
 
-MOST_NODES = 8192
-WIDEST_SPACING = 0.5  # metres between neighbours in an array
-_WRITTEN = ("frequencies", "antenna_positions", "ap", "user_positions", "room", "reflectivity")
+MAX_NODES = 8192  # antennas, or users
+MAX_ANTENNA_SPACING_M = 0.5  # between neighbours in an array
+ARRAY_REACH = 3  # spacings within which antennas belong to one array
+MIN_FREQUENCY_HZ = 1e6  # a lower one is in another unit, or an offset from the carrier
+_GEOMETRY_VARIABLES = (
+    "frequencies",
+    "antenna_positions",
+    "ap",
+    "user_positions",
+    "room",
+    "reflectivity",
+)
 
 
 def read_positions(file: ArrayFile, name: str) -> np.ndarray:
-    """(n, 3), from a row for each node, or a column as MATLAB's toolboxes have it."""
+    """Read (n, 3), from a row for each node, or a column as MATLAB's toolboxes have it."""
     expected = "a row of x, y and z for each, in metres"
-    places = np.atleast_2d(file.real(name, expected))
-    if places.ndim != 2 or 3 not in places.shape or not 0 < places.size <= 3 * MOST_NODES:
+    positions = np.atleast_2d(file.real(name, expected))
+    if positions.ndim != 2 or 3 not in positions.shape or not 0 < positions.size <= 3 * MAX_NODES:
         raise InputError(
-            f"{name} is {shape_text(places.shape)}; expected {expected}, for 1 to {MOST_NODES:,}."
+            f"{name} is {shape_text(positions.shape)}; expected {expected}, for 1 to {MAX_NODES:,}."
         )
-    return np.ascontiguousarray(places if places.shape[1] == 3 else places.T)
+    return np.ascontiguousarray(positions if positions.shape[1] == 3 else positions.T)
 
 
 def read_aps(file: ArrayFile, antennas: np.ndarray) -> np.ndarray:
-    """(M,) each antenna's AP, from 0: as the variable `ap` says, or as the positions show."""
+    """Return (M,) each antenna's AP, from 0: as the variable `ap` says, or the positions show."""
     if not file.find("ap"):
-        return _arrays(antennas)
+        return _group_into_arrays(antennas)
     expected = f"{len(antennas)} whole numbers, the AP of each antenna"
     labels = file.real("ap", expected).ravel()
     if len(labels) != len(antennas) or (labels % 1).any():
         raise InputError(f"ap does not match antenna_positions; expected {expected}.")
+    return numbered_from_zero(labels)
+
+
+def numbered_from_zero(labels: np.ndarray) -> np.ndarray:
+    """Replace labels by 0, 1, 2 and so on, in their order."""
     return np.unique(labels, return_inverse=True)[1]
 
 
-def _arrays(antennas: np.ndarray) -> np.ndarray:
-    """Antennas within a few spacings of one another make an array."""
+def _group_into_arrays(antennas: np.ndarray) -> np.ndarray:
+    """Number the groups of antennas that lie within a few spacings of one another."""
     from scipy.sparse.csgraph import connected_components
 
     apart = distances(antennas, antennas)
     np.fill_diagonal(apart, np.inf)
     nearest = np.where(apart > 0, apart, np.inf).min(1)
-    spacings = nearest[nearest <= WIDEST_SPACING]
-    reach = 3 * np.median(spacings) if len(spacings) else 0
-    return np.asarray(connected_components(apart <= reach, directed=False)[1], int)
+    spacings = nearest[nearest <= MAX_ANTENNA_SPACING_M]
+    reach = ARRAY_REACH * np.median(spacings) if len(spacings) else 0
+    _, labels = connected_components(apart <= reach, directed=False)
+    return np.asarray(labels, int)
 
 
 def read_grid(file: ArrayFile) -> Shape:
+    """Read the number of voxels along x, y and z."""
     sides = file.real("grid", "the voxels along x, y and z").ravel()
     if len(sides) not in (1, 3):
         raise InputError(f"grid has {len(sides):,} numbers; expected the voxels along x, y and z.")
     return grid_shape("x".join(f"{side:g}" for side in sides))
 
 
-def read_reflectivity(file: ArrayFile) -> float:
-    given = file.real("reflectivity", "a scalar").ravel() if file.find("reflectivity") else [1.0]
-    if len(given) != 1:
-        raise InputError("reflectivity must be a scalar.")
-    return float(given[0])
+def read_reflectivity(file: ArrayFile, name: str = "reflectivity") -> float:
+    """Read a voxel's radar cross-section over the area of its face, which is 1 by default."""
+    reflectivity = file.scalar(name)
+    if reflectivity is None:
+        return 1.0
+    if reflectivity <= 0:
+        raise InputError(f"{name} is {reflectivity:g}; expected a number above 0.")
+    return reflectivity
 
 
 def read_origin(file: ArrayFile) -> np.ndarray:
-    """(3,) the grid's low corner, in the coordinates of the file's positions."""
+    """Read (3,) the grid's low corner, in the coordinates of the file's positions."""
+    if not file.find("origin"):
+        return np.zeros(3)
     expected = "x, y and z of the grid's low corner, in metres"
-    origin = file.real("origin", expected).ravel() if file.find("origin") else np.zeros(3)
+    origin = file.real("origin", expected).ravel()
     if len(origin) != 3:
         raise InputError(f"origin has {len(origin):,} numbers; expected {expected}.")
     return origin
 
 
+def read_room_sides(file: ArrayFile, name: str = "room") -> np.ndarray:
+    """Read (3,) the room's sides. One number stands for a cube."""
+    room = file.real(name, "the room's three sides, in metres").ravel()
+    shortest, longest = ROOM_SIDES
+    if room.size not in (1, 3) or room.min() < shortest or room.max() > longest:
+        raise InputError(
+            f"{name} must hold three sides in metres, from {shortest:g} to {longest:g}."
+        )
+    return room * np.ones(3)
+
+
 def geometry_arrays(geometry: Geometry) -> dict[str, np.ndarray]:
-    """The variables from which `read_geometry` makes it again."""
-    return {name: getattr(geometry, name) for name in _WRITTEN}
+    """Return the variables from which `read_geometry` makes it again."""
+    return {name: getattr(geometry, name) for name in _GEOMETRY_VARIABLES}
 
 
 def read_geometry(file: ArrayFile, grid: Shape, reflectivity: float = 1.0) -> Geometry:
-    """Its positions count from the file's `origin`."""
+    """Read one snapshot's geometry. Its positions count from the file's `origin`."""
     origin = read_origin(file)
-    antennas, users = (read_positions(file, f"{x}_positions") - origin for x in ("antenna", "user"))
+    antennas = read_positions(file, "antenna_positions") - origin
+    users = read_positions(file, "user_positions") - origin
     frequencies = file.real("frequencies", "one for each subcarrier, in Hz").ravel()
-    if not frequencies.size or frequencies.min() < 1e6:
+    if not frequencies.size or frequencies.min() < MIN_FREQUENCY_HZ:
         raise InputError(
             "frequencies must be those on the air, in Hz: such as 28e9, not 28, and not offsets "
             "from the carrier."
         )
-    room = file.real("room", "the room's three sides, in metres").ravel()
-    if room.size not in (1, 3) or not ROOM_SIDES[0] <= room.min() <= room.max() <= ROOM_SIDES[1]:
-        raise InputError(
-            f"room must hold three sides in metres, from {ROOM_SIDES[0]:g} to {ROOM_SIDES[1]:g}."
-        )
-    if not 0 < reflectivity < math.inf:
-        raise InputError(f"reflectivity is {reflectivity:g}; expected a number above 0.")
-    room = room * np.ones(3)
+    room = read_room_sides(file)
     return Geometry(
         frequencies=frequencies,
         antenna_positions=antennas,

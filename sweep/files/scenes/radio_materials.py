@@ -20,47 +20,72 @@ ITU_RANGES: dict[str, tuple[tuple[float, float], ...]] = {
     "plywood": ((1, 40), (100, 400)),
     "marble": ((1, 60), (100, 400)),
     "floorboard": ((50, 450),),
-    **dict.fromkeys(("vinyl_tile", "carpet_tile", "asphalt_concrete"), ((1, 40),)),
+    "vinyl_tile": ((1, 40),),
+    "carpet_tile": ((1, 40),),
+    "asphalt_concrete": ((1, 40),),
     "metal": ((1, 100),),
-    **dict.fromkeys(("very_dry_ground", "medium_dry_ground", "wet_ground"), ((1, 10),)),
+    "very_dry_ground": ((1, 10),),
+    "medium_dry_ground": ((1, 10),),
+    "wet_ground": ((1, 10),),
 }
-DEFAULT_THICKNESS = 0.1  # metres
-_SHARED = {"thickness": (0, math.inf), "scattering_coefficient": (0, 1), "xpd_coefficient": (0, 1)}
-_LIMITS = {
-    "itu-radio-material": _SHARED,
-    "radio-material": _SHARED
-    | {"relative_permittivity": (1, math.inf), "conductivity": (0, math.inf)},
+RANGE_TOLERANCE = 1e-9  # relative: a carrier this near a range's edge is on it
+DEFAULT_THICKNESS_M = 0.1
+# The lowest and the highest value of each property, by the type of the <bsdf>.
+_SHARED_LIMITS = {
+    "thickness": (0, math.inf),
+    "scattering_coefficient": (0, 1),
+    "xpd_coefficient": (0, 1),
 }
+_OWN_LIMITS = {"relative_permittivity": (1, math.inf), "conductivity": (0, math.inf)}
+_LIMITS = {"itu-radio-material": _SHARED_LIMITS, "radio-material": _SHARED_LIMITS | _OWN_LIMITS}
 _COLOURS = ("color", "reflectance", "base_color")
-_FIX = 'Give it a <bsdf> of type "itu-radio-material" or "radio-material"'
+_ADVICE = 'Give it a <bsdf> of type "itu-radio-material" or "radio-material"'
 
 
 def radio_material(shape: str, bsdf: Element | None) -> dict[str, Any]:
-    """As `ScenePart.material` has it."""
+    """Read the material of the shape named `shape`, as `ScenePart.material` has it."""
     if bsdf is None:
-        raise InputError(f"The shape {shape} has no material, or names a missing one. {_FIX}.")
-    name, kind = bsdf.get("id", f"of {shape}")[:60], bsdf.get("type", "")
+        raise InputError(f"The shape {shape} has no material, or names a missing one. {_ADVICE}.")
+    name = bsdf.get("id", f"of {shape}")[:60]
+    kind = bsdf.get("type", "")
     given = {child.get("name", child.tag): child.get("value", "") for child in bsdf}
-    if (short := name.removeprefix("mat-")).startswith(("itu_", "itu-")):
+    short_name = name.removeprefix("mat-")
+    if short_name.startswith(("itu_", "itu-")):
         # Of a material that is known by its name, Sionna reads these two and no more.
-        kind, read = "itu-radio-material", ("type", "thickness")
-        given = {"type": short[4:]} | {key: given[key] for key in read if key in given}
+        read = {key: given[key] for key in ("type", "thickness") if key in given}
+        kind = "itu-radio-material"
+        given = {"type": short_name[len("itu_") :]} | read
     if kind not in _LIMITS:
         raise InputError(
-            f"The material {name} is no radio material, so Sionna cannot trace it. {_FIX}, or "
+            f"The material {name} is no radio material, so Sionna cannot trace it. {_ADVICE}, or "
             "an id such as mat-itu_concrete."
         )
-    material: dict[str, Any] = {"thickness": DEFAULT_THICKNESS}
+    material: dict[str, Any] = {"thickness": DEFAULT_THICKNESS_M}
     if kind == "itu-radio-material":
-        material["itu_type"] = itu_type = given.pop("type", "")
+        itu_type = given.pop("type", "")
         if itu_type not in ITU_RANGES:
             raise InputError(f"In the material {name}: {unknown('type', itu_type, ITU_RANGES)}")
+        material["itu_type"] = itu_type
     for key, text in given.items():
         if key in _LIMITS[kind]:
             material[key] = _number(f"{key} of the material {name}", text, *_LIMITS[kind][key])
         elif key not in _COLOURS:
             raise InputError(f"In the material {name}: {unknown('property', key, _LIMITS[kind])}")
+    if _is_vacuum(material):
+        raise InputError(
+            f"The material {name} is a vacuum, or has no thickness, so it reflects nothing and "
+            f"Sionna cannot trace it. Remove the shape {shape}, or give it another material."
+        )
     return material
+
+
+def _is_vacuum(material: dict[str, Any]) -> bool:
+    if material["thickness"] == 0:
+        return True
+    if "itu_type" in material:
+        return bool(material["itu_type"] == "vacuum")
+    # These are Sionna's defaults.
+    return bool(material.get("relative_permittivity", 1) == 1 and not material.get("conductivity"))
 
 
 def _number(what: str, text: str, low: float, high: float) -> float:
@@ -75,10 +100,16 @@ def _number(what: str, text: str, low: float, high: float) -> float:
 
 
 def check_carrier(material: dict[str, Any], carrier_hz: float) -> None:
-    ranges, gigahertz = ITU_RANGES.get(material.get("itu_type", ""), ()), carrier_hz / 1e9
-    if ranges and not any(low <= gigahertz <= high for low, high in ranges):
-        spans = " and ".join(f"{low:g} to {high:g}" for low, high in ranges)
-        raise InputError(
-            f"ITU-R P.2040 describes its material {material['itu_type']} from {spans} GHz, and "
-            f"carrier_hz is {gigahertz:g} GHz. Change the carrier, or the material in the file."
-        )
+    """Refuse an ITU material at a frequency where Sionna RT does not define it."""
+    if "itu_type" not in material:
+        return
+    ranges = ITU_RANGES[material["itu_type"]]
+    gigahertz = carrier_hz / 1e9
+    for low, high in ranges:
+        if low * (1 - RANGE_TOLERANCE) <= gigahertz <= high * (1 + RANGE_TOLERANCE):
+            return
+    spans = " and ".join(f"{low:g} to {high:g}" for low, high in ranges)
+    raise InputError(
+        f"Sionna RT defines its material {material['itu_type']} from {spans} GHz, and "
+        f"carrier_hz is {gigahertz:g} GHz. Change the carrier, or the material in the file."
+    )

@@ -7,42 +7,51 @@ import numpy as np
 
 from sweep.files.limits import read_bytes, reading
 from sweep.files.scenes.content import Mesh, Points
-from sweep.files.scenes.polygons import MAX_BYTES, surface
+from sweep.files.scenes.polygons import MAX_BYTES, triangulate
 from sweep.files.scenes.rows import parse_rows
 from sweep.files.text import in_blocks
 
-_TEXT = re.compile(rb"facet\s+normal|[\r\n]\s*endsolid", re.I)
+_HEADER_BYTES = 84  # of a binary file: 80 of any content, and the number of triangles
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour", "<u2")])
+# A binary file may begin with `solid` too, so that word tells nothing.
+_TEXT_KEYWORDS = re.compile(rb"facet\s+normal|[\r\n]\s*endsolid", re.I)
 
 
 def read_stl(path: Path) -> Mesh | Points:
+    """Read an .stl file."""
     data = read_bytes(path, MAX_BYTES)
     with reading(path, "valid STL file"):
-        count = int.from_bytes(data[80:84], "little")
-        spare = len(data) - 84 - count * _RECORD.itemsize
-        # A binary file may begin with `solid` too.
-        text = spare and _TEXT.search(data[:4096].replace(b"\0", b""))
-        corners = _text(data) if text else _binary(data, count, spare)
-        counts = np.full(len(corners) // 3, 3, np.int32)
-        return surface(corners, np.arange(len(corners), dtype=np.int32), counts)
+        count = int.from_bytes(data[_HEADER_BYTES - 4 : _HEADER_BYTES], "little")
+        spare_bytes = len(data) - _HEADER_BYTES - count * _RECORD.itemsize
+        if spare_bytes and _TEXT_KEYWORDS.search(data[:4096].replace(b"\0", b"")):
+            vertices = _text_vertices(data)
+        else:
+            vertices = _binary_vertices(data, count, spare_bytes)
+        corners = np.arange(len(vertices), dtype=np.int32)
+        return triangulate(vertices, corners, np.full(len(vertices) // 3, 3, np.int32))
 
 
-def _binary(data: bytes, count: int, spare: int) -> np.ndarray:
-    padded = spare % _RECORD.itemsize or len(set(data[len(data) - spare :])) <= 2
-    if spare < 0 or not padded:
+def _binary_vertices(data: bytes, count: int, spare_bytes: int) -> np.ndarray:
+    """Return (3·count, 3). Padding may follow the triangles, but further triangles may not."""
+    spare = data[len(data) - spare_bytes :]
+    has_undeclared_triangles = spare_bytes % _RECORD.itemsize == 0 and len(set(spare)) > 2
+    if spare_bytes < 0 or has_undeclared_triangles:
         raise ValueError("its length is not that of the triangles it declares")
-    return np.frombuffer(data, _RECORD, count, 84)["corners"].reshape(-1, 3)
+    return np.frombuffer(data, _RECORD, count, _HEADER_BYTES)["corners"].reshape(-1, 3)
 
 
-def _text(data: bytes) -> np.ndarray:
-    corners, facets, last = [], 0, b""
-    for block in map(bytes.lower, in_blocks(data)):
-        rows = parse_rows([b"\n".join(re.findall(rb"\n[ \t]*vertex[ \t](.*)", b"\n" + block))])
+def _text_vertices(data: bytes) -> np.ndarray:
+    vertices = []
+    facets = 0
+    last_line = b""
+    for block in in_blocks(data):
+        block = b"\n" + block.lower()
+        rows = parse_rows([b"\n".join(re.findall(rb"\n[ \t]*vertex[ \t](.*)", block))])
         if (rows.lengths != 3).any():
             raise ValueError("a vertex is not x, y and z")
-        corners.append(rows.columns())
-        facets += len(re.findall(rb"\n[ \t]*end ?facet", b"\n" + block))
-        last = block.rstrip().rpartition(b"\n")[2] or last
-    if not re.match(rb"\s*end ?solid", last) or sum(map(len, corners)) != 3 * facets:
+        vertices.append(rows.columns())
+        facets += len(re.findall(rb"\n[ \t]*end ?facet", block))
+        last_line = block.rstrip().rpartition(b"\n")[2] or last_line
+    if not re.match(rb"\s*end ?solid", last_line) or sum(map(len, vertices)) != 3 * facets:
         raise ValueError("it does not end with endsolid, or a facet lacks a corner")
-    return np.concatenate(corners)
+    return np.concatenate(vertices)

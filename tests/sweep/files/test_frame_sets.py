@@ -152,15 +152,15 @@ def test_trials_go_round_the_files_with_new_data():
 
 @pytest.mark.parametrize("scale", [1, 1e-9, 3e7 * np.exp(2j), -1])
 def test_any_scale_is_undone(scale):
-    for trial, channel in enumerate(read_set(own_set(scale=scale, subcarriers=16)).channels):
+    for trial, (channel,) in enumerate(read_set(own_set(scale=scale, subcarriers=16)).frames.files):
         true = np.load(f"own-source/frame-00000{trial}.npz")["G"]
         assert abs(channel.G / true - 1).max() <= (1e-12 if scale == 1 else 0.05)
 
 
 def test_direct_paths_that_do_not_match_get_a_note(capsys):
     rewrite(own_set(subcarriers=16) / "room9.npz", G=np.conj)
-    read_set(Path("own"))
-    assert "in room9.npz, the direct paths do not match" in capsys.readouterr().err
+    sweep.frames(channels="own")
+    assert "do not match the positions and frequencies: room9.npz." in capsys.readouterr().err
 
 
 def test_files_without_a_scene_give_data_metrics_alone():

@@ -15,11 +15,13 @@ from scenarios.room.boxes import surface_voxels
 from scenarios.room.true_room import draw_room
 from scenarios.scenario import Scenario, SceneKey
 from scenarios.tracing.loading import missing_requirement, sionna
+from scenarios.tracing.meshes import scene_of
 from scenarios.tracing.tracer import trace
-from sweep.files.library import Library, key_text
+from sweep.files.kept import key_text
+from sweep.files.library import Library
 from sweep.files.scenes.radio_materials import ITU_RANGES
 from sweep.files.scenes.walls import cut
-from sweep.files.traced import stored_scene, write_scene
+from sweep.storage.copies import stored_scene, write_scene
 
 ROOM, GRID, CELL = np.array([4.0, 4, 3]), (16, 16, 12), np.full(3, 0.25)
 DESK, SHELF = ((0.5, 0.5, 0), (1.5, 1.25, 0.75)), ((3.5, 1, 0), (4, 3, 2))
@@ -238,7 +240,7 @@ def test_the_materials_are_those_that_sionna_loads(tmp_path, bsdf):
         scenario, inputs = traced(path, **values)
         setting, theirs = draw_room(scenario, 0, 0, inputs), rt.load_scene(str(path))
         theirs.frequency = setting.carrier
-        ours = inputs.meshes[scenario.scene_key].load(rt, setting)
+        ours = scene_of(rt, setting, inputs.meshes[scenario.scene_key])
         assert areas(ours) == pytest.approx(areas(theirs), rel=0.01)
 
 

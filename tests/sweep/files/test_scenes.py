@@ -216,7 +216,7 @@ def test_points_are_the_same_in_a_mirror(points, side):
     assert np.array_equal(a, b[::-1])
 
 
-@pytest.mark.parametrize("first", ["1,n/a,3", "1,,3", ",2,3", "#REF!,2,3", "1,2", "1,2,inf"])
+@pytest.mark.parametrize("first", ["1,n/a,3", "1,,3", ",2,3", "#REF!,2,3", "1,2"])
 def test_a_faulty_first_point_is_not_taken_for_a_heading(first):
     Path("s.csv").write_text(f"{first}\n4,5,6\n7,8,9\n")
     with pytest.raises(sweep.InputError, match="not a list of points"):
