@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from scenarios.room.geometry import Geometry, cell_centres
 # The most voxels on which one snapshot of a walk is imaged. In an office that makes them 0.25 m
 # wide, which is finer than one frame's echoes resolve.
 MAX_SNAPSHOT_VOXELS = 4500
+STAGE_GROWTH = 1.5  # so that all stages together cost three times as much as the last
 
 
 class LinkOutputs(NamedTuple):
@@ -46,3 +48,11 @@ def interpolated(values: np.ndarray, grid: tuple[int, int, int]) -> np.ndarray:
     """Interpolate `values` [x, y, z] linearly onto another grid of the same room, as (V,)."""
     factors = np.divide(grid, values.shape)
     return np.asarray(zoom(values, factors, order=1, mode="nearest", grid_mode=True)).ravel()
+
+
+def stages(snapshots: int) -> list[int]:
+    """Return the numbers of snapshots at which a map is shown forming: 1, 2, 3, 5, 8, 12, 18, …"""
+    counts = [1]
+    while counts[-1] < snapshots:
+        counts.append(min(ceil(STAGE_GROWTH * counts[-1]), snapshots))
+    return counts
