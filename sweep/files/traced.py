@@ -94,6 +94,8 @@ def _walls_note(scene: OwnScene, scenario: Scenario, has_own_materials: bool) ->
         material = f"furniture={scenario.furniture}"
     if not scenario.closed:
         rest = "With walls=none, solvers are not told of them; set walls to any material."
+    elif is_closed and has_own_materials:
+        rest = f"Those of walls={scenario.walls} are not added."
     elif is_closed:
         rest = "No other walls are added."
     else:

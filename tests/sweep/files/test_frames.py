@@ -18,7 +18,8 @@ from scenarios.frame import make_frame
 from scenarios.randomness import complex_normal
 from scenarios.scenario import Scenario
 from sweep.files.arrays import open_arrays
-from sweep.files.frames import read_frame, write_frame
+from sweep.files.frame_reader import read_frame
+from sweep.files.frames import write_frame
 from sweep.files.misfit import on_the_axes
 
 FRAME = make_frame(Scenario(grid="4x4x4", slots=30, pilot_ratio=0.2, occupancy=0.05), 0, 0)

@@ -161,6 +161,7 @@ def test_aps_inside_walls_that_reach_into_the_room_are_refused():
         prepared(mesh(BOARD, *thick_walls()), scene_scale="fit", grid="30x25x22")
 
 
+@pytest.mark.slow
 def test_users_stand_in_the_air_and_are_replayed_there():
     values = POINT | {"channels": "room", "scatterers": "surfaces", "bounces": 0, "users": 12}
     values |= {"scene": str(mesh(SHELL, WARDROBE)), "slots": 20, "grid": "6x5x4", "trials": 1}
