@@ -76,6 +76,15 @@ def test_llvm_19_is_preferred(machine):
 
 
 @pytest.mark.parametrize(
+    "name", ["libLLVM.19.1.dylib", "libLLVM-19.dylib", "libLLVM-19.so", "LLVM-C.dll"]
+)
+def test_llvm_is_found_by_each_systems_name(machine, tmp_path, name):
+    machine("2.2.0", name, "libLLVM.15.dylib")
+    assert next(iter(loading.llvm_libraries().items())) == (str(tmp_path / name), 19)
+    assert not loading.missing_requirement()
+
+
+@pytest.mark.parametrize(
     ("has", "words"),
     [
         ((None, "libLLVM.so.19.1"), r"not installed: run pip install '.\[sionna\]'"),
@@ -116,6 +125,13 @@ def test_a_room_is_traced_once_and_planned_once(traces):
     assert len({room for cost in costs.values() for room in cost.rooms}) == 2
 
 
+def test_a_longer_walk_reuses_the_traces_of_a_shorter_one(traces):
+    walk = SMALL | {"scene": "living", "bodies": True, "user_tilt_deg": 10, "solver": "blind"}
+    for snapshots in (1, 3, 2, 4):
+        list(sweep.frames(walk, snapshots=snapshots, trials=1))
+    assert len(traces) == 4
+
+
 def test_two_workers_share_a_trace(traces):
     with ThreadPoolExecutor(2) as pool:
         first, second = pool.map(store.traced_once, [rooms.office(0)] * 2)
@@ -127,10 +143,15 @@ def test_all_that_decides_a_trace_is_in_its_key():
     changes = {"pattern": "isotropic", "bounces": 2, "boxes": room.boxes + 1e-12}
     changes |= {"facing": -room.facing, "walls": room.floors, "floors": room.walls}
     changes |= {"furniture": room.furniture._replace(scattering=0.4)}
+    body = rooms.living_room(1).bodies[0]
+    changes |= {"bodies": (body,), "pieces": ((body,),), "user_axes": np.eye(4, 3)}
+    changes |= {"user_pattern": "dipole", "refraction": True, "diffraction": True}
+    changes |= {"model_revision": 1}
     others = [replace(room, **{name: value}) for name, value in changes.items()]
     for name in ("frequencies", "antenna_positions", "user_positions", "room"):
         moved = replace(room.geometry, **{name: getattr(room.geometry, name) * 1.001})
         others.append(replace(room, geometry=moved))
+    others.append(replace(room, bodies=(body.moved(1e-12, np.zeros(2)),)))
     keys = [store.room_key(setting) for setting in (room, *others)]
     keys.append(store.room_key(room, type("Own", (), {"digest": "a"})))
     assert len(set(keys)) == len(keys) and keys[0] == store.room_key(rooms.office(0))
@@ -215,6 +236,15 @@ def test_a_traced_sweep_repeats_and_exports(sionna, tmp_path):
     Path("without").mkdir()
     for name in ("sionna", "mitsuba", "drjit"):
         Path(f"without/{name}.py").write_text("raise ImportError")
-    run("a", "launch", "channels=set", "slots=20", *same, "--serial", "--out", "laptop",
-        PYTHONPATH=tmp_path / "without")  # fmt: skip
+    run(
+        "a",
+        "launch",
+        "channels=set",
+        "slots=20",
+        *same,
+        "--serial",
+        "--out",
+        "laptop",
+        PYTHONPATH=tmp_path / "without",
+    )
     assert sorted(r["iou"] for r in results("laptop")) == sorted(r["iou"] for r in results("ray"))
