@@ -11,6 +11,8 @@ from scenarios.observation import Observation
 
 # Larger values count as infinite, since their squares would be too large to average.
 MAX_MAGNITUDE = 1e100
+# A centre, three sides and an angle.
+NUMBERS_PER_BOX = 7
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,6 +37,10 @@ class Estimate:
         G: (K, M, U) the estimated channel, for `nmse`. With one subcarrier it may be (M, U).
         statistic: (V,) real numbers on which the ROC sets its threshold, higher where a voxel is
             more likely occupied. By default that is `occupied`, or else `v`.
+        boxes: (n, 7) upright boxes that the solver has fitted, for pictures. A row has the
+            centre's x, y and z, the length, width and height, all in metres, and the angle in
+            radians by which the length is turned from x towards y.
+        unexplored: (V,) true where the solver has no evidence about a voxel, for pictures.
 
     Example:
         >>> import numpy as np
@@ -55,6 +61,8 @@ class Estimate:
     llr: np.ndarray | None = None
     G: np.ndarray | None = None
     statistic: np.ndarray | None = None
+    boxes: np.ndarray | None = None
+    unexplored: np.ndarray | None = None
 
 
 class BaselineEstimate(Estimate):
@@ -75,7 +83,7 @@ def checked(result: Any, observation: Observation) -> Estimate:
         raise BadResult(f"The solver returned {type(result).__name__}. {expected}")
 
     arrays: dict[str, Any] = {"v": _checked_array("v", result.v, observation)}
-    for name in ("X", "occupied", "llr", "G", "statistic"):
+    for name in ("X", "occupied", "llr", "G", "statistic", "boxes", "unexplored"):
         value = getattr(result, name)
         if name == "G" and isinstance(result, BaselineEstimate):
             arrays[name] = value
@@ -96,7 +104,11 @@ def _checked_array(name: str, value: object, observation: Observation) -> np.nda
         raise BadResult(
             f"The solver's {name} does not hold numbers. {_expected(name, observation)}"
         )
-    shape, other_shape = _shapes(name, observation)
+    if name == "boxes":  # there may be any number of them
+        shape = (array.size // NUMBERS_PER_BOX, NUMBERS_PER_BOX)
+        other_shape: tuple[int, ...] | None = (0,)
+    else:
+        shape, other_shape = _shapes(name, observation)
     if array.shape == other_shape:
         array = array.reshape(shape)
     if array.shape != shape:
@@ -112,12 +124,14 @@ def _checked_array(name: str, value: object, observation: Observation) -> np.nda
         raise BadResult(f"The solver's {name} holds NaN or infinite values")
     if type(value) is not np.ndarray and np.ma.is_masked(value):
         raise BadResult(f"The solver's {name} holds masked values")
-    return array.real if name == "occupied" else array
+    if name == "unexplored":
+        return array != 0
+    return array.real if name in ("occupied", "boxes") else array
 
 
 def _shapes(name: str, observation: Observation) -> tuple[tuple[int, ...], tuple[int, ...] | None]:
     """Return the proper shape of an estimate's field, and another one that is accepted for it."""
-    if name in ("v", "occupied", "statistic"):
+    if name in ("v", "occupied", "statistic", "unexplored"):
         return (len(observation.B),), observation.grid
 
     data = observation.data_shape
@@ -132,13 +146,15 @@ def _shapes(name: str, observation: Observation) -> tuple[tuple[int, ...], tuple
 
 def _expected(name: str, observation: Observation) -> str:
     """Say what a solver should have returned in the field `name`."""
+    if name == "boxes":
+        return f"Expected shape (n, {NUMBERS_PER_BOX}): each box's centre, sides and angle"
     shape = _shapes(name, observation)[0]
     walk = "snapshots by " if len(observation.snapshots) > 1 else ""
     if name == "llr":
         return f"Expected real log-likelihood ratios of shape {shape}, that of X and then the bits"
     if name == "G":
         return f"Expected the channel, of shape {shape}: {walk}subcarriers by antennas by users"
-    if name == "statistic":
+    if name in ("statistic", "unexplored"):
         return f"Expected shape {shape}, a real number per voxel"
 
     axes = "users by data slots"

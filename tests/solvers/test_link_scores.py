@@ -96,6 +96,7 @@ def test_a_code_counts_codewords_and_information_bits():
         ("G", np.zeros((4, 12)), r"G has shape \(4, 12\).*\(1, 12, 4\)"),
         ("G", np.full((12, 4), np.inf), "G holds NaN or infinite"),
         ("statistic", np.zeros(5), r"statistic has shape \(5,\)"),
+        ("boxes", np.zeros((7, 6)), r"boxes has shape \(7, 6\).*\(n, 7\)"),
         ("v", np.ma.masked_all(512, bool), "v holds masked values"),
     ],
 )
