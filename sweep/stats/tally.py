@@ -96,7 +96,7 @@ class Tally:
 
     @classmethod
     def of(cls, scenario: Scenario, controls: Controls) -> "Tally":
-        return cls(Extent.of(scenario), controls.stop_on)
+        return cls(Extent.of(scenario), controls.stop_on, false_alarm=controls.false_alarm)
 
     @property
     def metrics(self) -> dict[str, Metric]:

@@ -55,7 +55,8 @@ def experiment(rng, case, controls):
     chance, burst, background = case
     tally, trials = Tally.of(SCENARIO, controls), 0
     while not (trials and stop_reason(controls, tally, trials)):
-        numbers = range(trials, trials := next_checkpoint(controls, trials))
+        numbers = range(trials, next_checkpoint(controls, trials))
+        trials = numbers.stop
         level = np.where(rng.random(len(numbers)) < chance, burst, background)
         tally.add(numbers, np.repeat(rng.binomial(BITS, level)[:, None] / BITS, len(METRICS), 1))
     return tally.moments("ber")

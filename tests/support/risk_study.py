@@ -59,7 +59,8 @@ def sequential_errs(values, means):
         worst, weights = np.full(2, 0.5), np.array([1, -1])
         return compare_paired(values[:, :trials], weights, worst, MARGIN, RISK)
 
-    if not (last := look(None)).settled:
+    last = look(None)
+    if not last.settled:
         return False
     before = look(int(last.trials) - 1)  # a sign hides an earlier "same"
     return any(found.settled and is_false(found.outcome, *means) for found in (before, last))
