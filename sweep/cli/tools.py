@@ -78,6 +78,15 @@ def scene(
             help="With metres, the scene keeps its own size and position in --room.",
         ),
     ] = "fit",
+    origin: Annotated[
+        str,
+        Option(
+            "--origin",
+            "--scene-origin",
+            metavar="POINT",
+            help="With --scale metres, the file's point at the room's corner, such as -2x-1x0.",
+        ),
+    ] = "0x0x0",
     surfaces: Annotated[
         bool, Option("--surfaces", help="Keep only surfaces, and omit the walls of --room.")
     ] = False,
@@ -86,7 +95,15 @@ def scene(
     """Show a scene file's size, its occupied voxels and a picture."""
     out = out or Path(f"{file.stem}-scene.png")
     result = sweep.scene(
-        file, grid=grid, up=up, fill=fill, room=room, scale=scale, surfaces=surfaces, out=out
+        file,
+        grid=grid,
+        up=up,
+        fill=fill,
+        room=room,
+        scale=scale,
+        origin=origin,
+        surfaces=surfaces,
+        out=out,
     )
     fitted, shape = result.fitted, "×".join(map(str, result.fitted.shape))
     counts = {name: getattr(result, name) for name in ("occupied", "triangles", "points")}

@@ -13,7 +13,7 @@ from scenarios.errors import InputError
 from scenarios.parameter import Parameter
 from sweep.analysis.tables.notebook import displayable
 from sweep.cluster.placement import Placement
-from sweep.commands.launch import earlier_run, run_folder, solvers_to_redo
+from sweep.commands.launch import continued_folder, earlier_run, solvers_to_redo
 from sweep.parameters.declared import PARAMETERS, Controls
 from sweep.parameters.values import parse_values
 from sweep.session.session import Session, open_session
@@ -119,20 +119,20 @@ def threshold(
     spec = load_spec([*sources, parameters], searching=True, earlier=earlier_run(out, "threshold"))
     metric, target_value = _read_target(spec, target)
     lattice = _make_lattice(spec, resolution)
+    path = continued_folder(out, spec, "threshold")
     check(spec, placement.memory)
     refuse_unmeasured(spec, metric)
     fewest = spec.controls.trials or spec.controls.min_trials
     most = spec.controls.trials or spec.controls.max_trials
-
-    path, again = run_folder(out, spec, "threshold"), solvers_to_redo(spec, redo)
+    searches = [
+        _Search(base, search(lattice.last, metric.loss(target_value), fewest, most))
+        for base in _first_jobs(spec, lattice)
+    ]
+    redone = solvers_to_redo(spec, redo)
     with (
         placement.executor() as executor,
-        open_session(path, spec, executor, redo=again, progress=progress) as session,
+        open_session(path, spec, executor, redo=redone, progress=progress) as session,
     ):
-        searches = [
-            _Search(base, search(lattice.last, metric.loss(target_value), fewest, most))
-            for base in _first_jobs(spec, lattice)  # anew: an older folder keeps its own jobs
-        ]
         _run_searches(session, spec, lattice, metric, searches)
     table = _result_table(path, lattice, metric.name, target_value, searches)
     write_parquet(table, path / "threshold.parquet")

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from scenarios.tracing.loading import missing_requirement
 from scenarios.worlds import DRAWN_ROOM
 from solvers.registry import DEFAULT_SOLVERS, SOLVERS
 from solvers.solver import Sizes
+from sweep.files.library import Library
 from sweep.messages import notify
 from sweep.parameters.declared import PARAMETERS
 from sweep.parameters.names import arguments_of
@@ -188,24 +190,26 @@ class Checker:
 
     def check_frame(self, job: Job, scenario: Scenario) -> Scenario:
         """Refuse frames that cannot be drawn. Return the scenario with its layout computed."""
-        self._spec.library.check(scenario)
+        scenario, library = self._with_layout(job, scenario)
+        library.check(scenario)
         if DRAWN_ROOM.holds(scenario.channels):
-            scenario, inputs = self._placed(job, scenario)
-            self.add_notes(check_room(scenario, inputs))
-            is_file = scenario.scene in self._spec.library.paths
+            self.add_notes(check_room(scenario, library.inputs))
+            is_file = scenario.scene in library.paths
             if is_file and len(self._rooms_to_probe) < MAX_PROBED_ROOMS:
-                self._rooms_to_probe.setdefault(trace_group(scenario), (scenario, inputs))
+                self._rooms_to_probe.setdefault(trace_group(scenario), (scenario, library.inputs))
         if scenario.world.traced and not self._tracer_checked:
             self._check_tracer()
         return scenario
 
-    def _placed(self, job: Job, scenario: Scenario) -> tuple[Scenario, Inputs]:
+    def _with_layout(self, job: Job, scenario: Scenario) -> tuple[Scenario, Library]:
+        """Return both as they would be with a file of a layout function's positions."""
         library = self._spec.library
         plugin = self._spec.plugins.get(scenario.layout or "")
         if plugin is None:
-            return scenario, library.inputs
+            return scenario, library
         arguments = arguments_of(plugin, job.values, library.data)
-        return with_layout(plugin, arguments, scenario, library.inputs)
+        scenario, inputs = with_layout(plugin, arguments, scenario, library.inputs)
+        return scenario, replace(library, inputs=inputs)
 
     def _needs_checking(self, factor: Factor) -> bool:
         names = {name for name, _ in factor[0]}
@@ -258,7 +262,7 @@ def _required_metrics(spec: Spec) -> list[str]:
     """Return the built-in metrics that `score` or a stopping rule names."""
     judged = spec.controls.stop_on if has_target(spec.controls) else ()
     own = dict(spec.own_metrics)
-    return [name for name in (*spec.scores, *judged) if name not in own]
+    return [name for name in (*spec.named_metrics, *judged) if name not in own]
 
 
 def _grids(spec: Spec) -> dict[str, list[Factor]]:

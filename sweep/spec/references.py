@@ -56,6 +56,7 @@ def admit_scores(spec: Spec, entry: Entry) -> None:
         if ":" in item:
             _admit_function(spec, "metric", item, entry)
         elif fold(item) in METRICS:
+            spec.named_metrics.append(fold(item))
             ask_for_metric(spec, fold(item))
         elif item.lower() not in NONE_WORDS:
             error = unknown("score", item, optional_metrics())
@@ -104,7 +105,7 @@ def _name_or_file(spec: Spec, name: str, item: str, entry: Entry) -> str | None:
     if name == "impairment":
         raise InputError(
             f"There is no built-in impairment '{item}'. Write it as a function, and give "
-            "impairment=FILE.py:NAME. docs/impairments.md has examples."
+            "impairment=FILE.py:NAME. docs/own-world.md has examples."
         )
     if not path.suffix and not os.path.exists(path):
         raise InputError(f"{unknown(name, item, built_in)} Or give the path of a file.")

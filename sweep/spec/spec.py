@@ -53,6 +53,7 @@ class Spec:
     from_preset: set[str] = field(default_factory=set)  # axes that a preset gave
     controls: Controls = field(default_factory=Controls)
     scores: tuple[str, ...] = ()  # the optional built-in metrics that it asks for
+    named_metrics: list[str] = field(default_factory=list)  # all built-in ones in `score`
     variants: dict[str, SolverVariant] = field(default_factory=dict)  # those in axes["solver"]
     plugins: dict[str, Plugin] = field(default_factory=dict)  # by label
     library: Library = field(default_factory=Library)
