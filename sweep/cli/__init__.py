@@ -21,7 +21,7 @@ EXIT_SIGNAL_BASE = 128  # plus the signal's number, as shells report it
 
 # By their headings in --help.
 COMMAND_GROUPS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Run": (running.launch, running.plan, running.threshold, running.reproduce),
+    "Run": (running.launch, running.plan, running.threshold, running.tune, running.reproduce),
     "Analyse": (
         reading.status,
         reading.summary,

@@ -39,6 +39,8 @@ _OUTCOMES = {
     "time budget": "the search ran out of time; the same command continues it",
     "failed": "every trial at one of its points failed",
 }
+RetryFailed = Annotated[bool, Option("--retry-failed", help="Run failed trials again.")]
+Plots = Annotated[bool, Option(help="Plot the main metrics at the end.")]
 
 
 def launch(
@@ -52,11 +54,9 @@ def launch(
     fail_fast: Annotated[
         bool, Option("--fail-fast", help="Stop at the first failed trial.")
     ] = False,
-    retry_failed: Annotated[
-        bool, Option("--retry-failed", help="Run failed trials again.")
-    ] = False,
+    retry_failed: RetryFailed = False,
     redo: Redo = None,
-    plots: Annotated[bool, Option(help="Plot the main metrics at the end.")] = True,
+    plots: Plots = True,
     quiet: Quiet = False,
 ) -> None:
     """Run a Monte Carlo sweep, or resume one.
@@ -112,8 +112,8 @@ def plan(
     ] = None,
 ) -> None:
     """Estimate a sweep's size, run time and memory without running it."""
-    from sweep.analysis.filenames import file_names
     from sweep.commands.plan import MAX_TIMED_POINTS
+    from sweep.storage.file_names import file_names
 
     result = sweep.plan(*sources or (), given(trials=trials, seed=seed), cpus=cpus, measure=measure)
     files = file_names(result.files)
@@ -231,6 +231,73 @@ def _crossing_cells(row: dict[str, Any]) -> list[str]:
         number(row["trials"]),
         number(row["uniform_trials"]),
     ]
+
+
+def tune(
+    over: Annotated[
+        list[str],
+        Option(
+            metavar="NAME=VALUES",
+            help="A setting or an option to search: a range such as damping_v=0.5:0.98 or "
+            "loading=log:0.1:10, or a list. Repeat it for each name.",
+        ),
+    ],
+    sources: Sources = None,
+    metric: Annotated[str, Option(metavar="NAME", help="The metric to optimise.")] = "ber",
+    budget: Annotated[
+        str, Option(metavar="N", help="The search's trials for one solver at one point.")
+    ] = "2000",
+    out: Out = None,
+    trials: Annotated[
+        str | None, Option(metavar="N", help="The trials of the final test, per point.")
+    ] = None,
+    seed: Seed = None,
+    cpus: Cpus = None,
+    address: Address = None,
+    serial: Serial = False,
+    retry_failed: RetryFailed = False,
+    redo: Redo = None,
+    plots: Plots = True,
+    quiet: Quiet = False,
+) -> None:
+    """Search the solvers' settings, and test the best on new frames.
+
+    Each solver NAME is tuned at each point, and NAME-tuned then runs beside it:
+
+    \b
+    isac-sweep tune solver=bi-isac pilot_ratio=0.03 --metric voer \\
+        --over damping_v=0.5:0.98 --over damping_x=0:0.97
+    """
+    from sweep.analysis.run import stored
+
+    run = sweep.tune(
+        *sources or (),
+        given(trials=trials, seed=seed),
+        over=over,
+        metric=metric,
+        budget=budget,
+        out=out,
+        cpus=cpus,
+        address=address,
+        serial=serial,
+        retry_failed=retry_failed,
+        redo=redo or (),
+        progress=not quiet,
+        plots=plots,
+    )
+    if len(run.summary) <= MAX_PRINTED_ROWS:
+        emit_summary(stored(run), run.summary, metrics=_with_usual_metrics(run, metric))
+    notify(f"Results are in {run.path}. Next: isac-sweep summary, plot, compare or report.")
+    _fail_if(run.status.get("failed", 0), run.path, " Run them again with --retry-failed.")
+
+
+def _with_usual_metrics(run: Any, metric: str) -> str:
+    """Return the tuned metric, and then those that a summary shows anyway: they may have lost."""
+    from sweep.analysis.choice import printed_metrics
+    from sweep.analysis.run import stored
+
+    usual = [one.name for one in printed_metrics(stored(run), run.summary, None)]
+    return ",".join([metric, *usual]) if usual else metric
 
 
 def reproduce(

@@ -1,0 +1,1 @@
+"""Searching a solver's settings: the space, the race of its candidates, and what came of it."""
