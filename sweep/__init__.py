@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from sweep.commands.scene import scene
     from sweep.commands.solve import solve
     from sweep.commands.threshold import threshold
+    from sweep.commands.tune import tune
     from sweep.messages import RunError
     from sweep.paper.reproduce import reproduce
 
@@ -55,6 +56,7 @@ _HOMES = {
     "status": "sweep.analysis.summary",
     "summary": "sweep.analysis.summary",
     "threshold": "sweep.commands.threshold",
+    "tune": "sweep.commands.tune",
 }
 __all__ = [
     "Estimate",
@@ -81,6 +83,7 @@ __all__ = [
     "status",
     "summary",
     "threshold",
+    "tune",
 ]
 
 
