@@ -85,7 +85,8 @@ class Packing:
     def posterior(self, likelihood: np.ndarray) -> Posterior:
         """The voxels' posterior in float64, from the entries' (eta, precision)."""
         # A real likelihood has a factor 1/2 in its exponent, which those of `priors` lack.
-        eta, precision = np.multiply(likelihood, 0.5, dtype=float)
+        halved = 0.5 * likelihood.astype(float)
+        eta, precision = halved[0], halved[1]
         if self.parts == 1:
             return self.prior.denoise(eta[self.real], precision[self.real])
         return self.prior.denoise(eta[self.real] + 1j * eta[self.imag], precision[self.real])

@@ -41,6 +41,7 @@ class Sizes(NamedTuple):
     trace: bool
     pruned: bool
     depth: int = 0  # the most surfaces that a traced ray meets; 0 without a ray tracer
+    snapshots: int = 1  # frames in a trial
 
     @classmethod
     def of(cls, scenario: Scenario, settings: Settings) -> "Sizes":
@@ -61,6 +62,7 @@ class Sizes(NamedTuple):
             trace=settings.trace,
             pruned=settings.edge_pruning != "off",
             depth=max(scenario.bounces, 1) if scenario.world.traced else 0,
+            snapshots=scenario.snapshots,
         )
 
     @classmethod
@@ -88,6 +90,7 @@ class Sizes(NamedTuple):
             rounds=settings.rounds,
             trace=settings.trace,
             pruned=settings.edge_pruning != "off",
+            snapshots=len(obs.snapshots),
         )
 
     @property
@@ -97,23 +100,27 @@ class Sizes(NamedTuple):
         # A room keeps no A and B of the other subcarriers.
         channels = np.where(self.geometry, 2 * M * U * V, 6 * M * U * V + 2 * K * (M + U) * V)
         signals = 8 * K * (M + 4 * U) * T
+        # A walk keeps the channels and the data of its further snapshots, and makes Y on demand.
+        walk = (self.snapshots - 1) * K * U * (3 * M + 8 * T)
         steps = np.where(self.trace, self.iterations * (1 + 2 * self.rounds), 0)
-        history = steps * (V + K * U * T)
+        history = steps * (V + self.snapshots * K * U * T)
         tracer = np.where(self.depth > 0, TRACER_BYTES, 0)
-        return _plain(COMPLEX_BYTES * (channels + signals + history) + tracer)
+        return _plain(COMPLEX_BYTES * (channels + signals + walk + history) + tracer)
 
     @property
     def tracing_seconds(self) -> float:
         """The time to trace a room, once for all trials that share it."""
-        return self.depth * self.U * (0.02 * (1 + self.aps) + 5e-6 * self.K * self.M)
+        per_user = self.depth * (0.02 * (1 + self.aps) + 5e-6 * self.K * self.M)
+        return self.snapshots * self.U * per_user
 
     @property
     def frame_seconds(self) -> float:
-        """The time to draw the first frame in its room."""
+        """The time to draw the first trial in its room, with all its snapshots."""
         M, U, V, T, K = self.M, self.U, self.V, self.T, self.K
         gains_per_node = np.where(self.geometry, 3 * V + K * self.occupied, K * V)
-        fixed = 2e-4 + np.where(self.geometry, 5e-3, 0) + self.tracing_seconds
-        return _plain(fixed + 2e-8 * ((M + U) * gains_per_node + K * M * T))
+        fixed = 2e-4 + np.where(self.geometry, 5e-3, 0)
+        snapshot = fixed + 2e-8 * ((M + U) * gains_per_node + K * M * T)
+        return _plain(self.snapshots * snapshot + self.tracing_seconds)
 
 
 def _plain(cost: Any) -> Any:

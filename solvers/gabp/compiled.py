@@ -62,6 +62,7 @@ class SymbolEdges:
         self._data_slots = slice(P, slots)
         self._belief = padded_zeros(K, U, SYMBOL_FIELDS, slots)
         self._amplitudes = obs.constellation.amplitudes.astype(np.float32)
+        self._log_weights = np.zeros_like(self._amplitudes)
         self._damping = padded_zeros(slots)
         self._damping.fill(1)  # which holds the pilots and the padding
         self._carriers = list(zip(self.edges, self._belief, strict=True))
@@ -70,7 +71,9 @@ class SymbolEdges:
         """Combine the messages, and update the replicas: (26) to (28)."""
         self._damping[self._data_slots] = damping
         for edges, belief in self._carriers:
-            symbol_edges.update_replicas(edges, self._amplitudes, self._damping, belief)
+            symbol_edges.update_replicas(
+                edges, self._amplitudes, self._log_weights, self._damping, belief
+            )
 
     def consensus(self) -> Likelihood:
         """(K, U, data slots): the messages as the last `update` combined them, (32)."""

@@ -4,9 +4,11 @@ An entry that cannot be read is compiled again, one that cannot be written is do
 the processes that lack the same entry, one compiles it while the others wait.
 """
 
+import gc
 import hashlib
 import pickle
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -31,11 +33,23 @@ def keep_compiled(dispatcher: Any, folder: Path) -> None:
     compile_now = dispatcher.compile
 
     def compile_in_turn(signature: Any) -> Any:
-        with cache.turn:
+        with cache.turn, _no_garbage_collection():
             return compile_now(signature)
 
     dispatcher._cache = cache
     dispatcher.compile = compile_in_turn
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Numba makes millions of objects while it compiles, which Python would scan many times."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _Cache(FunctionCache):

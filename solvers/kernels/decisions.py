@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.kernels.jit import inlined, kernel
+from solvers.kernels.jit import in_place_kernel, inlined
 
 
 @inlined
@@ -25,7 +25,7 @@ def _decide(eta: float, precision: float, amplitudes: np.ndarray) -> float:
     return float(amplitudes[nearest])
 
 
-@kernel
+@in_place_kernel
 def _decide_all(
     eta: np.ndarray, precision: np.ndarray, amplitudes: np.ndarray, points: np.ndarray
 ) -> None:

@@ -7,13 +7,13 @@ column z of `matched`, and the first term is the sum of an entry from each of tw
 
 import numpy as np
 
-from solvers.kernels.jit import kernel
+from solvers.kernels.jit import in_place_kernel
 from solvers.kernels.lanes import WIDTH, any_above, clamped_exp, fill, larger, load, store, total
 
 MIN_LOG_WEIGHT = -20.0  # relative to the best candidate's; below it, a candidate is skipped
 
 
-@kernel
+@in_place_kernel
 def tabulate(
     gram: np.ndarray, matched: np.ndarray, half: np.ndarray, energy: np.ndarray, Z: np.ndarray
 ) -> None:
@@ -37,7 +37,7 @@ def tabulate(
             Z[i, t], Z[U + i, t] = matched[i, t].real, matched[i, t].imag
 
 
-@kernel
+@in_place_kernel
 def weigh(
     Z: np.ndarray,
     energy: np.ndarray,
@@ -90,7 +90,7 @@ def weigh(
                 store(marginals, at, load(marginals, at) + load(scratch, (2 + i // U, p, 0)))
 
 
-@kernel
+@in_place_kernel
 def summarise(
     marginals: np.ndarray,
     mass: np.ndarray,

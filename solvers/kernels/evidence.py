@@ -7,12 +7,12 @@ two kinds of J: (M + 2·U, U).
 
 import numpy as np
 
-from solvers.kernels.jit import kernel
+from solvers.kernels.jit import in_place_kernel
 
 JACOBI_TOLERANCE = 1e-13  # an entry of J, over its trace, that counts as zero
 
 
-@kernel
+@in_place_kernel
 def add_subspace(
     power: np.ndarray,
     basis: np.ndarray,
@@ -41,7 +41,7 @@ def add_subspace(
         out[M + U + u, u] += weight
 
 
-@kernel
+@in_place_kernel
 def add_detection(
     G: np.ndarray,
     H: np.ndarray,
@@ -93,7 +93,7 @@ def add_detection(
             out[M + U + i, u] = pilots[M + i, u] + trust * (1.0 if M > U else along) * known[i, u]
 
 
-@kernel
+@in_place_kernel
 def diagonalise(J: np.ndarray, strength: np.ndarray, directions: np.ndarray) -> None:
     """The eigenvalues and eigenvectors of each J, which is overwritten.
 
@@ -132,7 +132,7 @@ def diagonalise(J: np.ndarray, strength: np.ndarray, directions: np.ndarray) -> 
                         J[k, p, q] = J[k, q, p] = 0
 
 
-@kernel
+@in_place_kernel
 def whiten(
     strength: np.ndarray,
     directions: np.ndarray,
@@ -167,7 +167,7 @@ def whiten(
     return count
 
 
-@kernel
+@in_place_kernel
 def soft_channel(
     sums: np.ndarray,
     unit: float,

@@ -5,7 +5,7 @@ Messages are probabilities, scaled to a largest value of 1.
 
 import numpy as np
 
-from solvers.kernels.jit import inlined, kernel
+from solvers.kernels.jit import in_place_kernel, inlined
 from solvers.kernels.lanes import WIDTH, clamped_exp, fill, larger, load, store
 
 LABELS = 4  # codewords of a user
@@ -31,7 +31,7 @@ def _rescale(message: np.ndarray, least: float) -> None:
         store(message, (a, 0), larger(load(message, (a, 0)) * scale, least))
 
 
-@kernel
+@in_place_kernel
 def flood(
     matched: np.ndarray,
     energy: np.ndarray,

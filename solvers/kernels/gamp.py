@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.kernels.jit import inlined, kernel
+from solvers.kernels.jit import in_place_kernel, inlined
 from solvers.kernels.lanes import WIDTH, load, store
 from solvers.kernels.products import any_moved, denoise, gather, project
 
@@ -14,7 +14,7 @@ def _damp(old: np.ndarray, new: np.ndarray, keep: float) -> None:
         store(old, (k,), keep * load(old, (k,)) + (1 - keep) * load(new, (k,)))
 
 
-@kernel
+@in_place_kernel
 def iterate(
     y: np.ndarray,
     F: np.ndarray,

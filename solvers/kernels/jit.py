@@ -19,6 +19,11 @@ def kernel(function: Callable[..., Any]) -> Any:
     return _compile(function, fastmath={"contract"})
 
 
+def in_place_kernel(function: Callable[..., Any]) -> Any:
+    """As `kernel`, for one that creates no array. It is quicker to compile and to call."""
+    return _compile(function, fastmath={"contract"}, _nrt=False)
+
+
 def reordering_kernel(function: Callable[..., Any]) -> Any:
     """As `kernel`, but the compiler may reorder sums, which lets it vectorise them."""
     return _compile(function, fastmath={"contract", "reassoc", "nsz", "arcp"})
@@ -27,13 +32,18 @@ def reordering_kernel(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """A small helper of kernels, compiled into each caller. It cannot create arrays."""
     # Without _nrt=False each call counts references to its arrays, which halves the speed.
-    return numba.njit(
-        function, error_model="numpy", fastmath={"contract"}, forceinline=True, _nrt=False
+    return _njit(
+        function, fastmath={"contract"}, forceinline=True, _nrt=False, no_cpython_wrapper=True
     )
 
 
-def _compile(function: Callable[..., Any], fastmath: set[str]) -> Any:
-    compiled = numba.njit(function, nogil=True, error_model="numpy", fastmath=fastmath)
+def _njit(function: Callable[..., Any], **options: Any) -> Any:
+    """`numba.njit`, without the entry point for C, which nothing uses and which takes time."""
+    return numba.njit(function, error_model="numpy", no_cfunc_wrapper=True, **options)
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    compiled = _njit(function, nogil=True, **options)
     if compiled is function:  # NUMBA_DISABLE_JIT is set
         return function
     folder = _cache_folder(Path(function.__code__.co_filename))

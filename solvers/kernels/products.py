@@ -7,11 +7,11 @@ complex prior, their imaginary parts. Its entries' likelihoods are exp(eta·x �
 import numpy as np
 
 from solvers.kernels.denoisers import bernoulli_gaussian, discrete
-from solvers.kernels.jit import kernel
+from solvers.kernels.jit import in_place_kernel
 from solvers.kernels.lanes import WIDTH, fill, load, store, total, where_above
 
 
-@kernel
+@in_place_kernel
 def multiply(A: np.ndarray, B: np.ndarray, out: np.ndarray) -> None:
     """out[:, m, u] = A[:, m]·B[:, u], entry by entry. The first axis is the part, as below."""
     for m in range(A.shape[1]):
@@ -22,7 +22,7 @@ def multiply(A: np.ndarray, B: np.ndarray, out: np.ndarray) -> None:
                 store(out, (1, m, u, k), re * load(B, (1, u, k)) + im * load(B, (0, u, k)))
 
 
-@kernel
+@in_place_kernel
 def mix(weights: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
     """out[:, b] = weights[b] @ rows[:, b], for complex matrices whose first axis is the part."""
     for b in range(len(weights)):
@@ -38,7 +38,7 @@ def mix(weights: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
                 store(out, (1, b, i, k), ri + ir)
 
 
-@kernel
+@in_place_kernel
 def project(F: np.ndarray, scene: np.ndarray, out: np.ndarray) -> None:
     """out[0] = F @ scene[0], and out[1] = F² @ scene[1]: a mean and a variance, in each row."""
     for i in range(len(F)):
@@ -50,7 +50,7 @@ def project(F: np.ndarray, scene: np.ndarray, out: np.ndarray) -> None:
         out[0, i], out[1, i] = total(mean), total(variance)
 
 
-@kernel
+@in_place_kernel
 def gather(F: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
     """out[0] = weights[0] @ F, and out[1] = weights[1] @ F²."""
     for k in range(0, F.shape[1], WIDTH):
@@ -63,7 +63,7 @@ def gather(F: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
         store(out, (1, k), second)
 
 
-@kernel
+@in_place_kernel
 def denoise(prior: np.ndarray, likelihood: np.ndarray, scene: np.ndarray) -> None:
     """The posterior's (mean, variance), from the likelihood's (eta, precision).
 
@@ -89,7 +89,7 @@ def denoise(prior: np.ndarray, likelihood: np.ndarray, scene: np.ndarray) -> Non
         store(scene, (1, half + k), 0.5 * variance)
 
 
-@kernel
+@in_place_kernel
 def any_moved(scene: np.ndarray, before: np.ndarray, parts: int, limit: float) -> bool:
     """Whether any voxel's mean differs by `limit` or more. A complex voxel has two `parts`."""
     count = fill(0)

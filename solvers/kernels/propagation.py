@@ -6,8 +6,8 @@ kernels work on four rows of one `Lanes` at a time, which stay in registers.
 
 import numpy as np
 
-from solvers.kernels.jit import kernel
-from solvers.kernels.lanes import WIDTH, fill, larger, load, store, total, where_above
+from solvers.kernels.jit import in_place_kernel
+from solvers.kernels.lanes import WIDTH, any_above, fill, larger, load, store, total, where_above
 
 CHUNK = 128  # voxels that are added to Σ at a time
 MIN_VOXEL_POWER = 1e-4  # a voxel's d·|f|², beside the noise's 1, below which Σ leaves it out
@@ -18,7 +18,7 @@ MIN_OTHERS_SHARE = 1e-7  # of 1 − d·a, which float32 cannot resolve below thi
 MIN_SITE_SHARE = 1e-12  # of 1 − σ·precision
 
 
-@kernel
+@in_place_kernel
 def blend_gram(
     F: np.ndarray,
     variance: np.ndarray,
@@ -63,7 +63,7 @@ def blend_gram(
         old = 1.0
 
 
-@kernel
+@in_place_kernel
 def _substitute(L: np.ndarray, source: np.ndarray, column: int, rows: int, out: np.ndarray) -> None:
     """out = L⁻¹·source, for its first `rows` and one `Lanes` of columns. L holds 1/L[i, i]."""
     for i in range(0, rows, 4):
@@ -83,7 +83,7 @@ def _substitute(L: np.ndarray, source: np.ndarray, column: int, rows: int, out: 
         store(out, (i + 3, 0), d)
 
 
-@kernel
+@in_place_kernel
 def cavities(
     y: np.ndarray,
     F: np.ndarray,
@@ -123,12 +123,14 @@ def cavities(
     size = F.shape[1] // parts
     for voxel in range(0, size, WIDTH):
         gain = scale = fill(0)
+        in_use = any_above(load(norms, (voxel,)), 0)  # if not, these lanes are only padding
         for k in range(voxel, F.shape[1], size):
-            _substitute(L, F, k, N, tile)
             square = match = fill(0)
-            for i in range(N):
-                row = load(tile, (i, 0))
-                square, match = square + row * row, match + whitened[i, 0] * row
+            if in_use:
+                _substitute(L, F, k, N, tile)
+                for i in range(N):
+                    row = load(tile, (i, 0))
+                    square, match = square + row * row, match + whitened[i, 0] * row
             if k == voxel:  # a voxel's parts have the same gain, and must round it alike
                 # No precision exceeds |f|², which it would be were all other voxels known.
                 gain = square
@@ -138,7 +140,7 @@ def cavities(
             store(out, (1, k), gain * scale)
 
 
-@kernel
+@in_place_kernel
 def error_ratio(likelihood: np.ndarray, scene: np.ndarray) -> float:
     """The error that the likelihoods claim, over that by which they miss the posterior."""
     claimed = missed = fill(TINY)
@@ -150,7 +152,7 @@ def error_ratio(likelihood: np.ndarray, scene: np.ndarray) -> float:
     return total(claimed) / total(missed)
 
 
-@kernel
+@in_place_kernel
 def move_sites(
     likelihood: np.ndarray,
     trust: float,

@@ -12,7 +12,7 @@ Numbers in brackets are the paper's equations.
 
 import numpy as np
 
-from solvers.kernels.jit import kernel
+from solvers.kernels.jit import in_place_kernel
 from solvers.kernels.lanes import WIDTH, fill, larger, load, prefetch, store, total
 from solvers.kernels.pruning import (
     CHANGED,
@@ -50,7 +50,7 @@ from solvers.kernels.symbol_edges import X_ETA_IM, X_ETA_RE, X_IM, X_PRECISION, 
 TILE = 32  # voxels whose edges in a block stay in L1 while each user's channel is summed
 
 
-@kernel
+@in_place_kernel
 def cancel(
     rule: Rule,
     Y: np.ndarray,
@@ -155,7 +155,7 @@ def cancel(
             store(symbols, (i, u, X_PRECISION, t), g2 * scale)
 
 
-@kernel
+@in_place_kernel
 def rest_and_wake(
     kind: int,
     paths: Paths,
@@ -209,7 +209,7 @@ def rest_and_wake(
                         store(tail, at, load(tail, at) + added[field])
 
 
-@kernel
+@in_place_kernel
 def send(
     rule: Rule,
     factors: np.ndarray,

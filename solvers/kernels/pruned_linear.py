@@ -10,7 +10,7 @@ are the paper's equations.
 
 import numpy as np
 
-from solvers.kernels.jit import kernel
+from solvers.kernels.jit import in_place_kernel
 from solvers.kernels.lanes import WIDTH, fill, larger, load, store, total
 from solvers.kernels.pruning import (
     CHANGED,
@@ -44,7 +44,7 @@ from solvers.kernels.symbol_edges import X_IM, X_RE
 F_RE, F_IM, REPLICA = range(3)  # the fields of an edge; those of its replica begin at REPLICA
 
 
-@kernel
+@in_place_kernel
 def cancel(
     damping: np.float32,
     N0: np.float32,
@@ -121,7 +121,7 @@ def cancel(
         store(factors, (VARIANCE, n), larger(load(factors, (VARIANCE, n)), 0))
 
 
-@kernel
+@in_place_kernel
 def rest_and_wake(
     paths: Paths,
     x: np.ndarray,
@@ -171,7 +171,7 @@ def rest_and_wake(
                 store(tail, (R_IM, n), load(tail, (R_IM, n)) + f_im * offset)
 
 
-@kernel
+@in_place_kernel
 def exchange(
     rule: Rule,
     factors: np.ndarray,

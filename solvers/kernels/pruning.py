@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.kernels.jit import inlined, kernel
+from solvers.kernels.jit import in_place_kernel, inlined
 from solvers.kernels.lanes import WIDTH, fill, larger, load, square_root, store, total, where_above
 from solvers.kernels.replicas import BINARY, COMPLEX, PSI, V_IM, V_RE, Rule, damped, posterior
 from solvers.kernels.symbol_edges import X_IM, X_RE
@@ -92,7 +92,7 @@ def switch_edge(stored: Any, shared: float, fade: float, rests: bool) -> Any:
     return shared + fade * stored, -fade * stored
 
 
-@kernel
+@in_place_kernel
 def quiet_channel(H: np.ndarray, paths: Paths, voxels: np.ndarray, base: np.ndarray) -> None:
     """base[i, u, field]: the soft channel of direct paths H[i, part, u] and the quiet voxels."""
     M, U, V = paths.visible.shape
@@ -116,7 +116,7 @@ def quiet_channel(H: np.ndarray, paths: Paths, voxels: np.ndarray, base: np.ndar
             base[i, u, G_VARIANCE], base[i, u, G_POWER] = total(variance), H[i, 2, u] + total(power)
 
 
-@kernel
+@in_place_kernel
 def factorised_beliefs(
     paths: Paths,
     x: np.ndarray,
@@ -187,7 +187,7 @@ def factorised_beliefs(
     return total(heard) / U, total(misfit) / total(heard)
 
 
-@kernel
+@in_place_kernel
 def find_swings(
     rule: Rule, heard: float, misfit: float, margins: Any, voxels: np.ndarray, belief: np.ndarray
 ) -> None:
@@ -226,7 +226,7 @@ def find_swings(
         store(voxels, (SWING, k), swing)
 
 
-@kernel
+@in_place_kernel
 def enrol(
     voxels: np.ndarray, roster: np.ndarray, rows: int, dealt: int, limit: float, most_awake: int
 ) -> tuple[int, bool, int, int]:
@@ -296,7 +296,7 @@ def enrol(
     return dealt, crowded, changed, awake
 
 
-@kernel
+@in_place_kernel
 def update_shared(rule: Rule, crowded: bool, voxels: np.ndarray, belief: np.ndarray) -> None:
     """Update each shared replica from the whole belief, whether or not the voxel is awake."""
     slope_share = 1 - rule.damping if crowded else 0.0

@@ -7,7 +7,7 @@ slot axis padded to whole `Lanes`. Numbers in brackets are the paper's equations
 import numpy as np
 
 from solvers.kernels.denoisers import discrete, two_valued
-from solvers.kernels.jit import inlined, kernel
+from solvers.kernels.jit import in_place_kernel, inlined
 from solvers.kernels.lanes import WIDTH, fill, larger, load, store
 
 SYMBOL_FIELDS = 6
@@ -26,7 +26,7 @@ def send_to_symbol(
     symbols[m, u, X_PRECISION, t] = (g.real * g.real + g.imag * g.imag) * scale
 
 
-@kernel
+@in_place_kernel
 def linear_messages(Y: np.ndarray, G: np.ndarray, N0: np.float32, symbols: np.ndarray) -> None:
     """The factors' messages in Algorithm 2: (22) to (24). Y is indexed [m, part, t]."""
     M, U, _, T = symbols.shape
@@ -50,16 +50,20 @@ def linear_messages(Y: np.ndarray, G: np.ndarray, N0: np.float32, symbols: np.nd
                 store(symbols, (m, u, X_PRECISION, t), g2 * scale)
 
 
-@kernel
+@in_place_kernel
 def update_replicas(
-    symbols: np.ndarray, amplitudes: np.ndarray, damping: np.ndarray, belief: np.ndarray
+    symbols: np.ndarray,
+    amplitudes: np.ndarray,
+    log_weights: np.ndarray,
+    damping: np.ndarray,
+    belief: np.ndarray,
 ) -> None:
     """Sum the messages into belief[u, field, t], and update each replica from the others' messages.
 
     These are (32) and (26) to (28). `damping` has a value per slot; 1 holds a pilot at its value.
+    All amplitudes are equally likely, so their `log_weights` are zeros.
     """
     M, U, _, T = symbols.shape
-    equal_weights = np.zeros(len(amplitudes), np.float32)
     for u in range(U):
         for t in range(0, T, WIDTH):
             for field in range(X_ETA_RE, X_PRECISION + 1):
@@ -79,7 +83,7 @@ def update_replicas(
                     if len(amplitudes) == 2:
                         mean, variance = two_valued(amplitudes, eta, precision)
                     else:
-                        mean, variance = discrete(amplitudes, equal_weights, eta, precision)
+                        mean, variance = discrete(amplitudes, log_weights, eta, precision)
                     store(symbols, replica, keep * load(symbols, replica) + (1 - keep) * mean)
                     psi += variance
                 old = load(symbols, (m, u, X_PSI, t))

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.kernels.jit import inlined, kernel
+from solvers.kernels.jit import in_place_kernel, inlined, kernel
 from solvers.kernels.lanes import WIDTH, fill, larger, load, prefetch, store, total
 from solvers.kernels.replicas import (
     BINARY,
@@ -112,7 +112,7 @@ def _gain(paths: np.ndarray, X: np.ndarray, m: int, t: int, k: int) -> Any:
     return f_re, f_im
 
 
-@kernel
+@in_place_kernel
 def linear_gains(paths: np.ndarray, X: np.ndarray, gains: np.ndarray) -> None:
     """gains[m·T + t, part, k]: each edge's gain, for the known symbols X[u, t]."""
     T = X.shape[1]
@@ -123,7 +123,7 @@ def linear_gains(paths: np.ndarray, X: np.ndarray, gains: np.ndarray) -> None:
             store(gains, (row, 1, k), f_im)
 
 
-@kernel
+@in_place_kernel
 def linear_pass(
     scattered: np.ndarray,
     paths: np.ndarray,

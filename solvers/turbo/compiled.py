@@ -54,7 +54,8 @@ class PackedBlock:
         self.packing = packing
         self.count = count
         self.dropped = dropped
-        self._rows = np.ones((2, len(F)), np.float32)  # later, scratch space
+        self._rows = np.empty((2, len(F)), np.float32)  # later, scratch space
+        self._rows.fill(1)
         column_sums = np.empty((2, packing.size), np.float32)
         gather(F, self._rows, column_sums)
         self.norms = column_sums[1]  # each column's |f|²
@@ -158,6 +159,19 @@ class PackedEP:
     def __init__(self, prior: VoxelPrior, start: Sites, blocks: int) -> None:
         self.packing = packing_of(prior, len(start.mean))
         self.sites = self.packing.pack(start.mean, start.variance)[None].repeat(blocks, 0)
+        self._workspaces: dict[int, tuple[np.ndarray, ...]] = {}
+
+    def _workspace(self, N: int) -> tuple[np.ndarray, ...]:
+        """The kernels' arrays for blocks of up to N equations, which every round uses again.
+
+        They are `chunk`, `L`, each block's `gram` and `tiles`.
+        """
+        if N not in self._workspaces:
+            square = padded_zeros(CHUNK + N + N * len(self.sites), stride(N))
+            grams = square[CHUNK + N :].reshape(len(self.sites), N, -1)
+            tiles = padded_zeros(3, N, WIDTH)
+            self._workspaces[N] = (square[:CHUNK], square[CHUNK : CHUNK + N], grams, tiles)
+        return self._workspaces[N]
 
     def solve(self, blocks: Sequence[PackedBlock], steps: int, damping: float) -> Posterior:
         """As `EP.solve`.
@@ -167,12 +181,7 @@ class PackedEP:
         """
         parts, prior = self.packing.parts, self.packing.table
         widest = MAX_SITE_VARIANCE / parts
-        N = max(len(block.F) for block in blocks)
-        workspace = padded_zeros(CHUNK + N + N * len(blocks), stride(N))  # one allocation
-        chunk = workspace[:CHUNK]
-        L = workspace[CHUNK : CHUNK + N]
-        grams = workspace[CHUNK + N :].reshape(len(blocks), N, -1)  # each block's Σ − I
-        tiles = padded_zeros(3, N, WIDTH)
+        chunk, L, grams, tiles = self._workspace(max(len(block.F) for block in blocks))
 
         wanted = self.sites[:, 1].copy()
         likelihoods = np.empty_like(self.sites)

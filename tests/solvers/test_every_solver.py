@@ -6,7 +6,7 @@ import pytest
 from scenarios.frame import make_frame
 from scenarios.scenario import Scenario
 from solvers.estimate import Estimate, checked
-from solvers.metrics import count_errors
+from solvers.metrics import score_against
 from solvers.registry import DEFAULT_SOLVERS, SOLVERS
 from solvers.settings import Settings
 from solvers.solver import ALL_SETTINGS
@@ -28,7 +28,7 @@ def solve(name, trial=0, settings=None, **changes):
         pytest.skip(reason)
     frame = make_frame(scenario, 5, trial)
     estimate = solver.load()(solver.view(frame), settings or Settings())
-    return estimate, count_errors(frame.observation, estimate, frame.v, frame.X)
+    return estimate, score_against(frame.observation, estimate, v=frame.v, X=frame.X)
 
 
 @every_solver
@@ -37,7 +37,7 @@ def test_extremes_give_finite_estimates(name, case):
     for trial in range(2):
         estimate, counts = solve(name, trial, **case)
         assert np.isfinite(estimate.v).all() and np.isfinite(estimate.X).all()
-        assert np.isfinite(counts.voxel_mse)
+        assert np.isfinite(counts["voxel_mse"])
 
 
 @every_solver
@@ -47,8 +47,8 @@ def test_an_easy_frame_is_recovered(name, case):
     counts = [solve(name, trial, **easy)[1] for trial in range(3)]
     # Bi-ISAC has an error floor with 64-QAM, in its NumPy form too.
     floor = 0.01 if (name, case) == ("bi-isac", {"modulation": 64}) else 0
-    assert np.mean([c.bit_errors / c.bits for c in counts]) <= floor
-    assert sum(c.false_positives + c.false_negatives for c in counts) == 0
+    assert np.mean([c["bit_errors"] / c["bits"] for c in counts]) <= floor
+    assert sum(c["false_positives"] + c["false_negatives"] for c in counts) == 0
 
 
 @every_solver
@@ -106,7 +106,8 @@ def test_counts_of_known_errors():
     v, X = frame.v.copy(), frame.X.copy()
     v[np.flatnonzero(frame.v)[0]], v[np.flatnonzero(frame.v == 0)[:2]] = 0.4, 0.6
     X[0, 0], X[1, 1] = -X[0, 0], X[1, 1].conj()
-    counts = count_errors(
-        frame.observation, checked(Estimate(v=v, X=X), frame.observation), frame.v, frame.X
-    )
-    assert counts == pytest.approx((240, 3, 120, 2, 64, 2, 1, 3 * 0.36 / 64))
+    estimate = checked(Estimate(v=v, X=X), frame.observation)
+    counts = score_against(frame.observation, estimate, v=frame.v, X=frame.X)
+    expected = {"bits": 240, "bit_errors": 3, "symbols": 120, "symbol_errors": 2, "voxels": 64}
+    expected |= {"false_positives": 2, "false_negatives": 1, "voxel_mse": 3 * 0.36 / 64}
+    assert {name: counts[name] for name in expected} == pytest.approx(expected)

@@ -11,7 +11,7 @@ from solvers.gabp import pruned
 from solvers.gabp.plain import Plain
 from solvers.gabp.schemes import al_isac, bi_isac
 from solvers.kernels import pruning
-from solvers.metrics import count_errors
+from solvers.metrics import score_against
 from solvers.registry import SOLVERS, find_revision
 from solvers.settings import Settings
 from solvers.solver import Sizes
@@ -210,9 +210,12 @@ def test_the_linear_module_against_the_equations_loop_by_loop():
 )
 def test_rates_at_minus_five_db_agree_with_an_independent_implementation(solver, ber, voer):
     frames = [make_frame(Scenario(snr_db=-5), 0, trial) for trial in range(16)]
-    counts = [count_errors(f.exact, solver(f.exact, Settings()), f.v, f.X) for f in frames]
-    wrong_voxels = [(c.false_positives + c.false_negatives) / c.voxels for c in counts]
-    for values, expected in (([c.bit_errors / c.bits for c in counts], ber), (wrong_voxels, voer)):
+    counts = [score_against(f.exact, solver(f.exact, Settings()), v=f.v, X=f.X) for f in frames]
+    wrong_voxels = [(c["false_positives"] + c["false_negatives"]) / c["voxels"] for c in counts]
+    for values, expected in (
+        ([c["bit_errors"] / c["bits"] for c in counts], ber),
+        (wrong_voxels, voer),
+    ):
         assert np.mean(values) == pytest.approx(expected, abs=3 * np.std(values) / 4)
 
 

@@ -10,7 +10,7 @@ from scenarios.frame import make_frame
 from scenarios.randomness import complex_normal
 from scenarios.scenario import Scenario
 from solvers.gabp.schemes import bi_isac
-from solvers.metrics import count_errors
+from solvers.metrics import score_against
 from solvers.settings import Settings
 from solvers.turbo.detect import detect
 from solvers.turbo.genie import genie
@@ -107,9 +107,9 @@ def test_turbo_ep_against_the_exact_posterior(case):
 
 
 def totals(solver, frames):
-    counts = [count_errors(f.exact, solver(f), f.v, f.X) for f in frames]
-    return sum(c.bit_errors for c in counts), sum(
-        c.false_positives + c.false_negatives for c in counts
+    counts = [score_against(f.exact, solver(f), v=f.v, X=f.X) for f in frames]
+    return sum(c["bit_errors"] for c in counts), sum(
+        c["false_positives"] + c["false_negatives"] for c in counts
     )
 
 
