@@ -4,8 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from scenarios.parameter import declare
+from scenarios.parameter import Condition, declare
 from scenarios.worlds import WITH_GEOMETRY
+
+_IN_A_ROOM_OR_CODED = WITH_GEOMETRY._replace(
+    text="with channels=room or code=ldpc",
+    otherwise=Condition("code", lambda name: name != "none", "with code=ldpc"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +58,7 @@ class Settings:
         "both",
         "Whether decoded data aid imaging (data), the image aids detection (image), or both",
         choices=("both", "data", "image", "none"),
-        only=WITH_GEOMETRY,
+        only=_IN_A_ROOM_OR_CODED,
     )
     rounds: int = declare(
         1, "How often AL-ISAC alternates data detection and sensing", low=1, high=100
