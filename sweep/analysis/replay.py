@@ -324,11 +324,10 @@ def _draw(frame: Frame, estimate: Estimate, solver: str, counts: Row) -> Figure:
     scenes: dict[str, Scene] = {}
     if frame.v is not None:
         scenes["True scene"] = true_scene(frame)
-    if frame.geometry is not None:
-        for name in ("f_10cm", "iou"):
-            if name in counts:
-                title += f": {METRICS[name].label} {METRICS[name].text(counts[name])}"
-                break
+    if "f_10cm" in counts:
+        title += f": F-score {METRICS['f_10cm'].text(counts['f_10cm'])} at 10 cm"
+    elif "iou" in counts and frame.geometry is not None:
+        title += f": IoU {METRICS['iou'].text(counts['iou'])}"
     layers = image_layers(frame, estimate)
     scenes[title] = layers
     box = SceneBox.of_frame(layers, frame)

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from scenarios.errors import InputError
 from sweep.analysis.captions import chance_level, failure_note, false_alarm_note, repetition_note
 from sweep.analysis.figures.appearance import FREE_ENDS, Appearance
@@ -56,7 +58,7 @@ def heat_map(layout: Panels, metric: Metric, appearance: Appearance) -> HeatMap:
         if value == 0 and kind != "linear":
             color = ZERO_COLOR
         else:
-            color = to_color(decibels(value) if kind == "db" else value)[:3]
+            color = tuple(to_color(np.array([decibels(value) if kind == "db" else value]))[0, :3])
         text = _cell_text(row, metric, appearance.cautious, kind == "db") if annotated else ""
         return HeatCell(column_of[row[x_axis[0]]], row_of[row[y_axis[0]]], value, color, text)
 

@@ -296,7 +296,7 @@ def _mark_style(marker: str, color: str, hollow: bool = False) -> str:
 
 def _declare_mark(marker: str) -> list[str]:
     """Teach pgfplots one of Matplotlib's markers."""
-    corners = MarkerStyle(marker).get_path().vertices[:-1]  # the last repeats the first
+    corners = np.array(MarkerStyle(marker).get_path().vertices)[:-1]  # the last repeats the first
     corners = DECLARED_MARK_RADIUS * corners / np.linalg.norm(corners, axis=1).max()
     points = [
         rf"\pgfpoint{{{x:.2f}\pgfplotmarksize}}{{{y:.2f}\pgfplotmarksize}}" for x, y in corners

@@ -217,7 +217,9 @@ def axis_scale(layout: Panels, appearance: Appearance) -> AxisScale:
     """Choose the scale for the axis along the bottom of the panels."""
     axis = layout.chosen[0]
     name = axis[0]
-    values = layout.solvers if name == "solver" else in_order(row[name] for row in layout.rows)
+    values: list[Any] = (
+        layout.solvers if name == "solver" else in_order(row[name] for row in layout.rows)
+    )
     if not is_numeric(values):
         if appearance.xscale or any(end is not None for end in appearance.xlim):
             raise InputError(

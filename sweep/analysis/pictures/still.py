@@ -114,7 +114,8 @@ def draw_scenes(
     _draw_legend(figure, scenes, box)
 
 
-def _inches_wide(figure: FigureBase) -> float:
+def _inches_wide(figure: Any) -> float:
+    """Return the width of a figure or of a subfigure."""
     return float(figure.bbox.width / figure.dpi)
 
 
@@ -242,9 +243,9 @@ def _draw_surfaces(axes: Axes, triangles: np.ndarray, camera: _Camera) -> None:
     shadow.set_rasterized(len(triangles) > MAX_VECTOR_TRIANGLES)
     axes.add_collection(shadow)
     image = surface_image(triangles, camera.project(triangles), triangles @ camera.towards)
-    axes.add_image(
-        AxesImage(axes, origin="lower", extent=image.extent, zorder=_CUBES, data=image.pixels)
-    )
+    artist = AxesImage(axes, origin="lower", extent=image.extent, interpolation="hanning")
+    artist.set(data=image.pixels, zorder=_CUBES)
+    axes.add_image(artist)
 
 
 def _draw_tracks(axes: Axes, box: SceneBox, camera: _Camera) -> None:
