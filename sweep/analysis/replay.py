@@ -17,7 +17,9 @@ from scenarios.frame import FRAME_REVISION, Frame
 from scenarios.observation import Observation
 from solvers.estimate import Estimate, checked
 from solvers.metrics import SCORED, score, score_history
+from solvers.ofdm.walks import stages
 from solvers.registry import SOLVERS
+from sweep.analysis.captions import counted
 from sweep.analysis.figures.style import (
     PAGE,
     SCREEN_DPI,
@@ -29,7 +31,8 @@ from sweep.analysis.figures.style import (
     styled,
 )
 from sweep.analysis.figures.traces import draw_trace
-from sweep.analysis.pictures.cubes import Scene, SceneBox, image_layers, true_scene
+from sweep.analysis.pictures.animation import Stage, write_animation
+from sweep.analysis.pictures.cubes import Scene, SceneBox, image_scene, true_scene
 from sweep.analysis.pictures.still import draw_scenes
 from sweep.analysis.run import Location, stored
 from sweep.analysis.select import (
@@ -62,6 +65,7 @@ from sweep.trials.trial import (
 )
 
 MAX_LISTED_VALUES = 20  # of an axis, in a message
+MAX_ANIMATION_STAGES = 25
 # How far a recomputed value may be from the stored one. A score of soft estimates, unlike one
 # of decisions, may differ in its last digits on another CPU.
 DECISION_TOLERANCE = 1e-12
@@ -114,7 +118,7 @@ def replay(
         *filters: They must leave one point and one solver, such as "snr_db=0", "solver=genie".
             Code of your own that the folder keeps is run only if a filter names it.
         trial: The trial's number.
-        out: A picture to write: .png, .svg or .pdf.
+        out: A picture to write: .png, .svg or .pdf. A .gif animates the image as it forms.
         export: A .npz or .mat file to write the frame to, which `solve` reads.
         traces: Also draw the MSE and the SER against the iteration.
         **more_filters: Filters as keywords, such as solver="genie".
@@ -133,8 +137,7 @@ def replay(
         (True, (64,))
     """
     folder = stored(run)
-    if out is not None:
-        picture_format(out)
+    animated = out is not None and picture_format(out, others=["gif"]) == "gif"
     # `score=` is no filter. It asks for the run's own metrics to be run too.
     given, own_metrics = without_keyword(folder, [*filters, more_filters], "score")
     row = _stored_trial(folder, _one_job(folder, given), trial)
@@ -157,7 +160,10 @@ def replay(
     counts = _counts(folder, context, job, frame, estimate)
     figure = _draw(frame, estimate if traces else replace(estimate, history=()), job.solver, counts)
     if out is not None:
-        save(figure, out)
+        if animated:
+            _animate(out, frame, estimate, job.solver)
+        else:
+            save(figure, out)
     return Replay(
         stored=row,
         counts=counts,
@@ -321,16 +327,13 @@ def _matches(row: Row, counts: Row) -> bool:
 def _draw(frame: Frame, estimate: Estimate, solver: str, counts: Row) -> Figure:
     """Draw the true scene beside the image, over the traces if the estimate has a history."""
     title = f"{solver}, trial {frame.trial}"
-    scenes: dict[str, Scene] = {}
-    if frame.v is not None:
-        scenes["True scene"] = true_scene(frame)
     if "f_10cm" in counts:
         title += f": F-score {METRICS['f_10cm'].text(counts['f_10cm'])} at 10 cm"
     elif "iou" in counts and frame.geometry is not None:
         title += f": IoU {METRICS['iou'].text(counts['iou'])}"
-    layers = image_layers(frame, estimate)
-    scenes[title] = layers
-    box = SceneBox.of_frame(layers, frame)
+    image = image_scene(frame, estimate)
+    scenes = _true_panel(frame) | {title: image}
+    box = SceneBox.of_frame(image.layers, frame)
     with styled():
         if not estimate.history:
             figure = new_figure(PAGE, 3.6)
@@ -340,7 +343,46 @@ def _draw(frame: Frame, estimate: Estimate, solver: str, counts: Row) -> Figure:
         top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[3.5, 1.9]).flat
         draw_scenes(top, scenes, box)
         mse, ser = score_history(frame.observation, estimate, frame.v, frame.X)
-        left, right = bottom.subplots(1, 2)
-        draw_trace(left, "mse", mse, look(solver), solver)
-        draw_trace(right, "ser", ser, look(solver), solver)
+        snapshots = _snapshots_in_history(frame, estimate)
+        if snapshots:  # the stages of a map, which detect no data
+            draw_trace(bottom.subplots(), "mse", mse, look(solver), solver, snapshots)
+        else:
+            left, right = bottom.subplots(1, 2)
+            draw_trace(left, "mse", mse, look(solver), solver)
+            draw_trace(right, "ser", ser, look(solver), solver)
     return figure
+
+
+def _true_panel(frame: Frame) -> dict[str, Scene]:
+    return {} if frame.v is None else {"True scene": true_scene(frame)}
+
+
+def _snapshots_in_history(frame: Frame, estimate: Estimate) -> list[int] | None:
+    """Return how many snapshots each entry of a history has seen, or None for iterations."""
+    count = len(frame.snapshots)
+    if count > 1:
+        for numbers in (list(range(1, count + 1)), list(stages(count))):
+            if len(numbers) == len(estimate.history):
+                return numbers
+    return None
+
+
+def _animate(out: str | os.PathLike[str], frame: Frame, estimate: Estimate, solver: str) -> None:
+    """Write the images of an estimate's history, and last the estimate itself."""
+    if not estimate.history:
+        raise InputError(
+            f"{solver} keeps no history of its image here, so there is nothing to animate. "
+            "Write a .png, .svg or .pdf."
+        )
+    estimates = [Estimate(v=v) for v, _ in estimate.history[:-1]] + [estimate]
+    snapshots = _snapshots_in_history(frame, estimate)
+    truth = _true_panel(frame)
+    shown_stages = []
+    spread_out = np.linspace(0, len(estimates) - 1, MAX_ANIMATION_STAGES).round().astype(int)
+    for index in np.unique(spread_out):
+        so_far = snapshots[index] if snapshots else None
+        when = counted(so_far, "snapshot") if so_far else counted(index + 1, "iteration")
+        scenes = truth | {f"{solver} after {when}": image_scene(frame, estimates[index])}
+        shown_stages.append(Stage(scenes, so_far))
+    box = SceneBox.of_frame(image_scene(frame, estimate).layers, frame)
+    write_animation(out, shown_stages, box)

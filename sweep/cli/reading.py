@@ -308,7 +308,8 @@ def replay(
     filters: Filters = None,
     trial: Annotated[int, Option(metavar="N", help="The trial's number.")] = 0,
     out: Annotated[
-        Path | None, Option(help="A .png, .svg or .pdf; by default in RUN/plots.")
+        Path | None,
+        Option(help="A .png, .svg or .pdf, or .gif to animate; by default a .png in RUN/plots."),
     ] = None,
     export: Annotated[
         Path | None, Option(help="Save the frame as a .npz or .mat file, which `solve` reads.")

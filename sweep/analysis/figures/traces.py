@@ -17,14 +17,22 @@ MARKERS_PER_TRACE = 8
 
 
 def draw_trace(
-    axes: Axes, metric: str, values: Sequence[Any], style: SolverStyle, label: str
+    axes: Axes,
+    metric: str,
+    values: Sequence[Any],
+    style: SolverStyle,
+    label: str,
+    snapshots: Sequence[int] | None = None,
 ) -> None:
-    """Add one solver's trace to a panel, and fit the scale to all the traces that it now has."""
+    """Add one solver's trace to a panel, and fit the scale to all the traces that it now has.
+
+    The values are those after each iteration, or on a walk, after these numbers of `snapshots`.
+    """
     trace = np.array(values, float)
     step = max(len(trace) // MARKERS_PER_TRACE, 1)
     from_the_last = range(len(trace) - 1, -1, -step)
     axes.plot(
-        np.arange(1, len(trace) + 1),
+        snapshots or np.arange(1, len(trace) + 1),
         trace,
         markevery=[index for index in from_the_last if not np.isnan(trace[index])],
         label=label,
@@ -39,6 +47,8 @@ def draw_trace(
     least = np.nanmin([*drawn, top / 15])  # so that the scale spans more than a decade
     bottom = least / 2 if least > 2 * edge else -0.3 * edge
     axes.set_yscale("symlog", linthresh=edge, linscale=0.6)
-    axes.set(xlabel="Iteration", ylabel=LABELS[metric], ylim=(bottom, top))
+    axes.set(
+        xlabel="Snapshots" if snapshots else "Iteration", ylabel=LABELS[metric], ylim=(bottom, top)
+    )
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     axes.grid(True)

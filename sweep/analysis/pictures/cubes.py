@@ -34,7 +34,6 @@ PAINTS = {
     "unseen": Paint("#B9BEC6", opacity=0.55),
 }
 NODES = {"AP": NodeStyle("#1F2A44", "s"), "user": NodeStyle("#009E73", "o")}
-TRACKS = "users' tracks"  # on a walk; they are drawn on the floor
 STATED = "stated position"  # of a user: a ring, tied to where the user is
 STATED_COLOR = "#C2185B"
 SHADES = (0.76, 0.89, 1.0)  # the brightness of the faces across x, y and z
@@ -48,14 +47,13 @@ TICKS_ON_LONGEST_SIDE = 5
 Layers = Mapping[str, np.ndarray]  # boolean grids [x, y, z], under keys of PAINTS
 
 
-class Surfaces(NamedTuple):
-    """A room's furniture as it truly is."""
+class Scene(NamedTuple):
+    """What one panel shows."""
 
-    triangles: np.ndarray  # (n, 3 corners, 3) in metres
-    layers: Layers  # its voxels, by which the camera is placed
-
-
-Scene = Layers | Surfaces
+    layers: Layers
+    triangles: np.ndarray | None = None  # (n, 3 corners, 3): true shapes, drawn in place of cubes
+    boxes: np.ndarray | None = None  # (n, 7), as `Estimate.boxes`, in the units of the rulers
+    unexplored: np.ndarray | None = None  # [x, y, z]: the voxels that no path has crossed
 
 
 def unit_square(axis: int) -> np.ndarray:
@@ -73,27 +71,25 @@ def judged(truth: np.ndarray, found: np.ndarray, seen: np.ndarray) -> Layers:
     return layers
 
 
-def true_layers(frame: Frame) -> Layers:
-    """Return the scene of a frame that has a true one."""
-    return {"occupied": (frame.v != 0).reshape(frame.scenario.shape)}
-
-
 def true_scene(frame: Frame) -> Scene:
-    """Return the true shapes of a room that has surfaces, and otherwise the true voxels."""
+    """Return the voxels of a frame that has a true scene, with its shapes if it has surfaces."""
+    layers = {"occupied": (frame.v != 0).reshape(frame.scenario.shape)}
     if frame.scenario.surfaces and frame.shapes is not None:
         triangles = frame.shapes.triangles()
         if len(triangles):
-            return Surfaces(triangles, true_layers(frame))
-    return true_layers(frame)
+            return Scene(layers, triangles)
+    return Scene(layers)
 
 
-def image_layers(frame: Frame, estimate: Estimate) -> Layers:
+def image_scene(frame: Frame, estimate: Estimate) -> Scene:
     """Return a solver's image, judged against the true scene if the frame has one."""
     shape = frame.scenario.shape
     found = decide_occupied(frame.observation, estimate).reshape(shape)
-    if frame.v is None:
-        return {"occupied": found}
-    return judged((frame.v != 0).reshape(shape), found, frame.seen.reshape(shape))
+    layers: Layers = {"occupied": found}
+    if frame.v is not None:
+        layers = judged((frame.v != 0).reshape(shape), found, frame.seen.reshape(shape))
+    unexplored = None if estimate.unexplored is None else estimate.unexplored.reshape(shape)
+    return Scene(layers, boxes=estimate.boxes, unexplored=unexplored)
 
 
 def solid(layers: Layers) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A still picture of voxel scenes, in parallel projection from above a corner."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,19 +25,17 @@ from sweep.analysis.pictures.cubes import (
     STATED,
     STATED_COLOR,
     TILT,
-    TRACKS,
     WALL_EDGE,
     Layers,
     Scene,
     SceneBox,
-    Surfaces,
     best_turn,
     solid,
     unit_square,
 )
+from sweep.analysis.pictures.outlines import Outline, outlines_of
 from sweep.analysis.pictures.surfaces import surface_image
 
-_TRACK: dict[str, Any] = {"color": NODES["user"].color, "lw": 0.7, "marker": ".", "ms": 2}
 _RING: dict[str, Any] = {
     "color": STATED_COLOR,
     "marker": "o",
@@ -45,6 +43,7 @@ _RING: dict[str, Any] = {
     "markerfacecolor": "none",
     "markeredgewidth": 0.9,
 }
+OUTLINE_WIDTH = 0.7  # points
 EDGE_SHADE = 0.6  # the brightness of a cube's edges, relative to its faces
 TITLE_SHARE = 0.9  # of a panel's width that its title may take
 SHADOW_COLOR = "#D6D2CB"
@@ -87,31 +86,36 @@ class _Camera:
 
 
 def draw_scenes(
-    figure: FigureBase, scenes: Mapping[str, Scene], geometry: Geometry | SceneBox | None = None
+    figure: FigureBase,
+    scenes: Mapping[str, Scene | Layers],
+    geometry: Geometry | SceneBox | None = None,
+    turn: float | None = None,
 ) -> None:
-    """Draw scenes side by side, each under its title. A `geometry` adds metres, APs and users."""
-    first = next(iter(scenes.values()))
-    if isinstance(first, Surfaces):
-        first = first.layers
-    box = geometry if isinstance(geometry, SceneBox) else SceneBox.of(first, geometry)
-    camera = _Camera(best_turn(first))
+    """Draw scenes side by side, each under its title.
+
+    A `geometry` adds metres, APs and users. The camera's `turn` by default suits the first scene.
+    """
+    shown = [scene if isinstance(scene, Scene) else Scene(scene) for scene in scenes.values()]
+    box = geometry if isinstance(geometry, SceneBox) else SceneBox.of(shown[0].layers, geometry)
+    camera = _Camera(best_turn(shown[0].layers) if turn is None else turn)
     panels = figure.subplots(1, len(scenes), squeeze=False).flat
     title_width = TITLE_SHARE * _inches_wide(figure) / len(scenes)
-    for axes, (title, scene) in zip(panels, scenes.items(), strict=True):
+    for axes, title, scene in zip(panels, scenes, shown, strict=True):
         axes.set(aspect="equal", title=wrapped(plain(title), TEXT_SIZE, title_width))
         axes.set_axis_off()
         _draw_walls(axes, box, camera)
         _draw_rulers(axes, box, camera)
-        if isinstance(scene, Surfaces):
-            _draw_surfaces(axes, scene.triangles, camera)
+        if scene.triangles is None:
+            _draw_cubes(axes, scene.layers, box, camera)
         else:
-            _draw_cubes(axes, scene, box, camera)
-        _draw_tracks(axes, box, camera)
+            _draw_surfaces(axes, scene.triangles, camera)
+        for outline in outlines_of(scene, box):
+            _draw_outline(axes, outline, camera)
         _draw_nodes(axes, box, camera)
         axes.use_sticky_edges = False  # an image would leave no margin
         axes.margins(0.02)
         axes.autoscale_view()
-    _draw_legend(figure, scenes, box)
+    _draw_legend(figure, shown, box)
 
 
 def _inches_wide(figure: Any) -> float:
@@ -119,11 +123,11 @@ def _inches_wide(figure: Any) -> float:
     return float(figure.bbox.width / figure.dpi)
 
 
-def _draw_legend(figure: FigureBase, scenes: Mapping[str, Scene], box: SceneBox) -> None:
+def _draw_legend(figure: FigureBase, scenes: Sequence[Scene], box: SceneBox) -> None:
     keys: dict[str, Artist] = {}
-    for layers in scenes.values():
-        if not isinstance(layers, Surfaces) and len(layers) > 1:
-            for name, voxels in layers.items():
+    for scene in scenes:
+        if len(scene.layers) > 1:
+            for name, voxels in scene.layers.items():
                 paint = PAINTS[name]
                 keys[f"{name} ({voxels.sum():,})"] = Patch(
                     facecolor=(paint.color, paint.opacity), edgecolor="#555555", linewidth=0.4
@@ -132,8 +136,9 @@ def _draw_legend(figure: FigureBase, scenes: Mapping[str, Scene], box: SceneBox)
         keys[name] = Line2D([], [], markersize=5, linestyle="", **NODES[name]._asdict())
     if box.stated is not None:
         keys[STATED] = Line2D([], [], linestyle="", **_RING)
-    if box.tracks is not None:
-        keys[TRACKS] = Line2D([], [], **_TRACK)
+    for scene in scenes:
+        for outline in outlines_of(scene, box):
+            keys[outline.name] = Line2D([], [], color=outline.color)
     if keys:
         widths = [text_width(name, SMALL_TEXT_SIZE) + LEGEND_KEY_ROOM for name in keys]
         rows = math.ceil(sum(widths) / _inches_wide(figure))
@@ -248,13 +253,14 @@ def _draw_surfaces(axes: Axes, triangles: np.ndarray, camera: _Camera) -> None:
     axes.add_image(artist)
 
 
-def _draw_tracks(axes: Axes, box: SceneBox, camera: _Camera) -> None:
-    """Draw where each user walks, on the floor. It shows faintly through what stands before it."""
-    if box.tracks is not None:
-        for track in box.tracks.swapaxes(0, 1):
-            x, y = camera.project(track * (1, 1, 0)).T
-            axes.plot(x, y, alpha=0.7, zorder=_FAR_NODES, **_TRACK)
-            axes.plot(x, y, alpha=0.15, zorder=_NEAR_EDGES, **_TRACK)
+def _draw_outline(axes: Axes, outline: Outline, camera: _Camera) -> None:
+    """Draw lines over the cubes. Those on the floor only show faintly through them."""
+    lines = list(camera.project(outline.lines))
+    style: dict[str, Any] = {"colors": outline.color, "lw": OUTLINE_WIDTH, "label": outline.name}
+    if outline.on_floor:
+        axes.add_collection(LineCollection(lines, alpha=0.7, zorder=_FAR_NODES, **style))
+    opacity = 0.15 if outline.on_floor else 0.9
+    axes.add_collection(LineCollection(lines, alpha=opacity, zorder=_NEAR_EDGES, **style))
 
 
 def _draw_cubes(axes: Axes, layers: Layers, box: SceneBox, camera: _Camera) -> None:

@@ -25,7 +25,7 @@ from sweep.analysis.figures.drawing import draw_chart
 from sweep.analysis.figures.panels import Panels, lay_out
 from sweep.analysis.figures.roc import roc_chart
 from sweep.analysis.figures.style import PAGE, new_figure, render, styled
-from sweep.analysis.pictures.cubes import SceneBox, Surfaces, image_layers, true_layers, true_scene
+from sweep.analysis.pictures.cubes import SceneBox, image_scene, true_scene
 from sweep.analysis.pictures.still import draw_scenes
 from sweep.analysis.pooling import seeds_text
 from sweep.analysis.replay import rebuild, recompute
@@ -142,12 +142,8 @@ def scene_html(run: Stored, table: pa.Table) -> tuple[str, str]:
     imaged = _can_replay(run, row)
     try:
         frame, context, job = rebuild(folder, row, trial)
-        layers = true_layers(frame)
-        scenes = {"True scene": true_scene(frame)}
-        if imaged:
-            estimate = recompute(frame, context, job)
-            layers = image_layers(frame, estimate)
-            scenes[f"Image by {row['solver']}"] = layers
+        truth = true_scene(frame)
+        image = image_scene(frame, recompute(frame, context, job)) if imaged else truth
     except (InputError, RunError) as error:
         return "", paragraph([str(error)])
 
@@ -158,19 +154,21 @@ def scene_html(run: Stored, table: pa.Table) -> tuple[str, str]:
         if has(run, row, name):
             caption += f", {name}={shown(run, name, row[name])}"
     caption += "."
-    box = SceneBox.of_frame(layers, frame)
-    truth = scenes["True scene"]
+    box = SceneBox.of_frame(image.layers, frame)
     view = paragraph([caption, "Drag it, or use the arrow keys."])
-    view += view_markup(layers, box, truth.triangles if isinstance(truth, Surfaces) else None)
+    view += view_markup(image._replace(triangles=truth.triangles), box)
     if frame.geometry is None:
         return "", view
 
+    scenes = {"True scene": truth}
+    if imaged:
+        scenes[f"Image by {row['solver']}"] = image
     with styled():
         figure = new_figure(PAGE, 3.3)
         draw_scenes(figure, scenes, box)
-    image = _image(figure, "png", " and ".join(scenes))  # thousands of voxels are large as SVG
+    still = _image(figure, "png", " and ".join(scenes))  # thousands of voxels are large as SVG
     sentences = [caption, VOXEL_KEY] if imaged else [caption]
-    return _figure_html(figure, image) + paragraph(sentences), view
+    return _figure_html(figure, still) + paragraph(sentences), view
 
 
 def _can_replay(run: Stored, row: Row) -> bool:

@@ -125,14 +125,14 @@ if (canvas) {
     }
   };
 
-  const drawOutlines = () => scene.outlines.forEach(({ color, lines }, number) => {
-    if (hiddenOutlines.has(number)) return;
+  const drawOutlines = (floor) => scene.outlines.forEach(({ color, onFloor, lines }, number) => {
+    if (onFloor !== floor || hiddenOutlines.has(number)) return;
     pen.beginPath();
     for (const [start, end] of lines) {
       pen.moveTo(...project(start));
       pen.lineTo(...project(end));
     }
-    pen.strokeStyle = color;
+    [pen.strokeStyle, pen.lineWidth] = [color, 2];
     pen.stroke();
   });
 
@@ -173,9 +173,10 @@ if (canvas) {
     towards = [x * Math.cos(tilt), y * Math.cos(tilt), Math.sin(tilt)];
     pen.clearRect(0, 0, canvas.width, canvas.height);
     drawWalls();
+    drawOutlines(true);
     drawPoles(true);
     drawCubes();
-    drawOutlines();
+    drawOutlines(false);
     drawPoles(false);
     drawMarkers();
     drawStated();

@@ -3,7 +3,6 @@
 import base64
 import json
 from html import escape
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,40 +14,30 @@ from sweep.analysis.pictures.cubes import (
     STATED,
     STATED_COLOR,
     TILT,
-    TRACKS,
     WALL_EDGE,
     Layers,
+    Scene,
     SceneBox,
     best_turn,
 )
+from sweep.analysis.pictures.outlines import Outline, outlines_of
 from sweep.analysis.pictures.surfaces import sharp_edges
 
 SHAPES = "true shapes"
 SHAPES_COLOR = "#6B4A1E"
-MAX_LINES = 5000  # of one outline; more would make turning slow
+MAX_EDGES = 5000  # of the true shapes; more would make turning slow
 LINE_DECIMALS = 3
 
 
-class Outline(NamedTuple):
-    """Lines that are drawn over the cubes, and have a check box of their own."""
-
-    name: str
-    color: str
-    lines: np.ndarray  # (n, 2 ends, 3)
-
-
-def view_markup(layers: Layers, box: SceneBox, triangles: np.ndarray | None = None) -> str:
+def view_markup(shown: Scene, box: SceneBox) -> str:
     """Return a legend with check boxes, and a canvas that holds the scene.
 
-    `triangles` are the true shapes, whose edges are drawn.
+    True shapes are drawn by their edges, so that they hide no cube.
     """
-    outlines = []
-    if triangles is not None:
-        outlines.append(Outline(SHAPES, SHAPES_COLOR, sharp_edges(triangles)[:MAX_LINES]))
-    if box.tracks is not None:
-        on_floor = box.tracks * (1, 1, 0)
-        steps = np.stack([on_floor[:-1], on_floor[1:]], axis=2).reshape(-1, 2, 3)
-        outlines.append(Outline(TRACKS, NODES["user"].color, steps))
+    layers = shown.layers
+    outlines = outlines_of(shown, box)
+    if shown.triangles is not None:
+        outlines.append(Outline(SHAPES, SHAPES_COLOR, sharp_edges(shown.triangles)[:MAX_EDGES]))
     scene = json.dumps(_scene(layers, box, outlines), separators=(",", ":"))
     return (
         f"<p>{' '.join(_legend(layers, box, outlines))}</p>"
@@ -78,7 +67,11 @@ def _scene(layers: Layers, box: SceneBox, outlines: list[Outline]) -> dict[str, 
         "ticks": [box.ticks(axis) for axis in range(3)],
         "nodes": nodes,
         "outlines": [
-            {"color": outline.color, "lines": outline.lines.round(LINE_DECIMALS).tolist()}
+            {
+                "color": outline.color,
+                "onFloor": outline.on_floor,
+                "lines": outline.lines.round(LINE_DECIMALS).tolist(),
+            }
             for outline in outlines
         ],
         "stated": {"color": STATED_COLOR, "ties": ties},

@@ -5,10 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import run_small
+from PIL import Image
 
 import sweep
 from scenarios.room.faces import box_faces
-from sweep.analysis.pictures.cubes import SHADES, TRACKS
+from sweep.analysis.pictures.cubes import SHADES
+from sweep.analysis.pictures.outlines import BOXES, TRACKS, UNEXPLORED, box_edges
 from sweep.analysis.pictures.surfaces import sharp_edges, surface_image
 
 
@@ -36,14 +38,45 @@ def test_each_pixel_shows_its_nearest_surface(monkeypatch):
         assert row[0, 3] == row[-1, 3] == 0
 
 
-def test_a_walk_replays_with_its_shapes_and_tracks():
+def test_a_box_is_turned_from_x_towards_y():
+    corners = box_edges(np.array([(1, 2, 3, 2 * 2**0.5, 0, 4, np.pi / 4)])).reshape(-1, 3)
+    assert {tuple(corner) for corner in corners.round(9).tolist()} == {
+        (x, y, z) for x, y in ((0, 1), (2, 3)) for z in (1, 5)
+    }
+
+
+MAPPER = """
+import numpy as np
+import sweep
+
+def mapper(obs):
+    v = np.zeros((8, 8, 4))
+    history = []
+    for x in range(3):
+        v[x] = 1
+        history.append((v.ravel().copy(), None))
+    unexplored = np.zeros((8, 8, 4), bool)
+    unexplored[7, :5] = unexplored[6, :, 3] = True  # the second lies too high to be marked
+    boxes = np.array([(1, 1, 0.5, 1, 1, 1, 0.3)])
+    return sweep.Estimate(v=v.ravel(), history=history, boxes=boxes, unexplored=unexplored.ravel())
+"""
+
+
+def test_a_walk_replays_with_its_shapes_tracks_boxes_and_stages():
+    Path("mine.py").write_text(MAPPER)
     walk = {"scene": "living", "snapshots": 3, "grid": "8x8x4", "subcarriers": 2, "antennas": 2}
-    Path("mine.py").write_text("def full(obs): return [1.0] * len(obs.B)")
-    run = run_small("run", "office", solver="mine.py:full", score="f_25cm", trials=1, **walk)
-    replay = sweep.replay(run, solver="mine.py:full")
+    run = run_small("run", "office", solver="mine.py:mapper", score="f_25cm", trials=1, **walk)
+    replay = sweep.replay(run, solver="mine.py:mapper", out="map.gif")
     assert replay.matches and replay.counts["f_25cm"] == pytest.approx(replay.stored["f_25cm"])
-    truth, image = replay.figure.axes
-    assert (len(truth.images), len(image.images)) == (1, 0)
-    assert sum(len(line.get_xdata()) == 3 for line in truth.lines) == 2 * 2  # twice for each user
-    assert TRACKS in [text.get_text() for text in replay.figure.legends[0].texts]
+    truth, image, trace = replay.figure.axes
+    assert (len(truth.images), len(image.images), trace.get_xlabel()) == (1, 0, "Snapshots")
+    lines = {one.get_label(): len(one.get_paths()) for one in image.collections}
+    assert (lines[TRACKS], lines[BOXES], lines[UNEXPLORED]) == (2 * 2, 12, 5)
+    assert Image.open("map.gif").n_frames == 3
     assert "true shapes</label>" in sweep.report(run).read_text()
+
+
+def test_a_solver_without_a_history_is_not_animated():
+    run = run_small("run", solver="blind", channels="room", trials=1)
+    with pytest.raises(sweep.InputError, match="nothing to animate"):
+        sweep.replay(run, out="map.gif")
