@@ -5,6 +5,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,7 +73,7 @@ def trace(room: TrueRoom, own_scene: OwnScene | None = None) -> np.ndarray:
     """G (K, M, U), with absolute delays and at the physical scale of `scenarios.room.paths`."""
     G = _zero_channel(room)
     for link in traced_links(room, own_scene):
-        G[:, room.geometry.ap == link.ap, link.user] = link_channel(room, link, slice(None))
+        G[:, room.geometry.ap == link.ap, link.user] += link_channel(room, link, slice(None))
     return G
 
 
@@ -82,12 +83,26 @@ def trace_by_kind(room: TrueRoom, own_scene: OwnScene | None = None) -> dict[str
     for link in traced_links(room, own_scene):
         antennas = room.geometry.ap == link.ap
         for kind, G in enumerate(parts.values()):
-            G[:, antennas, link.user] = link_channel(room, link, link.kinds == kind)
+            G[:, antennas, link.user] += link_channel(room, link, link.kinds == kind)
     return parts
 
 
 def traced_links(room: TrueRoom, own_scene: OwnScene | None = None) -> Iterator[TracedLink]:
-    """Trace from each user to a few APs at a time, and yield the paths of each link."""
+    """Yield the paths of each link, and then any that pass through boards or bend round edges.
+
+    Those are traced apart. Among their many candidates, Sionna would lose a twentieth of the
+    reflected paths, strong ones too, and turning them on would not merely add to the channel.
+    """
+    yield from _trace_pass(replace(room, refraction=False, diffraction=False), own_scene)
+    if room.refraction or room.diffraction:
+        yield from _trace_pass(room, own_scene)
+
+
+def _trace_pass(room: TrueRoom, own_scene: OwnScene | None) -> Iterator[TracedLink]:
+    """Trace from each user to a few APs at a time.
+
+    If the room has refraction or diffraction, only the paths that have either are kept.
+    """
     geometry = room.geometry
     depth = _max_bounces(room) + (EXTRA_DEPTH_FOR_REFRACTION if room.refraction else 0)
     # Sionna silently drops the paths that it has no space for. A ray gives at most one to each AP
@@ -127,6 +142,8 @@ def traced_links(room: TrueRoom, own_scene: OwnScene | None = None) -> Iterator[
                     continue
                 paths = _SionnaPaths.of(found)
                 wanted = paths.valid & (_bounce_counts(rt, paths) <= _max_bounces(room))
+                if room.refraction or room.diffraction:
+                    wanted &= _is_refracted_or_diffracted(rt, paths)
                 for row, ap in enumerate(aps):
                     own = paths.chosen(row, np.flatnonzero(wanted[row]))
                     yield _link(rt, own, room, ap, user, walls)
@@ -142,6 +159,11 @@ def _bounce_counts(rt: Any, paths: _SionnaPaths) -> np.ndarray:
     kind = rt.InteractionType
     is_bounce = (paths.interactions != kind.NONE) & (paths.interactions != kind.REFRACTION)
     return np.asarray(is_bounce.sum(0))
+
+
+def _is_refracted_or_diffracted(rt: Any, paths: _SionnaPaths) -> np.ndarray:
+    kind = rt.InteractionType
+    return np.asarray(np.isin(paths.interactions, [kind.REFRACTION, kind.DIFFRACTION]).any(0))
 
 
 def _one_antenna(rt: Any, pattern: str) -> Any:
@@ -181,7 +203,7 @@ def _link(
 
     gains *= _element_gains(rt, room, ap, towards)
     if room.model_revision > FIRST_MODEL_REVISION:
-        gains *= diffuse_phases(is_diffuse.any(0), geometry.user_positions[user], ap)
+        gains *= _diffuse_phases(is_diffuse.any(0), room, ap, user)
     return TracedLink(
         ap=ap,
         user=user,
@@ -192,15 +214,18 @@ def _link(
     )
 
 
-def diffuse_phases(is_diffuse: np.ndarray, user_position: np.ndarray, ap: int) -> np.ndarray:
+def _diffuse_phases(is_diffuse: np.ndarray, room: TrueRoom, ap: int, user: int) -> np.ndarray:
     """A random phase factor for each diffuse path, and 1 for the others.
 
     Sionna gives a diffuse path only the phase of its length. Rays that land within a wavelength of
     each other would then add coherently, and the scattered power would grow with their number.
     The phases are seeded by the link, so that a room always gives the same channel.
     """
-    words = np.ascontiguousarray(user_position, "<f8").view("<u4").tolist()
-    cycles = np.random.default_rng([ap, *words]).random(len(is_diffuse))
+    position = np.ascontiguousarray(room.geometry.user_positions[user], "<f8")
+    seed = [ap, *position.view("<u4").tolist()]
+    if room.refraction or room.diffraction:
+        seed.append(1)  # the second pass has phases of its own
+    cycles = np.random.default_rng(seed).random(len(is_diffuse))
     return np.where(is_diffuse, np.exp(2j * np.pi * cycles), 1)
 
 
@@ -231,7 +256,7 @@ def _kinds(rt: Any, paths: _SionnaPaths, walls: list[int]) -> np.ndarray:
     is_diffuse = (paths.interactions == kind.DIFFUSE).any(0)
     only_furniture = (furniture_count == 1) & (wall_count == 0)
     conditions = {  # the first that holds decides
-        "others": np.isin(paths.interactions, [kind.REFRACTION, kind.DIFFRACTION]).any(0),
+        "others": _is_refracted_or_diffracted(rt, paths),
         "direct": ~meets.any(0),
         "mirror": (furniture_count == 0) & ~is_diffuse,
         "diffuse": furniture_count == 0,

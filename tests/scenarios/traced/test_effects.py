@@ -68,6 +68,15 @@ def test_a_wave_bends_round_a_knife_edge():
     assert decibels(abs(gain) ** 2) == pytest.approx(decibels(expected), abs=1)
 
 
+def test_refraction_and_diffraction_only_add_paths():
+    scenario = replace(rooms.LIVING, channels="sionna", users=1, antennas=1, subcarriers=2)
+    room = draw_room(replace(scenario, furniture_thickness_m=0.018), 0, 2, Inputs())
+    plain = tracer.trace_by_kind(room)
+    leaky = tracer.trace_by_kind(replace(room, refraction=True, diffraction=True))
+    assert not np.allclose(plain.pop("others"), leaky.pop("others"), atol=0)
+    assert all(np.array_equal(plain[kind], leaky[kind]) for kind in plain)
+
+
 def test_ten_times_the_rays_scatter_the_same_power(monkeypatch):
     room = rooms.rough_room_with_little_speckle(MODEL_REVISION)
     powers = []
