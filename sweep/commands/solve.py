@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,15 @@ import numpy as np
 import pyarrow as pa
 
 from scenarios.errors import InputError, unknown
+from scenarios.observation import Observation
 from solvers.estimate import Estimate, checked
 from solvers.metrics import SCORED, decide_occupied, score_against
 from solvers.registry import SOLVERS
 from solvers.settings import Settings
 from solvers.solver import GivenFrame, Sizes, Solver
 from sweep.analysis.tables.notebook import displayable
-from sweep.files.frames import FORMATS, FrameFile, read_frame, write_arrays
+from sweep.files.frame_reader import FrameFile, read_frame
+from sweep.files.frames import FORMATS, write_arrays
 from sweep.files.misfit import misfit
 from sweep.imaging.geometry_checks import check_placement
 from sweep.messages import notify
@@ -36,6 +39,7 @@ _SCHEMA = pa.schema(
     | dict.fromkeys(("occupied", "false_positives", "false_negatives"), pa.int64())
     | dict.fromkeys(("ber", "ser", "voer", "mse", "residual_db"), pa.float64())
     | dict.fromkeys(("iou", "f_score", "chamfer_m"), pa.float64())
+    | dict.fromkeys(("bler", "coded_ber", "nmse", "gmi", "f_10cm", "f_25cm"), pa.float64())
 )
 
 
@@ -56,12 +60,13 @@ def solve(
         format: That of the estimates: "npz" for NumPy, or "mat" for MATLAB.
         overwrite: Whether to replace estimates that exist.
         **settings: One value each for the solver's settings or options, such as `iterations=50`.
+            `score` may name the metrics nmse, gmi, f_10cm and f_25cm.
 
     Returns:
         A PyArrow table with a row for each file. Its scores are null unless the file holds the
-        truth, `v` or `X`. `residual_db` is the power that the estimate leaves of Y, over N0. It is
-        about 0 for a right estimate, unless scatterers lie off the voxels' centres, as they do in
-        a real room.
+        truth that they need. `residual_db` is the power that the estimate leaves of Y, over N0, on
+        a walk in its first snapshot. It is about 0 for a right estimate, unless scatterers lie off
+        the voxels' centres, as they do in a real room.
 
     Example:
         >>> import sweep
@@ -85,6 +90,10 @@ def solve(
     ignored = spec.ignored_settings(job.solver, geometries) & spec.axes.keys()
     if ignored:
         notify(f"Note: {job.solver} ignores {', '.join(sorted(ignored))}.")
+    unscored = [name for name in spec.scores if name not in _SCHEMA.names]
+    unscored += [metric.label for metric in spec.with_role("metric")]
+    if unscored:
+        notify(f"Note: solve does not measure {', '.join(unscored)}. Use launch with channels=DIR.")
     rows = [_solve(spec, job, path, target) for path, target in zip(paths, targets, strict=True)]
     return displayable(pa.Table.from_pylist(rows, _SCHEMA))
 
@@ -152,22 +161,49 @@ def _solve(spec: Spec, job: Job, path: Path, target: Path) -> dict[str, Any]:
     estimate = _estimate(spec, job, path, frame)
     occupied = decide_occupied(observation, estimate)
     row = {"file": str(path), "estimate": str(target), "occupied": np.count_nonzero(occupied)}
+    if estimate.X is not None:
+        X = observation.constellation.nearest(estimate.X)
+        first_X = X[0] if len(observation.snapshots) > 1 else X
+        row["residual_db"], causes = misfit(observation.snapshots[0], estimate.v, occupied, first_X)
+        if causes:
+            notify(f"Warning: the estimate does not explain {path}. {causes}", "yellow")
+    write_arrays(target, _arrays(frame, estimate, occupied))
+    return row | _scores(frame, estimate, spec.scores)
 
+
+def _arrays(frame: FrameFile, estimate: Estimate, occupied: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the variables of an estimate's file, in the conventions of the frame's file."""
+    observation = frame.observation
     arrays = {"v": estimate.v, "occupied": occupied}
     if observation.grid:
         arrays["v_grid"] = estimate.v.reshape(observation.grid, order=frame.order)
         arrays["occupied_grid"] = occupied.reshape(observation.grid, order=frame.order)
+    if estimate.boxes is not None:
+        arrays["boxes"] = estimate.boxes.copy()
+        arrays["boxes"][:, :3] += frame.origin  # their centres
     if estimate.X is not None:
         X = observation.constellation.nearest(estimate.X)
         arrays["X"] = X if frame.turn == 1 else np.round(X / frame.turn, SYMBOL_DECIMALS)
-        row["residual_db"], causes = misfit(observation, estimate.v, occupied, X)
-        if causes:
-            notify(f"Warning: the estimate does not explain {path}. {causes}", "yellow")
-    write_arrays(target, arrays)
-    return row | _scores(frame, estimate)
+    if estimate.llr is not None:
+        arrays["llr"] = estimate.llr
+        if observation.code is not None:
+            arrays["information"] = _decoded_bits(observation, estimate.llr)
+    return arrays
+
+
+def _decoded_bits(observation: Observation, llr: np.ndarray) -> np.ndarray:
+    """Return the information bits (U, codewords, k), on a walk after an axis of snapshots."""
+    from solvers.coding.decoding import decode  # it imports Numba, which is slow
+
+    assert observation.code is not None
+    if len(observation.snapshots) == 1:
+        return decode(observation.code, llr).information
+    return np.array([decode(observation.code, ratios).information for ratios in llr])
 
 
 def _tell_how_it_was_read(path: Path, frame: FrameFile) -> None:
+    for note in frame.notes:
+        notify(f"Note: {path}: {note}")
     if frame.turn != 1:
         notify(
             f"Note: the QPSK points of {path} lie on the axes, and so will the estimated symbols."
@@ -187,7 +223,10 @@ def _estimate(spec: Spec, job: Job, path: Path, frame: FrameFile) -> Estimate:
     call: Callable[[], object]
     if job.algorithm in SOLVERS:
         solver = _declaration(job.algorithm, frame)
-        call = partial(solver.load(), solver.given_view(_given(frame)), _settings(spec, job))
+        settings = _settings(spec, job)
+        if frame.observation.code is not None or {"nmse", "gmi"} & set(spec.scores):
+            settings = replace(settings, soft_outputs=True)
+        call = partial(solver.load(), solver.given_view(_given(frame)), settings)
     else:
         call = bind_solver(context, job, frame.observation)
     try:
@@ -197,10 +236,20 @@ def _estimate(spec: Spec, job: Job, path: Path, frame: FrameFile) -> Estimate:
         raise solver_failure(context, job, f"on {path}", error) from error
 
 
-def _scores(frame: FrameFile, estimate: Estimate) -> dict[str, Any]:
+def _scores(frame: FrameFile, estimate: Estimate, wanted: Collection[str]) -> dict[str, Any]:
     """Return the scores for which there is both a truth and an estimate."""
     measures = dict.fromkeys(SCORED, math.nan)
-    measures |= score_against(frame.observation, estimate, v=frame.v, X=frame.X, seen=frame.seen)
+    measures |= score_against(
+        frame.observation,
+        estimate,
+        v=frame.v,
+        X=frame.X,
+        seen=frame.seen,
+        G=frame.G,
+        information=frame.information,
+        solid=frame.solid,
+        wanted=wanted,
+    )
     scores = {}
     for name in _SCHEMA.names:
         value = METRICS[name].of(measures) if name in METRICS else measures.get(name, math.nan)

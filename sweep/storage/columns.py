@@ -43,11 +43,6 @@ SUMMARY_COLUMNS = (
 )
 
 
-def in_release_order(table: pa.Table) -> pa.Table:
-    is_comparison = "versus" in table.column_names
-    return order.in_order(table, order.COMPARISON if is_comparison else order.THRESHOLD)
-
-
 def without_taken_names(columns: Mapping[str, Any], taken: Collection[str]) -> dict[str, Any]:
     """Return the columns whose names are not `taken`. As in SQL, letter case does not count."""
     lowered = {name.lower() for name in taken}

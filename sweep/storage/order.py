@@ -52,6 +52,8 @@ LATER_COLUMNS = [
     "roc_empty",
     "f_10cm",
     "f_25cm",
+    "first_failed",
+    "second_failed",
 ]
 
 # The places of the columns that users' functions bring, and the metadata that marks their fields.

@@ -14,7 +14,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sweep.files.atomic import replacing, write_bytes, writing
+from sweep.files.atomic import rename, replacing, write_bytes, writing
 from sweep.storage.columns import conform
 from sweep.storage.origin import Origin
 
@@ -114,7 +114,7 @@ class Parts:
         """Finish or undo a `rewrite` that was cut short."""
         with writing(self._trials):
             if self._next.is_dir() and not self._trials.exists():
-                self._next.rename(self._trials)
+                rename(self._next, self._trials)
             self._trials.mkdir(exist_ok=True)
         for leftover in (self._next, self._old):
             shutil.rmtree(leftover, ignore_errors=True)
@@ -154,7 +154,7 @@ class Parts:
         damaged = self._folder / "damaged"
         with writing(damaged):
             damaged.mkdir(exist_ok=True)
-            path.replace(damaged / path.name)
+            rename(path, damaged / path.name)
 
     def rewrite(
         self,
@@ -188,7 +188,8 @@ class Parts:
                 self.add(pa.concat_tables(waiting), self._next)
             for path in set(self._trials.iterdir()) - merged:
                 _link_or_copy(path, self._next / path.name)
-            self._trials.rename(self._old)
+            shutil.rmtree(self._old, ignore_errors=True)  # a reader may have kept it last time
+            rename(self._trials, self._old)
         self.recover()
 
     def _read_for_merging(

@@ -271,3 +271,23 @@ def test_a_signal_during_the_summary_ends_the_program_once_all_is_saved(monkeypa
     with pytest.raises(Interrupted):
         run_small("run", **QUICK)
     assert pq.read_table("run/summary.parquet")["trials"].to_pylist() == [4]
+
+
+def test_a_file_that_a_reader_holds_on_windows_is_tried_again(monkeypatch):
+    expected, replace, refused = results(run_small("calm", **QUICK)), os.replace, set()
+
+    def busy_at_first(source, target):
+        """As Windows refuses to move a file or a folder that another program has open."""
+        if Path(target).name not in refused:
+            refused.add(Path(target).name)
+            error = PermissionError(errno.EACCES, "in use by another process")
+            error.winerror = 32
+            raise error
+        replace(source, target)
+
+    run_small("run", **QUICK)
+    monkeypatch.setattr(os, "replace", busy_at_first)
+    monkeypatch.setattr(os, "rename", busy_at_first)
+    run = run_small("run", redo=QUICK["solver"], **QUICK)
+    assert results(run) == expected and run.status["state"] == "finished"
+    assert {"status.json", "summary.parquet", ".trials-old", "trials"} <= refused
