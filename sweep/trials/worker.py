@@ -255,7 +255,8 @@ class Work:
 
 def _warm_up(job: Job, scenario: Scenario, outcome: Outcome) -> float:
     """Return the seconds that a trial spent on an import, a compilation or a mixture's fit."""
-    if scenario.surfaces and job.algorithm in _solvers_run:  # such a frame is slow every time
+    is_always_slow = scenario.surfaces or scenario.snapshots > 1
+    if is_always_slow and job.algorithm in _solvers_run:
         return 0.0
     is_long = outcome.setup_seconds > MIN_WARM_UP_SECONDS + outcome.measures.get("seconds", 0.0)
     return outcome.setup_seconds if is_long else 0.0
