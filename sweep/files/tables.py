@@ -120,8 +120,13 @@ def find_unit(table: Table, lines: Iterable[tuple[int, str]]) -> None:
 
 
 def _begins_with_hash_name(line: str) -> bool:
+    """Tell whether a line is a name such as #1 and a row's cells, be they sound or not."""
     name = _HASH_NAME.match(line)
-    return name is not None and has_three_numbers(line[name.end() :])
+    if name is None:
+        return False
+    rest = line[name.end() :]
+    separators = re.findall(r"[\t,;|]", rest.rstrip("\t,;| "))
+    return len(separators) >= 3 or sum(map(is_number, rest.split())) >= 2
 
 
 def _hash_names_are_rows(table: Table, lines: Sequence[str]) -> bool:
@@ -138,9 +143,8 @@ def _hash_names_are_rows(table: Table, lines: Sequence[str]) -> bool:
             hashed.append(table.cells(line))
         elif table.has_position(table.cells(line)):
             others.append(table.cells(line))
-    if not hashed or not all(map(table.has_position, hashed)):
-        return False
-    return not any(cells[0].isdecimal() for cells in others)
+    has_full_row = any(len(cells) == len(table.names) for cells in hashed)
+    return has_full_row and not any(cells[0].isdecimal() for cells in others)
 
 
 def _note_skipped_rows(table: Table, lines: Sequence[str], begins_row: BeginsRow) -> None:

@@ -35,6 +35,12 @@ def test_a_name_may_begin_with_a_hash(names, separator):
     assert read_scene(path).points.tolist() == POINTS
 
 
+@pytest.mark.parametrize("row", ["#1,ap,0,n/a,2.5", "#1,ap,,,2.5", "#1,ap,0,#REF!,2.5"])
+def test_a_faulty_row_with_such_a_name_is_no_comment(row):
+    with pytest.raises(sweep.InputError, match="line 2"):
+        read_layout(saved(f"name,kind,x,y,z\n{row}\nu,user,1,1,1\n"))
+
+
 def test_a_hash_inside_the_first_name_begins_no_comment():
     path = listed("name,kind,x,y,z", ["Lab 1 #A,ap", "Lab 1 # B,ap", "u,user"], ",")
     assert read_layout(path).aps.tolist() == POINTS[:2]
