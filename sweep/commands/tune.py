@@ -220,7 +220,7 @@ def _comparisons(
     run: Run, solvers: Sequence[str], metric: Metric
 ) -> dict[tuple[str, str], dict[str, Any]]:
     """Return the rows of `compare`, tuned minus untuned, by the tuned job's key."""
-    rows = {}
+    rows: dict[tuple[str, str], dict[str, Any]] = {}
     for solver in solvers:
         try:
             table = compare(run, tuned_name(solver), solver, metrics=metric.name)

@@ -22,7 +22,7 @@ from sweep.spec.variants import refuse_unless_settable
 Settings = dict[str, Any]  # a value for each tuned name
 Over = str | Mapping[str, Any] | Iterable[str]
 
-DIGITS = 3  # a candidate's value is rounded to about a thousandth of its range, so it can be typed
+DIGITS = 3  # a candidate's value is rounded to this many digits of its range, so it can be typed
 EDGE_SHARE = 0.05  # of a range: a winner this near to an end may do better beyond it
 
 
@@ -63,7 +63,7 @@ class Dimension:
             return round(value)
         if index in (0, count - 1):
             return low if index == 0 else high
-        return round(value, DIGITS - math.ceil(math.log10(width)) + 1) + 0.0  # no -0.0
+        return round(value, DIGITS - math.ceil(math.log10(width))) + 0.0  # no -0.0
 
     def contains(self, value: Any) -> bool:
         if self.scale == "list":
