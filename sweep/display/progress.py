@@ -30,6 +30,7 @@ class Progress:
         self.failed = 0  # of those
         self.waiting_for: str | None = None
         self.seconds_left = 0.0  # of CPU time, as last reported
+        self.later_trials = 0  # that the caller will ask for once these are done
         self._schedule = schedule
         self._seconds_to_checkpoints = 0.0  # the part of those that waits for no stopping rule
         self._computed = 0  # trials that this launch ran
@@ -81,8 +82,10 @@ class Progress:
             seconds_to_checkpoints += max(job.checkpoint - job.tally.count, 0) * cost
         scale = len(jobs) / max(len(sample), 1)
         self.seconds_left = scale * seconds
+        if trials:
+            self.seconds_left += self.later_trials * seconds / trials
         self._seconds_to_checkpoints = scale * seconds_to_checkpoints
-        return max(round(scale * trials), self._schedule.open)
+        return max(round(scale * trials), self._schedule.open) + self.later_trials
 
     def report(self) -> dict[str, Any]:
         """The progress, as status.json holds it."""
