@@ -13,7 +13,6 @@ from scenarios.frame import Frame
 from scenarios.priors import DiscretePrior
 from scenarios.room.geometry import Geometry
 from sweep.files.atomic import write_bytes
-from sweep.files.frame_reader import FrameFile, read_frame  # noqa: F401
 from sweep.files.matlab_v5 import FILE_HEADER_BYTES
 from sweep.files.positions import geometry_arrays
 from sweep.files.room_file import WALK_VARIABLES
