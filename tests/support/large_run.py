@@ -30,13 +30,21 @@ def invent(out, axes, trials):
         table, n = jobs.take(job), len(job)
         errors, false, missed = rng.binomial((720, 504, 8), (0.02, 0.001, 0.1), (n, 3)).T
         columns = {
-            "trial": trial, "status": pa.repeat("ok", n), "bits": np.full(n, 720),
-            "bit_errors": errors, "symbols": np.full(n, 360), "symbol_errors": errors,
-            "voxels": np.full(n, 512), "false_positives": false, "false_negatives": missed,
-            "voxel_mse": rng.random(n) / 1000, "unseen_voxels": np.zeros(n, int),
-            "iou": (8 - missed) / (8 + false), "f_score": (8 - missed) / (8 + (false - missed) / 2),
+            "trial": trial,
+            "status": pa.repeat("ok", n),
+            "bits": np.full(n, 720),
+            "bit_errors": errors,
+            "symbols": np.full(n, 360),
+            "symbol_errors": errors,
+            "voxels": np.full(n, 512),
+            "false_positives": false,
+            "false_negatives": missed,
+            "voxel_mse": rng.random(n) / 1000,
+            "unseen_voxels": np.zeros(n, int),
+            "iou": (8 - missed) / (8 + false),
+            "f_score": (8 - missed) / (8 + (false - missed) / 2),
             "seconds": rng.random(n) / 100,
-        }  # fmt: skip
+        }
         given = dict(zip(table.column_names, table.columns, strict=True))
         Parts(out).add(conform(pa.table(given | columns), trial_schema({})))
 

@@ -15,15 +15,29 @@ FIXTURES = ROOT / "tests/fixtures/format-2"
 ROOM_SOLVERS = ["al-isac", "bi-isac", "turbo-ep", "genie", "turbo-sbl", "backprojection", "omp"]
 SWEEPS = {
     "paper": {
-        "grid": 6, "slots": 40, "iterations": 40, "snr_db": "-3,6", "voxel_prior": "binary,levels",
+        "grid": 6,
+        "slots": 40,
+        "iterations": 40,
+        "snr_db": "-3,6",
+        "voxel_prior": "binary,levels",
     },
     "room": {
-        "solver": [*ROOM_SOLVERS, "run/inputs/2cd1b199a6c2/mine.py:direct"], "channels": "room",
-        "room_m": "3x3x2.5", "grid": "6x6x5", "scene": "furniture", "occupancy": 0.05,
-        "layout": "run/inputs/b3d69fc3a13a.yaml", "antennas": 9, "users": 3, "subcarriers": 8,
-        "slots": 40, "iterations": 20, "snr_db": "0,20", "scatterers": "anywhere,centre",
+        "solver": [*ROOM_SOLVERS, "run/inputs/2cd1b199a6c2/mine.py:direct"],
+        "channels": "room",
+        "room_m": "3x3x2.5",
+        "grid": "6x6x5",
+        "scene": "furniture",
+        "occupancy": 0.05,
+        "layout": "run/inputs/b3d69fc3a13a.yaml",
+        "antennas": 9,
+        "users": 3,
+        "subcarriers": 8,
+        "slots": 40,
+        "iterations": 20,
+        "snr_db": "0,20",
+        "scatterers": "anywhere,centre",
     },
-}  # fmt: skip
+}
 
 
 def copied(name):
@@ -59,8 +73,10 @@ def test_every_solver_replays_in_a_room(solver):
 def test_new_columns_come_after_the_released_ones():
     run = sweep.open_run(copied("room"))
     tables = {
-        "trials": run.trials, "summary": run.summary, "sweep.summary": sweep.summary(run),
+        "trials": run.trials,
+        "summary": run.summary,
+        "sweep.summary": sweep.summary(run),
         "compare": sweep.compare(run, "omp", "genie"),
-    }  # fmt: skip
+    }
     for name, released in json.loads((FIXTURES / "room-columns.json").read_text()).items():
         assert tables[name].column_names[: len(released)] == released, name
