@@ -47,7 +47,7 @@ class Recorder:
         columns = self._result_columns([results for _, results in held])
         columns |= self._job_columns([piece for done, _ in held for piece in done])
         size = len(columns["trial"])
-        for field in self._folder.schema:
+        for field in self._folder.schema:  # the two above leave out what is null in every row
             if field.name not in columns:
                 columns[field.name] = pa.nulls(size, field.type)
         self._folder.append(pa.table({name: columns[name] for name in self._folder.schema.names}))
@@ -69,7 +69,8 @@ class Recorder:
         schema = self._folder.schema
         measures = np.concatenate([results.measures.T for results in held], axis=1)
         for name, values in zip(self._measures, measures, strict=True):
-            if name in schema.names and not is_option(schema.field(name)):
+            has_column = name in schema.names and not is_option(schema.field(name))
+            if has_column and not np.isnan(values).all():
                 columns[name] = nullable(values, schema.field(name).type)
         for name in {name for lists in series.values() for name in lists}:
             lists = (series.get(row, {}).get(name) for row in range(size))
@@ -88,6 +89,8 @@ class Recorder:
         columns = {"trial": pa.array(np.concatenate([_array(piece.trials) for piece in pieces]))}
         jobs = self._folder.manifest.with_file_names(self._folder.jobs(distinct_jobs))
         for name in jobs.column_names:
+            if jobs[name].null_count == len(jobs):
+                continue
             values = jobs[name].combine_chunks()
             if values.type == pa.string():
                 values = values.dictionary_encode()
