@@ -284,24 +284,3 @@ def score_history(
         mse.append(float(np.mean(abs(scene - truth) ** 2)))
         ser.append(None if symbols is None else float(np.mean(labels(symbols) != sent)))
     return mse, ser
-
-
-class Counts(NamedTuple):
-    """The errors of an estimate. What has no estimate or no truth is NaN."""
-
-    bits: float
-    bit_errors: float
-    symbols: float
-    symbol_errors: float
-    voxels: float
-    false_positives: float
-    false_negatives: float
-    voxel_mse: float
-
-
-def count_errors(
-    observation: Observation, estimate: Estimate, v: np.ndarray | None, X: np.ndarray | None
-) -> Counts:
-    """Count the errors of `estimate` against the true scene `v` and the true data `X`."""
-    scores = score_against(observation, estimate, v=v, X=X)
-    return Counts(**{name: scores.get(name, math.nan) for name in Counts._fields})

@@ -7,6 +7,7 @@ spread gives its error, so intervals, stopping rules and paired comparisons trea
 values of any other score.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +20,9 @@ from sweep.stats.metrics import METRICS, Limits
 
 # The curve's slope at a false-alarm rate is taken between rates this factor below and above it.
 SLOPE_WINDOW = 2.0
+# A threshold must leave this many false alarms in all frames together. With one or two, pd came
+# out 0.03 to 0.05 too high in simulations, and its interval held the truth only 78 % of the time.
+MIN_FALSE_ALARMS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +64,11 @@ class Detections:
     def empty_voxels(self) -> int:
         """Over all frames."""
         return int(self.empty.sum())
+
+    @property
+    def lowest_false_alarm(self) -> float:
+        """The lowest false-alarm rate at which these frames can measure `pd`."""
+        return MIN_FALSE_ALARMS / self.empty_voxels if self.empty_voxels else math.inf
 
     @cached_property
     def corners(self) -> tuple[np.ndarray, np.ndarray]:
@@ -113,11 +122,9 @@ def _auc_values(detections: Detections) -> np.ndarray:
 
 
 def _pd_values(detections: Detections, false_alarm: float) -> np.ndarray:
-    """The share of occupied voxels above the threshold that gives exactly `false_alarm`.
-
-    A rate at which all frames together would not have one false alarm cannot be measured.
-    """
-    if not detections.occupied_voxels or false_alarm * detections.empty_voxels < 1 - 1e-9:
+    """The share of occupied voxels above the threshold that gives exactly `false_alarm`."""
+    is_too_low = false_alarm < detections.lowest_false_alarm * (1 - 1e-9)  # beyond rounding
+    if is_too_low or not detections.occupied_voxels:
         return np.full(detections.frames, np.nan)
     pd, by_occupied = detections.influence(detections.occupied, _detected(detections, false_alarm))
     if pd in (0, 1) or false_alarm >= 1:

@@ -28,7 +28,7 @@ def test_two_gaussians_give_their_closed_form():
 
 def test_one_threshold_serves_all_frames():
     """Each frame alone is perfect, but the second's empty voxels outrank the first's occupied."""
-    occupied = np.arange(12) < 2
+    occupied = np.arange(120) < 20
     frames = [(occupied + 0.0, occupied), (occupied + 5.0, occupied)]
     assert figures(frames, 0.1) == pytest.approx((0.75, 0.5))
 
@@ -58,8 +58,8 @@ def test_a_constant_statistic_is_the_diagonal():
 
 def test_what_the_frames_cannot_show_is_not_measured():
     frames = draw_frames(np.random.default_rng(0), 2, shift=1.0)
-    auc, pd = figures(frames, 1e-4)
-    assert auc > 0.5 and np.isnan(pd)
+    auc, pd = figures(frames, 4 / 1008)
+    assert auc > 0.5 and np.isnan(pd) and figures(frames, 5 / 1008)[1] >= 0
     assert np.isnan(figures([(np.arange(9.0), np.zeros(9, bool))], 0.5)).all()
     partly = roc.Detections.of([*detections_of(frames), None])
     assert np.isnan(roc.trial_values(partly, 0.1)["auc"]).tolist() == [True] * 3
