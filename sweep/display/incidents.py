@@ -81,12 +81,12 @@ class Incidents:
         self._running_since = {}
         for batch in running:
             job, trials, _ = batch[0]
-            if len(batch) > 1 or len(trials) > 1 or job.solver in excused:
+            if len(batch) > 1 or len(trials) > 1 or job.algorithm in excused:
                 continue
             since = earlier.get((job, trials[0]), now)
             self._running_since[job, trials[0]] = since
             allowed = stuck_after_seconds(batch)
-            if job.solver in SOLVERS:  # it may be compiling, on a node that has just joined
+            if job.algorithm in SOLVERS:  # it may be compiling, on a node that has just joined
                 allowed += FIRST_CALL_SECONDS
             if now - since > allowed:
                 self.slow(batch, now - since)
