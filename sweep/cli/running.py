@@ -185,7 +185,7 @@ def threshold(
     format: Formats = Format.table,
     quiet: Quiet = False,
 ) -> None:
-    """Find the SNR, or another parameter, at which each solver meets a target.
+    """Find the SNR, or another value, at which a target is met.
 
     Give the range to search as START:END:
 

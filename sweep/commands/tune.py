@@ -118,9 +118,8 @@ def tune(
 
     search_spec = spec_of_search(spec, space, solvers)
     searches = plan_searches(spec, search_spec, space, trials_of_search, placement.memory)
-    with hold(path, spec, redone):  # a folder that does not fit is refused before the search
-        pass
-    _note_before_search(spec, objective, solvers)
+    for note in findings.notes_on_setup(spec, space, objective, solvers):
+        notify(note)
 
     options: dict[str, Any] = {
         "retry_failed": retry_failed,
@@ -128,16 +127,18 @@ def tune(
         "deadline": deadline,
     }
     with placement.executor() as executor:
-        known = {*solvers, *spec.plugins}
-        redone_in_search = [name for name in redone if name in known]
-        search_path = path / SEARCH_FOLDER
-        with open_session(
-            search_path, search_spec, executor, redo=redone_in_search, **options
-        ) as session:
-            if progress:
-                trials = len(searches) * trials_of_search
-                notify(f"Searching with up to {trials:,} trials, into {search_path}")
-            run_races(session, searches, objective)
+        # Held from the start, so that a folder that does not fit is refused before the search.
+        with hold(path, spec, redone) as folder:
+            folder.write_status("running", {"waiting_for": f"the search, in {SEARCH_FOLDER}/"})
+            in_search = [name for name in redone if name in solvers or name in spec.plugins]
+            search_path = path / SEARCH_FOLDER
+            with open_session(
+                search_path, search_spec, executor, redo=in_search, **options
+            ) as session:
+                if progress:
+                    trials = len(searches) * trials_of_search
+                    notify(f"Searching with up to {trials:,} trials, into {search_path}")
+                run_races(session, searches, objective)
         if session.out_of_time:
             raise RunError("The search ran out of time, so there is no winner to test yet.")
         adopt_winners(spec, searches)
@@ -193,26 +194,6 @@ def _refuse_older_model(path: Path) -> None:
     if os.path.isfile(path / "run.json") and read_manifest(path).model_revision != MODEL_REVISION:
         raise InputError(
             f"{path} was begun by a release with another model of the world. Choose another --out."
-        )
-
-
-def _note_before_search(spec: Spec, metric: Metric, tuned: Sequence[str]) -> None:
-    twins = map(tuned_name, tuned)
-    untouched = dict.fromkeys(spec.axes["solver"]).keys() - {*tuned, *twins}
-    if untouched:
-        notify(
-            f"Note: nothing in --over has an effect on {', '.join(sorted(untouched))}, so only "
-            "the others are tuned."
-        )
-    if not metric.directed:
-        notify(
-            f"Note: the search takes a higher {metric.name} to be better. If a lower one is, add "
-            f"`{metric.name}.higher_is_better = False` below the function."
-        )
-    if spec.library.inputs.sets or spec.library.inputs.channels:
-        notify(
-            "Note: the search and the test draw other data and noise, but use the same stored "
-            "channels. For a test on unseen channels, launch the winners on another set."
         )
 
 

@@ -12,7 +12,7 @@ from sweep.spec.spec import Spec
 from sweep.stats.metrics import Metric
 from sweep.storage.columns import TYPES
 from sweep.tuning.race import Candidate
-from sweep.tuning.search import Search, tuned_job
+from sweep.tuning.search import Search, tuned_job, tuned_name
 from sweep.tuning.space import Dimension, count_combinations
 
 MAX_LISTED = 4  # searches that one note names
@@ -75,6 +75,36 @@ def _results_of(spec: Spec, search: Search, candidate: Candidate, metric: Metric
         "winner": candidate is search.race.winner,
         "point": job.point if job else None,
     }
+
+
+def notes_on_setup(
+    spec: Spec, space: Sequence[Dimension], metric: Metric, tuned: Sequence[str]
+) -> Iterator[str]:
+    """Yield what the user should know before the search. `tuned` are the solvers in it."""
+    taking_part = {*tuned, *map(tuned_name, tuned)}
+    others = [solver for solver in dict.fromkeys(spec.axes["solver"]) if solver not in taking_part]
+    if others:
+        yield (
+            f"Note: nothing in --over has an effect on {', '.join(others)}, so only the others "
+            "are tuned."
+        )
+    if not metric.directed:
+        yield (
+            f"Note: the search takes a higher {metric.name} to be better. If a lower one is, add "
+            f"`{metric.name}.higher_is_better = False` below the function."
+        )
+    if spec.library.inputs.sets or spec.library.inputs.channels:
+        yield (
+            "Note: the search and the test draw other data and noise, but use the same stored "
+            "channels. For a test on unseen channels, launch the winners on another set."
+        )
+    of_layouts = {name for plugin in spec.with_role("layout") for name in plugin.options}
+    places_nodes = any(dimension.name in of_layouts for dimension in space)
+    if places_nodes and spec.axes.get("snr_reference") != ["budget"]:
+        yield (
+            "Note: each candidate layout has its own noise level here, which cancels its path "
+            "loss. For one noise level, add snr_reference=budget."
+        )
 
 
 def notes_on_search(spec: Spec, searches: Sequence[Search]) -> Iterator[str]:

@@ -92,6 +92,11 @@ class Race:
     def spent(self) -> int:
         return sum(candidate.trials for candidate in self.candidates)
 
+    def left_after(self, trials: int) -> int:
+        """Return the budget that will be left once each survivor has had `trials`."""
+        in_round = sum(trials - candidate.trials for candidate in self.survivors)
+        return self._budget - self.spent - in_round
+
     def next_round(self) -> int | None:
         """Return how many trials in all each survivor is to have next, or None at the end."""
         affordable = (self._budget - self.spent) // len(self.survivors)

@@ -200,6 +200,7 @@ def run_races(session: Session, searches: Sequence[Search], metric: Metric) -> N
         rounds = {search: search.race.next_round() for search in searches}
         running = {search: trials for search, trials in rounds.items() if trials}
         if not running:
+            session.progress.later_trials = 0
             return
         wanted: dict[tuple[str, str], tuple[Job, int]] = {}  # two races may share a job
         for search, trials in running.items():
@@ -209,6 +210,9 @@ def run_races(session: Session, searches: Sequence[Search], metric: Metric) -> N
                 wanted[job.key] = job, max(trials, so_far)
         for job, trials in wanted.values():
             session.want(job, Controls(trials=trials, stop_on=(metric.name,)))
+        session.progress.later_trials = sum(
+            search.race.left_after(trials) for search, trials in running.items()
+        )
         finished = {stopped.job.key: stopped for stopped in session.stopping()}
         if session.out_of_time:
             return
