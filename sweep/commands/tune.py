@@ -117,7 +117,9 @@ def tune(
     deadline = time.monotonic() + time_budget if time_budget else None
 
     search_spec = spec_of_search(spec, space, solvers)
-    searches = plan_searches(spec, search_spec, space, trials_of_search, placement.memory)
+    searches = plan_searches(
+        spec, search_spec, space, trials_of_search, objective, placement.memory
+    )
     for note in findings.notes_on_setup(spec, space, objective, solvers):
         notify(note)
 

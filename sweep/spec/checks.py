@@ -109,6 +109,8 @@ def frame_jobs(spec: Spec, elsewhere: bool = False) -> list[Job]:
     ]
     jobs: dict[tuple[Any, ...], Job] = {}
     for job in expand(spec):
+        if job.fixed:  # a variant's frames may differ from those of the point whose id it shares
+            job = Job.at(job.solver, job.values, job.options, algorithm=job.algorithm)
         scenario, _ = job.parts()
         jobs.setdefault((scenario, *map(job.values.get, frame_options)), job)
     checker = Checker(spec, memory=None, elsewhere=elsewhere)
@@ -147,6 +149,10 @@ class Checker:
     def print_notes(self) -> None:
         for note in list(self._notes)[:MAX_NOTES]:
             notify(note)
+        if len(self._notes) > MAX_NOTES:
+            notify(
+                f"Note: {len(self._notes) - MAX_NOTES:,} more notes on this sweep are not shown."
+            )
 
     def refuse_unmeasured_metrics(self) -> None:
         """After all points: refuse a metric that was asked for, and that none of them has."""
@@ -158,7 +164,8 @@ class Checker:
         for scenario, inputs in self._rooms_to_probe.values():
             if not (scenario.world.traced and missing_requirement()):
                 note = silent_link_note(scenario, self._spec.controls.seed, inputs)
-                self.add_notes([note] if note else [])
+                if note:  # first, so that it is never among those not shown
+                    self._notes = {note: None} | self._notes
 
     def check_job(self, job: Job) -> None:
         """Refuse a job that cannot run."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from scenarios.errors import InputError
 from solvers.registry import DEFAULT_SOLVERS, SOLVERS
+from sweep.messages import notify
 from sweep.parameters.declared import NAMES, fold, match
 from sweep.parameters.names import is_label, resolve
 from sweep.spec.axes import read_axis
@@ -72,11 +73,23 @@ def read_solvers(spec: Spec, entry: Entry | None, definitions: Mapping[str, Entr
         with located(entry):
             items = items_of(entry, [*SOLVERS, *definitions])
             solvers = [solver_label(spec, item, entry, definitions) for item in items]
+        _note_unused(definitions, solvers, entry)
     spec.axes["solver"] = solvers
     for name in solvers:
         if name in definitions:
             with located(definitions[name]):
                 spec.variants[name] = SolverVariant(_algorithm(spec, definitions[name]), {})
+
+
+def _note_unused(definitions: Mapping[str, Entry], solvers: list[str], entry: Entry) -> None:
+    """An argument may pick among a file's variants. Otherwise one left out is likely a slip."""
+    unused = [
+        name
+        for name, definition in definitions.items()
+        if name not in solvers and (entry.in_file or not definition.in_file)
+    ]
+    if unused:
+        notify(f"Note: the variants that `solver` does not name are not run: {', '.join(unused)}.")
 
 
 def _algorithm(spec: Spec, definition: Entry) -> str:

@@ -177,7 +177,7 @@ def notes_on_test(
         elif row["verdict"] == "undecided":
             unclear.append(search)
     if untested:
-        yield f"Note: there are no trials yet to test the winner of {_listed(spec, untested)}."
+        yield f"Note: too few test trials to give {metric.name} for {_listed(spec, untested)}."
     if no_gain:
         yield f"Note: tuning gained nothing in {metric.name} for {_listed(spec, no_gain)}."
     if unclear:

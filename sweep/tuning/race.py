@@ -20,7 +20,8 @@ from sweep.tuning.space import (
 )
 
 # There are as many candidates as can have this many trials in the first round.
-MIN_FIRST_TRIALS = 4
+USUAL_FIRST_TRIALS = 4
+MIN_CANDIDATES = 4
 MAX_CANDIDATES = 1024  # a larger budget goes into more trials for each
 MAX_FULL_LIST = 64  # all combinations of lists are tried up to this many, even on fewer trials
 MIN_BUDGET = 16
@@ -48,13 +49,15 @@ class Candidate:
         return self.failed, self.loss
 
 
-def propose(space: Sequence[Dimension], untuned: Settings, budget: int) -> list[Candidate]:
-    """Return the candidates for a race of `budget` trials.
+def propose(
+    space: Sequence[Dimension], untuned: Settings, budget: int, min_trials: int = 1
+) -> list[Candidate]:
+    """Return the candidates for a race of `budget` trials, in which each needs `min_trials`.
 
     The untuned settings come first if they lie in the space, so that they win a tie.
     """
-    count = _affordable_candidates(budget)
-    if count_combinations(space) <= max(count, min(MAX_FULL_LIST, budget // 2)):
+    count = _affordable_candidates(budget, max(min_trials, USUAL_FIRST_TRIALS))
+    if count_combinations(space) <= max(count, min(MAX_FULL_LIST, budget // (2 * min_trials))):
         proposals = all_combinations(space)
     else:
         proposals = sobol_points(space, count)
@@ -64,12 +67,17 @@ def propose(space: Sequence[Dimension], untuned: Settings, budget: int) -> list[
     return [Candidate(settings, untuned=settings == untuned) for settings in distinct.values()]
 
 
-def _affordable_candidates(budget: int) -> int:
+def smallest_budget(min_trials: int) -> int:
+    """Return the budget for `min_trials` of the fewest candidates and of the untuned one."""
+    return max(MIN_BUDGET, (MIN_CANDIDATES + 1) * min_trials)
+
+
+def _affordable_candidates(budget: int, first_trials: int) -> int:
     """Return a power of two. A race of 2**n candidates has n rounds."""
-    count = 4
+    count = MIN_CANDIDATES
     while count < MAX_CANDIDATES:
         doubled = 2 * count
-        if doubled * MIN_FIRST_TRIALS * math.log2(doubled) > budget:
+        if doubled * first_trials * math.log2(doubled) > budget:
             break
         count = doubled
     return count
@@ -78,10 +86,11 @@ def _affordable_candidates(budget: int) -> int:
 class Race:
     """The caller alternates: `next_round`, `record` for each of the `survivors`, `end_round`."""
 
-    def __init__(self, candidates: Sequence[Candidate], budget: int) -> None:
+    def __init__(self, candidates: Sequence[Candidate], budget: int, min_trials: int = 1) -> None:
         self.candidates = list(candidates)
         self.survivors = list(candidates)  # after a round, the best first
         self._budget = budget
+        self._min_trials = min_trials
         self._rounds_left = max(round(math.log2(len(candidates))), 1)
 
     @property
@@ -102,7 +111,8 @@ class Race:
         affordable = (self._budget - self.spent) // len(self.survivors)
         if self._rounds_left == 0 or affordable == 0:
             return None
-        return self.winner.trials + max(affordable // self._rounds_left, 1)
+        share = max(affordable // self._rounds_left, 1)
+        return max(self.winner.trials + share, self._min_trials)
 
     def end_round(self) -> None:
         """Drop the worse candidates. Any that tie with the last to be kept are kept too.

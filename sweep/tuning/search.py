@@ -1,11 +1,13 @@
 """The search of `tune`: a race for each solver at each point, run through a session."""
 
 import hashlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from scenarios.errors import InputError
+from sweep.messages import values_text
 from sweep.parameters.declared import PARAMETERS, Controls
 from sweep.session.session import Session
 from sweep.spec.checks import MAX_JOBS, Checker
@@ -13,10 +15,11 @@ from sweep.spec.jobs import Job, factors, job_at, points
 from sweep.spec.spec import SolverVariant, Spec
 from sweep.spec.variants import has_effect
 from sweep.stats.metrics import Metric
-from sweep.tuning.race import Candidate, Race, propose
+from sweep.tuning.race import Candidate, Race, propose, smallest_budget
 from sweep.tuning.space import Dimension, Settings
 
 TUNED_SUFFIX = "-tuned"
+MIN_FALSE_ALARMS = 10  # expected in a first round by pd; they fix its rate to about a third
 
 
 @dataclass(eq=False)
@@ -119,7 +122,12 @@ def spec_of_search(spec: Spec, space: Sequence[Dimension], solvers: Sequence[str
 
 
 def plan_searches(
-    spec: Spec, search_spec: Spec, space: Sequence[Dimension], budget: int, memory: int | None
+    spec: Spec,
+    search_spec: Spec,
+    space: Sequence[Dimension],
+    budget: int,
+    metric: Metric,
+    memory: int | None,
 ) -> list[Search]:
     """Return a search for each solver at each point where something can be tuned."""
     checker = Checker(search_spec, memory)
@@ -132,13 +140,14 @@ def plan_searches(
             if not own_space or untuned.key in searches:
                 continue
             start = {one.name: _untuned_value(spec, solver, one.name) for one in own_space}
-            candidates = propose(own_space, start, budget)
+            min_trials = _trials_to_measure(spec, untuned, metric, budget)
+            candidates = propose(own_space, start, budget, min_trials)
             jobs, refused = _jobs_of(candidates, search_spec, solver, values, checker)
             searches[untuned.key] = Search(
                 values=values,
                 untuned=untuned,
                 space=own_space,
-                race=Race(list(jobs), budget),
+                race=Race(list(jobs), budget, min_trials),
                 jobs=jobs,
                 refused=refused,
             )
@@ -149,6 +158,25 @@ def plan_searches(
                     "solvers. Tune at fewer points, or lower the budget."
                 )
     return list(searches.values())
+
+
+def _trials_to_measure(spec: Spec, job: Job, metric: Metric, budget: int) -> int:
+    """Return the fewest trials on which a candidate can be judged.
+
+    pd needs enough empty voxels to place its threshold at the false-alarm rate.
+    """
+    if not metric.pooled or metric.name != "pd":
+        return 1
+    scenario, _ = job.parts()
+    false_alarm = spec.controls.false_alarm
+    alarms_per_trial = max(scenario.voxels - scenario.occupied, 1) * false_alarm
+    trials = math.ceil(MIN_FALSE_ALARMS / alarms_per_trial)
+    if budget < smallest_budget(trials):
+        raise InputError(
+            f"pd at false_alarm={false_alarm:g} needs {trials:,} trials of each candidate. Raise "
+            f"the budget to {smallest_budget(trials):,} or more, or tune by auc."
+        )
+    return trials
 
 
 def _affects_job(spec: Spec, job: Job, dimension: Dimension) -> bool:
@@ -221,6 +249,12 @@ def run_races(session: Session, searches: Sequence[Search], metric: Metric) -> N
                 stopped = finished[search.jobs[candidate].key]
                 stopped.require([metric.name])
                 candidate.record(trials, stopped.tally.losses(metric.name, trials))
+                if math.isnan(candidate.loss):  # it would compare as neither better nor worse
+                    raise InputError(
+                        f"{metric.name} has no value for {stopped.job.solver} with "
+                        f"{values_text(candidate.settings)} after {trials:,} trials. Raise the "
+                        "budget, or choose another metric."
+                    )
             search.race.end_round()
 
 

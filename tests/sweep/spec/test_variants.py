@@ -6,6 +6,7 @@ import pytest
 from helpers import run_small, toy
 
 import sweep
+from sweep.spec.checks import frame_jobs
 from sweep.spec.jobs import expand
 from sweep.spec.loading import load_spec
 
@@ -76,6 +77,17 @@ def test_a_variant_may_switch_on_what_other_parameters_need():
     spec = load_spec([{"variants": coded, "solver": "coded,turbo-ep", "code_rate": [0.5, 0.75]}])
     rates = [(job.solver, job.values.get("code_rate")) for job in expand(spec)]
     assert rates == [("coded", 0.5), ("coded", 0.75), ("turbo-ep", None)]
+
+
+def test_one_that_is_not_run_gets_a_note(capsys):
+    load_spec(["paper-snr", {"variants": EARLY}])
+    assert "are not run: early" in capsys.readouterr().err
+
+
+def test_frames_that_a_variant_changes_are_a_point_of_their_own():
+    variants = {"long": {"solver": "bi-isac", "pilot_ratio": 0.5}} | EARLY
+    jobs = frame_jobs(load_spec([{"variants": variants, "solver": "bi-isac,long,early"}]))
+    assert len(jobs) == len({job.point for job in jobs}) == 2
 
 
 def test_an_older_solver_keeps_its_option_of_that_name():

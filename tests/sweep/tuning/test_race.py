@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from scenarios.errors import InputError
 from sweep.spec.loading import load_spec
-from sweep.tuning.race import MIN_BUDGET, Candidate, Race, propose
+from sweep.tuning.race import Candidate, Race, propose, smallest_budget
 from sweep.tuning.space import read_space, sobol_points
 
 SPEC = load_spec(["solver=bi-isac", "snr_db=0,5"])
@@ -28,16 +28,17 @@ def bowl(settings):
     return (settings["damping_v"] - 0.7) ** 2 + (settings["damping_x"] - 0.8) ** 2
 
 
-@given(st.integers(MIN_BUDGET, 20_000), st.booleans())
-def test_a_race_keeps_its_budget_and_finds_the_best_candidate(budget, all_tie):
+@given(st.integers(0, 5000), st.sampled_from([1, 7, 200]), st.booleans())
+def test_a_race_keeps_its_budget_and_finds_the_best_candidate(spare, min_trials, all_tie):
+    budget = smallest_budget(min_trials) + spare
     frames = np.random.default_rng(budget).normal(0, 10, budget)  # common, and so harmless
 
     def losses_of(settings, trials):
         return frames[:trials] + (0 if all_tie else bowl(settings))
 
-    race = run(Race(propose(DAMPINGS, UNTUNED, budget), budget), losses_of)
+    race = run(Race(propose(DAMPINGS, UNTUNED, budget, min_trials), budget, min_trials), losses_of)
     assert budget - len(race.candidates) < race.spent <= budget
-    assert min(candidate.trials for candidate in race.candidates) > 0
+    assert min(candidate.trials for candidate in race.candidates) >= min_trials
     best = min((candidate.settings for candidate in race.candidates), key=bowl)
     assert race.winner.settings == (UNTUNED if all_tie else best)
 

@@ -102,6 +102,7 @@ def test_a_variant_is_tuned_with_its_other_settings():
         ({"over": "damping_v=0:1"}, "has no effect on toys.py:direct"),
         ({"metric": "bler"}, "code=ldpc"),
         ({"metric": "speed"}, "Unknown metric"),
+        ({"metric": "pd", "false_alarm": 0.002}, "needs 82 trials of each candidate"),
         ({"budget": 3}, "out of range"),
         ({"over": "pilot_ratio=0.99,1"}, "No candidate for toys.py:direct can run"),
     ],
