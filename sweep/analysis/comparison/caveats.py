@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pyarrow as pa
 
 from sweep.analysis.captions import counted, joined
-from sweep.analysis.comparison.pairs import Pair, Sides, rows_on_side
+from sweep.analysis.comparison.pairs import Pair, Sides
 from sweep.analysis.select import has, rows_of, shown, varying
 from sweep.storage.columns import parameter_columns
 from sweep.storage.stored import Stored
@@ -41,15 +42,16 @@ def failed_trials(run: Stored, summary: pa.Table, sides: Sides, pairs: Sequence[
 def unmatched_points(run: Stored, jobs: pa.Table, sides: Sides, pairs: Sequence[Pair]) -> list[str]:
     """Name the points that only one side has."""
     names = [name for name in ("solver", *varying(run, jobs)) if name != sides.axis]
-    rows = rows_of(jobs, [sides.axis, *names])
-    paired = {number for pair in pairs for number in (pair.first, pair.second)}
+    paired = np.zeros(len(jobs), bool)
+    paired[[number for pair in pairs for number in (pair.first, pair.second)]] = True
+    unpaired = rows_of(jobs.filter(~paired), [sides.axis, *names])
     notes = []
     for value in (sides.first, sides.second):
-        alone = [n for n in rows_on_side(run, rows, sides.axis, value) if n not in paired]
+        alone = [row for row in unpaired if row[sides.axis] == value and has(run, row, sides.axis)]
         if not alone:
             continue
         points = []
-        for row in (rows[number] for number in alone[:MAX_NAMED_POINTS]):
+        for row in alone[:MAX_NAMED_POINTS]:
             held = [name for name in names if has(run, row, name)]
             points.append(" ".join(f"{name}={shown(run, name, row[name])}" for name in held))
         if len(alone) > MAX_NAMED_POINTS:

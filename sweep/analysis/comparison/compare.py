@@ -187,9 +187,10 @@ def _label_columns(
 ) -> dict[str, pa.Array]:
     """Return the columns that say what was compared."""
     solvers = jobs["solver"].to_pylist()
+    fixed_by = {solver: run.manifest.fixed(solver) for solver in set(solvers)}
     also_differs = []
     for pair in pairs:
-        fixed = run.manifest.fixed(solvers[pair.first]) | run.manifest.fixed(solvers[pair.second])
+        fixed = fixed_by[solvers[pair.first]] | fixed_by[solvers[pair.second]]
         texts = []
         for name in [*pair.differing, *sorted(fixed)]:
             first, second = jobs[name][pair.first].as_py(), jobs[name][pair.second].as_py()

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from scenarios.errors import InputError
 from sweep.analysis.select import (
@@ -13,6 +14,7 @@ from sweep.analysis.select import (
     columns_of,
     distinct,
     has,
+    having,
     listing,
     parse_filters,
     rows_of,
@@ -95,17 +97,17 @@ def pairs_of(run: Stored, table: pa.Table, sides: Sides) -> list[Pair]:
     # others. That keeps the time linear in the number of rows.
     must_be_equal, may_differ = [], []
     for name in names:
-        some_lack_it = not all(has(run, row, name) for row in rows)
+        some_lack_it = not pc.all(having(run, table, name)).as_py()
         if some_lack_it or name in tied or name in FROM_FILES:
             may_differ.append(name)
         else:
             must_be_equal.append(name)
     candidates = defaultdict(list)
-    for second in rows_on_side(run, rows, sides.axis, sides.second):
+    for second in _rows_on_side(run, rows, sides.axis, sides.second):
         candidates[tuple(rows[second][name] for name in must_be_equal)].append(second)
 
     pairs = []
-    for first in rows_on_side(run, rows, sides.axis, sides.first):
+    for first in _rows_on_side(run, rows, sides.axis, sides.first):
         for second in candidates[tuple(rows[first][name] for name in must_be_equal)]:
             both = rows[first], rows[second]
             differing = _differing(run, *both, may_differ)
@@ -122,13 +124,13 @@ def _pairs_despite_settings(
 ) -> list[Pair]:
     """Pair two solvers that were run on the same frames, each only with settings of its own."""
     settings = [name for name in names if name in SETTINGS and name not in run.manifest.options]
+    if not settings:
+        return []
     paired = {number for pair in pairs for number in (pair.first, pair.second)}
     firsts, seconds = (
-        [number for number in rows_on_side(run, rows, "solver", solver) if number not in paired]
+        [number for number in _rows_on_side(run, rows, "solver", solver) if number not in paired]
         for solver in (sides.first, sides.second)
     )
-    if not (settings and firsts and seconds):
-        return []
     unpaired = [rows[number] for number in firsts + seconds]
     others = [name for name in names if name not in settings]
     shared = [name for name in others if all(has(run, row, name) for row in unpaired)]
@@ -147,7 +149,7 @@ def _pairs_despite_settings(
     return more
 
 
-def rows_on_side(run: Stored, rows: list[Row], axis: str, value: Any) -> list[int]:
+def _rows_on_side(run: Stored, rows: list[Row], axis: str, value: Any) -> list[int]:
     """Return the numbers of the rows in which `axis` has this value."""
     return [number for number, row in enumerate(rows) if row[axis] == value and has(run, row, axis)]
 
