@@ -17,7 +17,7 @@ _NEEDS = {
     "nmse": "a solver that returns no estimated channel",
     "gmi": "a solver that returns no log-likelihood ratios",
     "auc": "frames without a true scene of empty and occupied voxels",
-    "pd": "frames too few for one false alarm at this rate, or without occupied voxels",
+    "pd": "frames too few for five false alarms at this rate, or without occupied voxels",
 }
 
 

@@ -139,8 +139,6 @@ def _paragraph(text: str, font: str, side: str, anchor: str) -> str:
 def _strip_place(scale: Scale) -> float:
     """Return where zero is drawn. The log scale of pgfplots has no linear part to hold it."""
     assert scale.strip is not None
-    if not scale.log:
-        return scale.strip.place
     decades = max(math.log10(scale.limits[1] / scale.strip.edge), 1)
     return float(scale.strip.edge / 10 ** (STRIP_SHARE * decades))
 
@@ -158,8 +156,9 @@ def _place(scale: Scale, value: float) -> float:
 
     TeX cannot compute with a distance of more than a few metres.
     """
-    if scale.strip and value < scale.strip.edge:
-        return _strip_place(scale)
+    if scale.log and scale.strip and value < scale.strip.edge:
+        zero, edge = _strip_place(scale), scale.strip.edge
+        return float(zero * (edge / zero) ** (max(value, 0) / edge))
     low, high = _limits(scale)
     if scale.log:
         reach = (high / low) ** 10

@@ -34,7 +34,7 @@ def roc_chart(layout: Panels, appearance: Appearance) -> Chart:
     layout.refuse_crowded(len(groups), layout.others)
     styles = series_styles(layout, layout.chosen[1:], by_color=True)
     detections = _detections(layout.run, layout.rows)
-    x, y = _scales(appearance, max(one.empty_voxels for one in detections.values()))
+    x, y = _scales(appearance, min(one.lowest_false_alarm for one in detections.values()))
 
     panels = []
     for panel_assignments, rows in groups.items():
@@ -75,7 +75,11 @@ def _key(row: Row) -> JobKey:
 def _detections(run: Stored, rows: Sequence[Row]) -> dict[JobKey, roc.Detections]:
     """Pool the frames of each job that has both occupied and empty voxels on record."""
     pooled = {_key(row): run.rows.detections(_key(row)) for row in rows}
-    usable = {key: one for key, one in pooled.items() if one.occupied_voxels and one.empty_voxels}
+    usable = {
+        key: one
+        for key, one in pooled.items()
+        if one.occupied_voxels and one.empty_voxels and one.lowest_false_alarm < 1
+    }
     if not usable:
         raise InputError(
             f"These rows of {run.name} have no detection curve. It needs a true scene with empty "
@@ -85,12 +89,12 @@ def _detections(run: Stored, rows: Sequence[Row]) -> dict[JobKey, roc.Detections
     return usable
 
 
-def _scales(appearance: Appearance, empty_voxels: int) -> tuple[Scale, Scale]:
-    """By default the false alarms are logarithmic, down to one in all frames together."""
+def _scales(appearance: Appearance, lowest_rate: float) -> tuple[Scale, Scale]:
+    """By default the false alarms are logarithmic, down to the lowest rate that is measured."""
     kinds = appearance.xscale or "log", appearance.scales.get("pd", "linear")
     if "db" in kinds:
         raise InputError("A detection curve's scales are log or linear, and not db.")
-    lowest = min(1 / empty_voxels, 0.1)
+    lowest = min(lowest_rate, 0.1)
     scales = []
     for name, kind in zip(("false_alarm", "pd"), kinds, strict=True):
         limits = (lowest, 1.0) if kind == "log" else (-MARGIN, 1 + MARGIN)
@@ -113,7 +117,7 @@ def _rates(x: Scale, lowest: float) -> list[float]:
 
 
 def _points(detections: roc.Detections, row: Row, x: Scale, y: Scale) -> list[ChartPoint]:
-    rates = _rates(x, lowest=max(x.limits[0], 1 / detections.empty_voxels))
+    rates = _rates(x, lowest=max(x.limits[0], detections.lowest_false_alarm))
     if not rates:
         return []
     points = []
@@ -129,7 +133,7 @@ def _points(detections: roc.Detections, row: Row, x: Scale, y: Scale) -> list[Ch
 def _caption(layout: Panels, detections: Mapping[JobKey, roc.Detections]) -> str:
     sentences = [
         "One threshold serves all frames of a curve. Bands: the 95% confidence interval at each "
-        "false-alarm rate per empty voxel. A curve begins at one false alarm in all its frames."
+        "false-alarm rate per empty voxel. A curve begins at five false alarms in all its frames."
     ]
     lacking = [row["solver"] for row in layout.rows if _key(row) not in detections]
     if lacking:

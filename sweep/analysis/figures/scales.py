@@ -22,6 +22,7 @@ METRIC_MARGIN = 0.05  # of a metric's range, at each end
 MIN_LOG_MARGIN = 1.5  # a factor
 AXIS_MARGIN = 0.07  # of a swept axis's range, at each end
 MAX_DECADES = 16  # below the largest value; anything smaller is lost in its rounding
+MAX_BAR_REACH = 3  # a factor below the least value, to which the scale follows the bars
 STRIP_SHARE = 0.1  # of a scale's length, from the strip's edge to the place of zero
 MIN_LOG_AXIS_RATIO = 8  # of the largest to the smallest value of an axis
 MAX_TICK_GAPS = 8  # an axis's values get ticks of their own if no two are closer than 1/8 of it
@@ -39,11 +40,14 @@ class MetricScale:
     never_negative: bool
 
     def place(self, value: float) -> float:
-        """Return where a value is drawn: in the strip if it is too small for the scale."""
-        if self.in_db:
-            value = decibels(value)
+        """Return where a value is drawn. Within the strip, the scale is linear from zero."""
+        if not self.in_db:
+            return value
         strip = self.scale.strip
-        return strip.place if strip and value < strip.edge else value
+        if strip is None or decibels(value) >= strip.edge:
+            return decibels(value)
+        share_of_edge = max(value, 0) / 10 ** (strip.edge / 10)
+        return float(strip.place + share_of_edge * (strip.edge - strip.place))
 
     def read(self, row: Row) -> Reading | None:
         """Return a row's value and interval as they are drawn, or None if it has no place."""
@@ -157,6 +161,8 @@ def log_scale(label: str, reads: Sequence[Reading], references: Sequence[float])
     if not values:  # then the upper bounds say how small the rates may be
         values = [read.high for read in reads if read.high > smallest_drawn]
     least = min([*values, *references], default=1.0)
+    # A bar that ends just inside the strip would seem to reach zero.
+    least = min([least, *(read.low for read in reads if read.low >= least / MAX_BAR_REACH)])
     edge = 10.0 ** math.floor(math.log10(least))
     text = "0"
     if any(0 < read.value < edge for read in reads):

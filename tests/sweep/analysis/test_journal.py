@@ -13,9 +13,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import sweep
 from sweep.analysis.figures.plot import draw
+from sweep.analysis.figures.scales import log_scale
 from sweep.analysis.figures.style import look, new_figure, styled
 from sweep.analysis.figures.traces import draw_trace
 from sweep.analysis.run import stored
+from sweep.analysis.uncertainty import Reading
 
 SOURCE = """
 import numpy as np
@@ -68,6 +70,11 @@ def test_a_tiny_value_is_not_drawn_as_zero(own):
     axes = new_figure(3, 2).subplots()
     draw_trace(axes, "mse", [1e-2, 2e-11, 0], look("genie"), "")
     assert axes.yaxis.get_transform().linthresh <= 2e-11
+
+
+def test_a_bar_just_below_a_decade_does_not_end_in_the_strip_of_zero():
+    reads = [Reading(0.016, 0.0094, 0.027), Reading(0, 0, 0.003)]
+    assert log_scale("BLER", reads, references=[]).strip.edge <= 0.0094
 
 
 def test_a_bar_reaches_below_zero_only_if_a_trial_does(own):

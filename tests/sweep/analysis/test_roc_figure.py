@@ -35,7 +35,7 @@ def test_the_curve_is_that_of_two_gaussians_and_its_band_holds_it(run):
     (panel,) = draw(stored(run), roc=True).drawing.panels
     (curve,) = panel.curves
     rate, pd, low, high = np.transpose([(point.x.value, *point.y[:3]) for point in curve.points])
-    assert (rate[0], rate[-1]) == pytest.approx((1 / (100 * 48), 1))
+    assert (rate[0], rate[-1]) == pytest.approx((5 / (100 * 48), 1))
     exact = norm.sf(norm.isf(rate) - 2)
     resolved = (rate > 0.005) & (rate < 0.5)
     assert abs(pd - exact)[resolved].max() < 0.06
