@@ -78,7 +78,7 @@ def _detections(run: Stored, rows: Sequence[Row]) -> dict[JobKey, roc.Detections
     usable = {
         key: one
         for key, one in pooled.items()
-        if one.occupied_voxels and one.empty_voxels and one.lowest_false_alarm < 1
+        if one.occupied_voxels and one.lowest_false_alarm < 1
     }
     if not usable:
         raise InputError(

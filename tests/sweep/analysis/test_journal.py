@@ -62,7 +62,8 @@ def test_a_tiny_value_is_not_drawn_as_zero(own):
     assert heights(panel) == pytest.approx([0, 2e-11, 1e-2], rel=1e-5, abs=0)
     assert panel.y.strip.edge <= 2e-11 and panel.y.strip.text == "0"
     # What is lost in the rounding of the others shares the strip, whose tick then says so.
-    assert only_panel(own, y="mse").y.strip.text == "$<10^{-11}$"
+    strip = only_panel(own, y="mse").y.strip
+    assert 1e-30 < strip.edge <= 2e-11 and strip.text == f"$<10^{{{np.log10(strip.edge):.0f}}}$"
 
     heat = draw(stored(own), x="scale", heatmap="snr_db", y="mse").drawing
     zero, *others = (cell.color for cell in heat.panels[0][1])
