@@ -65,27 +65,18 @@ def radio_material(shape: str, bsdf: Element | None) -> dict[str, Any]:
         itu_type = given.pop("type", "")
         if itu_type not in ITU_RANGES:
             raise InputError(f"In the material {name}: {unknown('type', itu_type, ITU_RANGES)}")
+        if itu_type == "vacuum":  # Sionna lists this type, and then fails to make it
+            raise InputError(
+                f"The material {name} is a vacuum, which reflects nothing, and which Sionna cannot "
+                f"trace. Remove the shape {shape}, or give it another material."
+            )
         material["itu_type"] = itu_type
     for key, text in given.items():
         if key in _LIMITS[kind]:
             material[key] = _number(f"{key} of the material {name}", text, *_LIMITS[kind][key])
         elif key not in _COLOURS:
             raise InputError(f"In the material {name}: {unknown('property', key, _LIMITS[kind])}")
-    if _is_vacuum(material):
-        raise InputError(
-            f"The material {name} is a vacuum, or has no thickness, so it reflects nothing and "
-            f"Sionna cannot trace it. Remove the shape {shape}, or give it another material."
-        )
     return material
-
-
-def _is_vacuum(material: dict[str, Any]) -> bool:
-    if material["thickness"] == 0:
-        return True
-    if "itu_type" in material:
-        return bool(material["itu_type"] == "vacuum")
-    # These are Sionna's defaults.
-    return bool(material.get("relative_permittivity", 1) == 1 and not material.get("conductivity"))
 
 
 def _number(what: str, text: str, low: float, high: float) -> float:

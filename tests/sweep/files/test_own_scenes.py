@@ -103,14 +103,8 @@ def test_an_older_folder_traces_a_mesh_as_furniture():
     assert [part.surface for part in scene.parts] == ["furniture"]
 
 
-@pytest.mark.parametrize(
-    "bsdf",
-    [
-        '<bsdf type="itu-radio-material"><string name="type" value="vacuum"/></bsdf>',
-        '<bsdf type="radio-material"><float name="relative_permittivity" value="1"/></bsdf>',
-    ],
-)
-def test_a_vacuum_is_refused(bsdf):
+def test_a_vacuum_is_refused():
+    bsdf = '<bsdf type="itu-radio-material"><string name="type" value="vacuum"/></bsdf>'
     with pytest.raises(InputError, match="reflects nothing"):
         prepared(xml(bsdf, BOARD))
 
