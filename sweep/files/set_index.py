@@ -30,7 +30,8 @@ class SetIndex:
     frame_revision: int
     model_revision: int = FIRST_MODEL_REVISION  # which an index without this field has
     format: str
-    world: str | None = None  # the hash of the code of a user's own world and impairment
+    world: str | None = None  # the hashes of the user's functions that shape the frames
+    imports: str | None = None  # those of the modules that they import by way of sys.path
     point: str | None = None
     parameters: dict[str, Any] = field(default_factory=dict)
     trials: int = 0  # that were asked for; `files` has those that are written

@@ -23,10 +23,12 @@ from sweep.files.room_file import (
 from sweep.messages import notify
 
 MOST_ELEMENTS = MAX_ELEMENTS
-# Where no grid is given:
+# Where no grid is given. A walk resolves finer detail than one snapshot.
 VOXEL_SIDE_M = 0.25
 MIN_VOXELS_ALONG_ROOM = 16  # along its longest side
 MAX_VOXELS_ALONG_ROOM = 48
+WALK_VOXEL_SIDE_M = 0.1
+WALK_MAX_VOXELS_ALONG_ROOM = 120
 
 
 class Measurement(NamedTuple):
@@ -59,7 +61,7 @@ def read_measurement(path: Path, grid: Shape | None) -> Measurement:
         truth = _truth_to_score(file, grid)
         solid = read_solid(file)
     if grid is None:
-        grid = truth.grid if truth else _default_grid(channel.geometry.room)
+        grid = truth.grid if truth else _default_grid(channel.geometry.room, channel.snapshots)
 
     notes = []
     if channel.blank.any():
@@ -108,9 +110,11 @@ def _truth_to_score(file: ArrayFile, grid: Shape | None) -> TrueScene | None:
     return truth
 
 
-def _default_grid(room: np.ndarray) -> Shape:
+def _default_grid(room: np.ndarray, snapshots: int) -> Shape:
     """Return a grid of voxels that are about cubes."""
-    count = np.clip(room.max() / VOXEL_SIDE_M, MIN_VOXELS_ALONG_ROOM, MAX_VOXELS_ALONG_ROOM)
+    wanted_side = WALK_VOXEL_SIDE_M if snapshots > 1 else VOXEL_SIDE_M
+    max_count = WALK_MAX_VOXELS_ALONG_ROOM if snapshots > 1 else MAX_VOXELS_ALONG_ROOM
+    count = np.clip(room.max() / wanted_side, MIN_VOXELS_ALONG_ROOM, max_count)
     side = room.max() / count
     x, y, z = np.round(room / side).clip(min=1).astype(int).tolist()
     return x, y, z

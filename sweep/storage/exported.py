@@ -9,15 +9,18 @@ from pathlib import Path
 from scenarios.errors import InputError
 from scenarios.frame import FRAME_REVISION
 from scenarios.revisions import MODEL_REVISION, known_faults
+from scenarios.worlds import FILE_ID
 from sweep.files.atomic import TEMPORARY, write_bytes, writing
 from sweep.files.set_index import INDEX, SUFFIXES, SetIndex, file_hash, read_index
 from sweep.messages import value_text
 from sweep.parameters.declared import PARAMETERS, SCENARIO
+from sweep.plugins.plugin import ROLE_COLUMNS
 from sweep.spec.jobs import Job
 from sweep.spec.spec import Spec
 
 MAX_NAME_LENGTH = 80  # of a subfolder
-_SHAPING_FUNCTIONS = ("channels", "impairment")  # parameters that may name a user's function
+# The parameters that may name a user's function which shapes the frames.
+_SHAPING_FUNCTIONS = [column for role, column in ROLE_COLUMNS.items() if role != "solver"]
 
 
 class PointFolder:
@@ -29,7 +32,7 @@ class PointFolder:
         earlier = _earlier_index(path, wanted)
         self._hashes = earlier.hashes() if earlier else {}
         trials = max(wanted.trials, max(self._hashes, default=-1) + 1)
-        self._index = replace(earlier or wanted, trials=trials)
+        self._index = replace(earlier or wanted, trials=trials, imports=wanted.imports)
         self._is_saved = False
         # The trials whose files are missing or changed. They count as not yet written.
         self.damaged = [trial for trial in self._hashes if not self._is_intact(trial)]
@@ -107,6 +110,7 @@ def _point_index(common: SetIndex, spec: Spec, job: Job, trials: int) -> SetInde
     return replace(
         common,
         world=" ".join(plugin.sources.digest for plugin in plugins) or None,
+        imports=" ".join(plugin.sources.outside_digest for plugin in plugins) or None,
         point=job.point,
         parameters={name: value for name, value in job.values.items() if name in shaping},
         trials=trials,
@@ -178,9 +182,11 @@ def _difference(held: SetIndex, wanted: SetIndex) -> str | None:
             changes.append(f"{name}={value_text(old)}, not {value_text(new)}")
     if changes:
         return f"of another sweep ({'; '.join(changes)})"
-    if held.world != wanted.world:
-        labels = [str(wanted.parameters.get(name)) for name in _SHAPING_FUNCTIONS]
-        functions = " or ".join(label for label in labels if ":" in label)
+    # An index of release 1.2 has no hash of the imports, and takes on the present one.
+    if held.world != wanted.world or held.imports not in (None, wanted.imports):
+        values = [str(wanted.parameters.get(name)) for name in _SHAPING_FUNCTIONS]
+        # A function is named FILE.py:NAME, and a file by its content id.
+        functions = " or ".join(x for x in values if ":" in x and f"{FILE_ID}:" not in x)
         return f"of {functions} from before its code changed"
     faults = known_faults(held.scenario(), held.model_revision)
     if faults:

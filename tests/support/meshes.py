@@ -58,12 +58,21 @@ def relative_obj(vertices, faces):
 def ply(vertices, faces, order="", kind="float", counter="uchar", end="\n"):
     form = {"": "ascii", "<": "binary_little_endian", ">": "binary_big_endian"}[order]
     header = [
-        "ply", f"format {form} 1.0", "comment caf\xe9", f"element vertex {len(vertices)}",
-        "property uchar red", *(f"property {kind} {axis}" for axis in "xyz"),
-        f"element face {len(faces)}", "property short group",
-        f"property list {counter} int vertex_indices", "property list uchar float texcoord",
-        "element edge 1", "property int first", "end_header", "",
-    ]  # fmt: skip
+        "ply",
+        f"format {form} 1.0",
+        "comment caf\xe9",
+        f"element vertex {len(vertices)}",
+        "property uchar red",
+        *(f"property {kind} {axis}" for axis in "xyz"),
+        f"element face {len(faces)}",
+        "property short group",
+        f"property list {counter} int vertex_indices",
+        "property list uchar float texcoord",
+        "element edge 1",
+        "property int first",
+        "end_header",
+        "",
+    ]
     count = {"uchar": "B", "uint32": "I"}[counter]
     rows = [(f"B3{kind[0]}", [9, *vertex]) for vertex in vertices.tolist()]
     rows += [(f"h{count}{len(face)}iB2f", [7, len(face), *face, 2, 0.5, 0.5]) for face in faces]
@@ -99,17 +108,22 @@ def gltf(vertices, faces, uri=None, mode=5):
     places = {"bufferView": 0, "componentType": 5126, "count": len(stored), "type": "VEC3"}
     part = {"attributes": {"POSITION": 0}, "mode": mode}
     embedded = f"data:application/octet-stream;base64,{base64.b64encode(data).decode()}"
-    return json.dumps({
-        "asset": {"version": "2.0"}, "scenes": [{"nodes": [0]}], "images": [{"uri": "none.png"}],
-        "nodes": [
-            {"children": [1], "matrix": [1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0, 1, 2, 3, 1]},
-            {"mesh": 0, "scale": [2, 2, 2], "rotation": [0, 0, 0.5**0.5, 0.5**0.5]},
-            {"mesh": 0, "translation": [99, 0, 0]},  # in no scene
-        ],
-        "meshes": [{"primitives": [part | {"indices": 1 + n} for n in range(len(faces))]}],
-        "accessors": [places, *(quad | {"byteOffset": 8 * n} for n in range(len(faces)))],
-        "bufferViews": views, "buffers": [{"byteLength": len(data), "uri": uri or embedded}],
-    }).encode()  # fmt: skip
+    return json.dumps(
+        {
+            "asset": {"version": "2.0"},
+            "scenes": [{"nodes": [0]}],
+            "images": [{"uri": "none.png"}],
+            "nodes": [
+                {"children": [1], "matrix": [1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0, 1, 2, 3, 1]},
+                {"mesh": 0, "scale": [2, 2, 2], "rotation": [0, 0, 0.5**0.5, 0.5**0.5]},
+                {"mesh": 0, "translation": [99, 0, 0]},  # in no scene
+            ],
+            "meshes": [{"primitives": [part | {"indices": 1 + n} for n in range(len(faces))]}],
+            "accessors": [places, *(quad | {"byteOffset": 8 * n} for n in range(len(faces)))],
+            "bufferViews": views,
+            "buffers": [{"byteLength": len(data), "uri": uri or embedded}],
+        }
+    ).encode()
 
 
 def sionna(vertices, faces):

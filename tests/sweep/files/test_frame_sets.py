@@ -14,9 +14,15 @@ import sweep
 from sweep.files.frame_sets import read_set
 
 ROOM = {
-    "channels": "room", "grid": "6x5x4", "room_m": "3x2.5x2", "aps": 3, "antennas": 4, "users": 3,
-    "subcarriers": 8, "occupancy": 0.04,
-}  # fmt: skip
+    "channels": "room",
+    "grid": "6x5x4",
+    "room_m": "3x2.5x2",
+    "aps": 3,
+    "antennas": 4,
+    "users": 3,
+    "subcarriers": 8,
+    "occupancy": 0.04,
+}
 LINK = {"slots": 12, "pilot_ratio": 0.5, "snr_db": 12, "seed": 3}
 ARGUMENTS = [f"{name}={value}" for name, value in (ROOM | LINK).items()]
 MEASURED = ("G", "frequencies", "antenna_positions", "user_positions", "room")
@@ -73,9 +79,12 @@ def test_frames_are_those_that_launch_solves():
 
 @pytest.mark.parametrize(
     "world",
-    [{}, {"occlusion": "known", "critical_angle_deg": 120, "reflectivity": 3, "format": "mat"},
-     {"voxel_prior": "complex", "subcarriers": 1}],
-)  # fmt: skip
+    [
+        {},
+        {"occlusion": "known", "critical_angle_deg": 120, "reflectivity": 3, "format": "mat"},
+        {"voxel_prior": "complex", "subcarriers": 1},
+    ],
+)
 def test_an_exported_set_gives_the_rows_of_its_sweep(world):
     export(**world)
     world = {name: value for name, value in world.items() if name != "format"}
@@ -107,9 +116,14 @@ def test_an_export_is_extended_and_mended(format):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"seed": 4}, "of seed 3"), ({"snr_db": 5}, "snr_db=12, not 5"), ({"format": "mat"}, ".npz"),
-     ({"snr_db": [5, 12]}, "other points"), ({"out": "."}, "no index")],
-)  # fmt: skip
+    [
+        ({"seed": 4}, "of seed 3"),
+        ({"snr_db": 5}, "snr_db=12, not 5"),
+        ({"format": "mat"}, ".npz"),
+        ({"snr_db": [5, 12]}, "other points"),
+        ({"out": "."}, "no index"),
+    ],
+)
 def test_another_export_is_refused(change, message):
     before = contents(export())
     np.savez("mine.npz", x=1)
@@ -175,10 +189,16 @@ def test_files_without_a_scene_give_data_metrics_alone():
 
 @pytest.mark.parametrize(
     "change",
-    [{"room": lambda x: x + 1}, {"frequencies": lambda x: x + 1e8}, {"occupied": lambda x: None},
-     {"frequencies": lambda x: x[::-1]}, {"occupied": lambda x: x[1:]}, {"G": lambda x: x[1:]},
-     {"G": lambda x: x[..., 1:], "user_positions": lambda x: x[:1].repeat(2, 0)}],
-)  # fmt: skip
+    [
+        {"room": lambda x: x + 1},
+        {"frequencies": lambda x: x + 1e8},
+        {"occupied": lambda x: None},
+        {"frequencies": lambda x: x[::-1]},
+        {"occupied": lambda x: x[1:]},
+        {"G": lambda x: x[1:]},
+        {"G": lambda x: x[..., 1:], "user_positions": lambda x: x[:1].repeat(2, 0)},
+    ],
+)
 def test_an_unequal_file_is_named_even_if_it_is_the_first(change):
     rewrite(own_set() / "room8.npz", **change)
     with pytest.raises(sweep.InputError, match=r"^own/room8\.npz"):

@@ -19,9 +19,12 @@ def frame():
     obs = made.observation
     names = "frequencies", "antenna_positions", "user_positions", "room", "reflectivity"
     return {name: getattr(obs.geometry, name) for name in names} | {
-        "Y": obs.subcarriers.Y, "Xp": obs.subcarriers.Xp, "N0": obs.N0, "grid": GRID,
+        "Y": obs.subcarriers.Y,
+        "Xp": obs.subcarriers.Xp,
+        "N0": obs.N0,
+        "grid": GRID,
         "occupancy": obs.occupancy,
-    }  # fmt: skip
+    }
 
 
 def solved(cli, **changes):

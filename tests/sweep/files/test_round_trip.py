@@ -1,6 +1,7 @@
 """An exported set repeats its sweep, and a user's own set is read as `image` reads its files."""
 
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -78,6 +79,7 @@ def test_a_set_gives_the_frames_of_its_sweep(number):
             assert np.array_equal(one.paths, other.paths)
 
 
+@pytest.mark.slow
 def test_a_set_gives_the_rows_of_its_sweep():
     room = OF_THE_FILES[0][0] | {"walls": "metal", "wall_error_m": 0.2, "room_m": "3x2.5x2"}
     export(**room)
@@ -132,10 +134,11 @@ def test_errors_that_are_applied_twice_get_a_note(capsys):
 
 
 def test_matlab_gets_no_integers():
-    file = loadmat(export(format="mat", voxel_prior="levels") / "frame-000000.mat", mat_dtype=True)
+    file = loadmat(export(format="mat", voxel_prior="levels") / "frame-000000.mat")
     kinds = {name: x.dtype.kind for name, x in file.items() if not name.startswith("__")}
     assert {"grid", "ap", "modulation", "voxel_levels"} <= kinds.keys()
-    assert not {"i", "u"} & set(kinds.values())
+    logical = {"seen", "visible"}  # which SciPy reads as bytes
+    assert {name for name, kind in kinds.items() if kind in "iu"} <= logical
 
 
 def own_set(change, **values):
@@ -250,3 +253,27 @@ def test_an_export_watches_its_impairment():
     Path("i.py").write_text("def mute(signal, rng, gain=0.0):\n    return signal.noise\n")
     with pytest.raises(sweep.InputError, match=r"i\.py:mute from before its code changed"):
         export(impairment="i.py:mute")
+
+
+def test_an_export_watches_its_layout_function_and_what_that_imports(monkeypatch):
+    monkeypatch.setattr(sys, "path", [str(Path("lib").absolute()), *sys.path])
+    Path("lib").mkdir()
+    Path("lib/lab_depth.py").write_text("DEPTH = 0.1\n")
+    Path("lab.py").write_text(
+        "import lab_depth\n"
+        "def pair(room_m, h=1.0):\n"
+        "    return {'aps': [[lab_depth.DEPTH, 1, h], [3.9, 1, h]]}\n"
+    )
+    export(layout="lab.py:pair", h=1.5)
+    stored = next(sweep.frames(channels="set"))
+    assert np.allclose(stored.geometry.ap_positions[0], (0.1, 1, 1.5))
+    with pytest.raises(sweep.InputError, match=r"h=1\.5, not 2"):
+        export(layout="lab.py:pair", h=2.0, trials=3)
+    Path("lib/lab_depth.py").write_text("DEPTH = 0.25\n")
+    with pytest.raises(sweep.InputError, match=r"of lab\.py:pair from before its code changed"):
+        export(layout="lab.py:pair", h=1.5, trials=3)
+
+
+def test_a_walk_is_imaged_on_finer_voxels():
+    own_set(lambda arrays, trial: None, snapshots=2, room_m="5x4x3", trials=1)
+    assert read_measurement(Path("own/room0.npz"), None).geometry.grid == (50, 40, 30)
