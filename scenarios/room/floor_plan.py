@@ -5,12 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from scenarios.errors import InputError
 from scenarios.inputs import SOLID_CELL_M, SolidCells
 from scenarios.room.boxes import cells_touched, span
 from scenarios.room.prisms import Piece, footprint
 
-MAX_CELLS_A_SIDE = 1000  # a room over 25 m long gets coarser cells
+CELLS_A_SIDE = (80, 1000)  # the least and the most; in between, a cell is SOLID_CELL_M wide
 STEP_HEIGHT_M = 0.1  # what is lower in a scene file, such as a rug, is part of the floor
 AP_REACH_CELLS = 2  # an AP on a surface belongs to the air within so many cells of it
 
@@ -31,7 +30,7 @@ class FloorPlan:
         from scipy import ndimage  # slow to import, and most rooms need no plan
 
         if solids is None:
-            shape = np.round(room[:2] / SOLID_CELL_M).clip(1, MAX_CELLS_A_SIDE).astype(int)
+            shape = np.round(room[:2] / SOLID_CELL_M).clip(*CELLS_A_SIDE).astype(int)
             blocked = np.zeros(shape, bool)
         else:
             blocked = _blocked_by_scene(solids, tuple(map(tuple, aps)), headroom).copy()
@@ -81,11 +80,6 @@ class FloorPlan:
 
         centres = (np.moveaxis(np.indices(self._clearance.shape), 0, -1) + 0.5) * self.cell
         space = np.minimum(self._clearance, self.wall_distance(centres))
-        if space.max() <= 0:
-            raise InputError(
-                "The scene leaves no floor on which a person can stand. Check scene_scale, "
-                "scene_origin and scene_up, use a larger room_m, or place the users with a layout."
-            )
         areas, _ = ndimage.label(space >= min(radius, space.max()))
         largest = 1 + np.bincount(areas.ravel())[1:].argmax()
         return np.asarray(centres[areas == largest])

@@ -17,6 +17,7 @@ BOARD_M = 0.03  # the thickness of a shelf's boards
 WALL_GAP_M = 0.02  # behind a piece that stands against a wall
 PIECE_GAPS_M = (0.65, 0.1)  # between two pieces: enough to walk through, or else the least
 PLACES_TRIED = 50  # for each of those gaps; a piece for which none has space is left out
+MAX_LEFT_OUT = 4  # pieces, after which the room counts as full
 FULL_WIDTH_M = 2.5  # a bed fits; in a narrower room, the pieces shrink in proportion
 MAX_LIVING_PIECES = 200  # every path is tested against each, so more would take seconds a frame
 
@@ -125,8 +126,9 @@ def living_pieces(rng: np.random.Generator, room: np.ndarray, occupancy: float) 
     """Draw `scene=living`. Each kind comes once, in a random order, before any comes again."""
     scale = living_scale(room)
     pieces: list[Piece] = []
-    taken: list[np.ndarray] = []  # the rectangles that they stand in
+    taken = np.zeros((0, 4, 2))  # the rectangles that they stand in
     waiting: list[int] = []
+    left_out = 0
     for _ in range(piece_count(room, occupancy, scale, MAX_LIVING_PIECES)):
         if not waiting:
             waiting = rng.permutation(len(KINDS)).tolist()
@@ -134,18 +136,38 @@ def living_pieces(rng: np.random.Generator, room: np.ndarray, occupancy: float) 
         piece = _centred_and_scaled(kind.draw(rng), scale)
         low, high = bounds_of(piece)
         outline = rectangle((low[0], high[0]), (low[1], high[1]))
-        for gap in np.repeat(PIECE_GAPS_M, PLACES_TRIED):
-            against_wall = rng.random() < kind.wall_chance
-            pose = _draw_pose(rng, outline, room[:2], against_wall, WALL_GAP_M * scale[0])
-            if pose is None:
-                continue
-            angle, centre = pose
-            placed = turned(outline, angle) + centre
-            if all(_gap(placed, other) >= gap * scale[0] for other in taken):
-                pieces.append(tuple(part.moved(angle, centre) for part in piece))
-                taken.append(placed)
+        pose = _free_pose(rng, outline, kind.wall_chance, room, taken)
+        if pose is None:
+            left_out += 1
+            if left_out == MAX_LEFT_OUT:
                 break
+        else:
+            angle, centre = pose
+            pieces.append(tuple(part.moved(angle, centre) for part in piece))
+            taken = np.append(taken, [turned(outline, angle) + centre], axis=0)
     return pieces
+
+
+def _free_pose(
+    rng: np.random.Generator,
+    outline: np.ndarray,
+    wall_chance: float,
+    room: np.ndarray,
+    taken: np.ndarray,
+) -> tuple[float, np.ndarray] | None:
+    """An angle and a centre at which `outline` is clear of those `taken`, if one is found."""
+    scale = living_scale(room)[0]
+    for gap in np.repeat(PIECE_GAPS_M, PLACES_TRIED):
+        against_wall = rng.random() < wall_chance
+        pose = _draw_pose(rng, outline, room[:2], against_wall, WALL_GAP_M * scale)
+        if pose is None:
+            continue
+        angle, centre = pose
+        placed = turned(outline, angle) + centre
+        nearest_first = np.linalg.norm(taken.mean(1) - centre, axis=1).argsort()
+        if all(_gap(placed, other) >= gap * scale for other in taken[nearest_first]):
+            return pose
+    return None
 
 
 def _centred_and_scaled(parts: list[Prism], scale: np.ndarray) -> Piece:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scenarios.errors import InputError
 from scenarios.room.boxes import FULL_HEIGHT_M
 from scenarios.room.floor_plan import FloorPlan
 from scenarios.room.layout import places_by_walls
@@ -80,6 +81,11 @@ def another_start(plan: FloorPlan, room: np.ndarray, rng: np.random.Generator) -
     if len(free):
         return np.asarray(places[free[0]])
     open_floor = plan.open_floor(PERSON_RADIUS_M * people_scale(room)[0])
+    if plan.clearance(open_floor).min() <= 0:
+        raise InputError(
+            "The scene leaves no floor on which a person can stand. Check scene_scale, "
+            "scene_origin and scene_up, use a larger room_m, or place the users with a layout."
+        )
     return np.append(_places_on(open_floor, plan, rng)[0], places[0, 2])
 
 

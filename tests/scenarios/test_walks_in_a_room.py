@@ -178,6 +178,14 @@ def test_a_scene_without_a_free_floor_is_refused():
         check_room(*scene_file([[[0, 0, 0], [5, 4, 1]]]))
 
 
+@pytest.mark.parametrize("room", ["0.01", "5x4x3"])
+@pytest.mark.parametrize("scatterers", ["surfaces", "anywhere"])
+def test_a_full_living_room_still_has_users(room, scatterers):
+    full = replace(WALK, room_m=room, grid="1", scatterers=scatterers, occupancy=1, snapshots=1)
+    (users,) = tracks(full)
+    assert (users > 0).all() and (users < full.room).all()
+
+
 def test_a_link_without_a_path_is_named():
     nodes = Layout(np.array([[0.5, 2, 2], [4.5, 2, 2]]), np.array([[1.0, 1, 1]]))
     notes = []

@@ -199,7 +199,8 @@ def test_paths_are_summed_as_spherical_waves(spaced):
 
 @pytest.fixture
 def sionna():
-    if reason := loading.missing_requirement():
+    reason = loading.missing_requirement()
+    if reason:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
