@@ -84,7 +84,7 @@ class Run:
         Example:
             >>> import sweep
             >>> quiet = dict(serial=True, progress=False, plots=False)
-            >>> run = sweep.launch("solver=genie", "grid=4", "snr_db=0,5", trials=2, **quiet)
+            >>> run = sweep.launch("solver=genie", "grid=4", "snr_db=5,10", trials=2, **quiet)
             >>> run.read(snr_db=5, columns="trial,status").to_pylist()
             [{'trial': 0, 'status': 'ok'}, {'trial': 1, 'status': 'ok'}]
         """
