@@ -1,15 +1,17 @@
 """`sweep.estimate`, as a user calls it."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import ROOT
 
 import sweep
 from scenarios.errors import InputError
 from solvers.registry import DEFAULT_SOLVERS
-from sweep.commands.estimate import estimate
+from sweep import estimate
 
 SMALL = {"grid": 4, "slots": 40, "occupancy": 0.05, "snr_db": 0, "trials": 2}
 QUIETLY = {"serial": True, "progress": False, "plots": False}
@@ -32,10 +34,10 @@ def test_every_solver_gives_what_a_sweep_scores(frame):
 
 def test_it_runs_inside_a_users_solver_with_a_schedule():
     Path("mine.py").write_text(
-        "from sweep.commands.estimate import estimate\n"
+        "import sweep\n"
         "def held(obs, hold: int = 3):\n"
         "    schedule = [1] * hold + [0.5] * (20 - hold)\n"
-        "    return estimate(obs, 'bi-isac', iterations=20, damping_x=schedule)\n"
+        "    return sweep.estimate(obs, 'bi-isac', iterations=20, damping_x=schedule)\n"
     )
     own = sweep.launch(solver="mine.py:held", hold=8, out="own", **SMALL, **QUIETLY)
     mse = {}
@@ -136,3 +138,11 @@ def test_an_ignored_setting_is_noted_once(frame, capsys):
     for _ in range(2):
         estimate(frame.observation, "turbo-ep", handover="hard", feedback="none")
     assert capsys.readouterr().err.count("turbo-ep ignores handover, feedback") == 1
+
+
+def test_the_example_of_the_solvers_page():
+    page = (ROOT / "docs/solvers.md").read_text("utf-8")
+    (source,) = re.findall(r"```python\n(.*?)```", page, re.S)
+    scope = {}
+    exec(source, scope)
+    assert len(scope["errors"]) == 100 and scope["errors"][-1] < 0.01 * scope["errors"][0]
