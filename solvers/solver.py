@@ -42,6 +42,8 @@ class Sizes(NamedTuple):
     pruned: bool
     depth: int = 0  # the most surfaces that a traced ray meets; 0 without a ray tracer
     snapshots: int = 1  # frames in a trial
+    surfaces: bool = False  # whether the furniture is solid, with rough faces
+    traced_twice: bool = False  # as it is for refraction or diffraction
 
     @classmethod
     def of(cls, scenario: Scenario, settings: Settings) -> "Sizes":
@@ -63,6 +65,8 @@ class Sizes(NamedTuple):
             pruned=settings.edge_pruning != "off",
             depth=max(scenario.bounces, 1) if scenario.world.traced else 0,
             snapshots=scenario.snapshots,
+            surfaces=scenario.surfaces,
+            traced_twice=scenario.refraction or scenario.diffraction,
         )
 
     @classmethod
@@ -105,13 +109,13 @@ class Sizes(NamedTuple):
         steps = np.where(self.trace, self.iterations * (1 + 2 * self.rounds), 0)
         history = steps * (V + self.snapshots * K * U * T)
         tracer = np.where(self.depth > 0, TRACER_BYTES, 0)
-        return _plain(COMPLEX_BYTES * (channels + signals + walk + history) + tracer)
+        return _unwrapped(COMPLEX_BYTES * (channels + signals + walk + history) + tracer)
 
     @property
     def tracing_seconds(self) -> float:
         """The time to trace a room, once for all trials that share it."""
         per_user = self.depth * (0.02 * (1 + self.aps) + 5e-6 * self.K * self.M)
-        return self.snapshots * self.U * per_user
+        return _unwrapped(np.where(self.traced_twice, 2.5, 1) * self.snapshots * self.U * per_user)
 
     @property
     def frame_seconds(self) -> float:
@@ -120,10 +124,12 @@ class Sizes(NamedTuple):
         gains_per_node = np.where(self.geometry, 3 * V + K * self.occupied, K * V)
         fixed = 2e-4 + np.where(self.geometry, 5e-3, 0)
         snapshot = fixed + 2e-8 * ((M + U) * gains_per_node + K * M * T)
-        return _plain(self.snapshots * snapshot + self.tracing_seconds)
+        drawn_surfaces = np.logical_and(self.surfaces, self.depth == 0)
+        walking = (self.snapshots - 1) * np.where(drawn_surfaces, 0.2, 0)
+        return _unwrapped(self.snapshots * snapshot + walking + self.tracing_seconds)
 
 
-def _plain(cost: Any) -> Any:
+def _unwrapped(cost: Any) -> Any:
     """A Python number for one point's cost, since Ray takes no NumPy number; else the array."""
     return cost if np.ndim(cost) else cost.item()
 
