@@ -286,18 +286,9 @@ def tune(
         plots=plots,
     )
     if len(run.summary) <= MAX_PRINTED_ROWS:
-        emit_summary(stored(run), run.summary, metrics=_with_usual_metrics(run, metric))
+        emit_summary(stored(run), run.summary)
     notify(f"Results are in {run.path}. Next: isac-sweep summary, plot, compare or report.")
     _fail_if(run.status.get("failed", 0), run.path, " Run them again with --retry-failed.")
-
-
-def _with_usual_metrics(run: Any, metric: str) -> str:
-    """Return the tuned metric, and then those that a summary shows anyway: they may have lost."""
-    from sweep.analysis.choice import printed_metrics
-    from sweep.analysis.run import stored
-
-    usual = [one.name for one in printed_metrics(stored(run), run.summary, None)]
-    return ",".join([metric, *usual]) if usual else metric
 
 
 def reproduce(

@@ -105,6 +105,7 @@ def tune(
     trials_of_search = _read_budget(budget)
     spec = load_spec([*sources, parameters], earlier=earlier_run(out, "tune"))
     objective = judging_metric(spec, metric)
+    spec.tuned_for = objective.name
     space = read_space(spec, over)
     _refuse_reserved_names(space)
     path = _folder(out, spec, space, objective, trials_of_search)

@@ -60,6 +60,7 @@ class Spec:
     # Whether a solver runs again for each value of a setting that it ignores. A run folder that
     # was begun before format 4 holds such jobs, and goes on with them.
     repeats_ignored: bool = False
+    tuned_for: str | None = None  # the metric, if this is the final test of `tune`
 
     @property
     def options(self) -> dict[str, Parameter]:
@@ -197,6 +198,8 @@ class Spec:
             description["score"] = scores
         if self.variants:
             description["variants"] = {name: asdict(one) for name, one in self.variants.items()}
+        if self.tuned_for:
+            description["tuned_for"] = self.tuned_for
         return description
 
 

@@ -51,6 +51,7 @@ def candidate_table(
         ("trials", pa.int64()),
         ("failed", pa.int64()),
         ("mean", pa.float64()),
+        ("difference", pa.float64()),
         ("untuned", pa.bool_()),
         ("winner", pa.bool_()),
         ("point", pa.string()),
@@ -65,12 +66,17 @@ def candidate_table(
 
 def _results_of(spec: Spec, search: Search, candidate: Candidate, metric: Metric) -> dict[str, Any]:
     job = search.jobs.get(candidate)
+    mean = metric.loss(candidate.loss)
+    # Frames differ so much that means compare only over the same ones.
+    winners_mean = metric.loss(search.race.winner.history.get(candidate.trials, math.inf))
+    difference = mean - winners_mean
     return {
         "solver": search.untuned.solver,
         "at": point_text(spec, search),
         "trials": candidate.trials,
         "failed": candidate.failed,
-        "mean": metric.loss(candidate.loss) if math.isfinite(candidate.loss) else None,
+        "mean": mean if math.isfinite(mean) else None,
+        "difference": difference if math.isfinite(difference) else None,
         "untuned": candidate.untuned,
         "winner": candidate is search.race.winner,
         "point": job.point if job else None,

@@ -7,7 +7,7 @@ on what a run folder holds already. Nothing here runs a trial.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -36,12 +36,14 @@ class Candidate:
     trials: int = 0
     failed: int = 0  # of those trials
     loss: float = math.inf  # the mean over the others; lower is better
+    history: dict[int, float] = field(default_factory=dict)  # `loss` after each round, by `trials`
 
     def record(self, trials: int, losses: np.ndarray) -> None:
         """Take the result of its first `trials`, of which those without a loss have failed."""
         self.trials = trials
         self.failed = trials - len(losses)
         self.loss = float(losses.mean()) if len(losses) else math.inf
+        self.history[trials] = self.loss
 
     @property
     def rank(self) -> tuple[int, float]:

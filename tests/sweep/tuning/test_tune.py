@@ -42,6 +42,7 @@ def test_each_point_gets_its_own_best_value_and_they_form_one_curve(capsys):
     assert set(search.trials["seed"].to_pylist()).isdisjoint(run.trials["seed"].to_pylist())
     candidates = pq.read_table("run/tuning.parquet").to_pylist()
     assert len(search.trials) == sum(row["trials"] for row in candidates) <= 200
+    assert all(row["difference"] >= 0 for row in candidates)  # the MSE is the same in every frame
     assert {row["at"]: row["shrink"] for row in candidates if row["winner"]} == {
         f"assumed_occupancy={row['assumed_occupancy']}": row["shrink"]
         for row in rows_of(run, TUNED)
