@@ -33,7 +33,7 @@ def voxels(*indices):
 def test_the_scores_against_a_closed_form(scores):
     """One centre is 0.125 m under the top, and reaches a disc of it. One is 0.375 m above."""
     recall = np.pi * (0.25**2 - 0.125**2) / 5  # of five faces of 1 m²
-    got = scores.likeness(voxels((5, 5, 3), (5, 5, 5)), SIDES, CUBE)
+    got = scores.scores_against_boxes(voxels((5, 5, 3), (5, 5, 5)), SIDES, CUBE)
     shell = 4 * 4 * 4 - 2 * 2 * 3
     assert got == pytest.approx((0.5, recall, recall / (0.5 + recall), 1 / (shell + 1)), rel=0.02)
 
@@ -42,14 +42,18 @@ def test_precision_is_by_distance_and_recall_leaves_the_underside_out(scores):
     box = np.array([[[1.05, 1.05, 1], [3, 3, 2]]])
     # 0.175 m from a side, 0.247 m from an edge, 0.277 m from a corner, and under the middle.
     images = [voxels(index) for index in ((3, 8, 6), (3, 3, 6), (3, 3, 8), (8, 8, 3))]
-    got = [scores.likeness(image, SIDES, box) for image in images]
+    got = [scores.scores_against_boxes(image, SIDES, box) for image in images]
     assert [one.precision for one in got] == [1, 1, 0, 1]
     assert got[0].recall > 0 == got[3].recall
 
 
 def test_an_empty_image_is_right_only_in_an_empty_room(scores):
     cases = (voxels(), CUBE[:0]), (voxels((5, 5, 3)), CUBE[:0]), (voxels(), CUBE)
-    assert [scores.likeness(image, SIDES, boxes).f_score for image, boxes in cases] == [1, 0, 0]
+    assert [scores.scores_against_boxes(image, SIDES, boxes).f_score for image, boxes in cases] == [
+        1,
+        0,
+        0,
+    ]
 
 
 def test_a_refused_file_is_scored_without_the_checks(scores, monkeypatch):

@@ -13,7 +13,8 @@ import numpy as np
 import sweep
 from sweep.analysis.tables.text import markdown
 
-TARGET, RESAMPLES = 1e-2, 2000
+TARGET = 1e-2  # the BER
+RESAMPLES = 2000
 
 
 def crossings(snrs: np.ndarray, bers: np.ndarray) -> np.ndarray:
@@ -46,4 +47,6 @@ def main(folder: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1]) if len(sys.argv) == 2 else sys.exit(__doc__)
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    main(sys.argv[1])

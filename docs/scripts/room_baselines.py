@@ -10,8 +10,8 @@ from scenarios.priors import DiscretePrior
 from solvers.matching.scheme import backprojection, omp
 from solvers.settings import Settings
 from sweep.files.arrays import open_arrays
+from sweep.files.limits import MAX_ELEMENTS
 from sweep.files.positions import read_geometry
-from sweep.imaging.measurement import MOST_ELEMENTS
 
 NOISE_DB = -40.0  # of a file's G, over its mean power
 BASELINES = {"backprojection": backprojection, "omp": omp}
@@ -19,7 +19,7 @@ BASELINES = {"backprojection": backprojection, "omp": omp}
 
 def baseline_images(file: Path, true: np.ndarray) -> dict[str, np.ndarray]:
     """Both have the autofocus. They are told the noise level, and the count of `true` voxels."""
-    with open_arrays(file, MOST_ELEMENTS) as arrays:
+    with open_arrays(file, MAX_ELEMENTS) as arrays:
         geometry = read_geometry(arrays, true.shape)
     with np.load(file) as arrays:
         G = arrays["G"]

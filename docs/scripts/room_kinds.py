@@ -14,7 +14,9 @@ from scenarios.room.true_room import TrueRoom
 from scenarios.scenario import Scenario
 from scenarios.tracing.own_scene import OwnScene, ScenePart, box_sides, material_of
 
-AP_HEIGHT, USER_HEIGHTS, USER_DEPTHS = 2.5, (1.0, 1.7), (0.25, 0.5)  # metres
+AP_HEIGHT = 2.5  # metres
+USER_HEIGHTS = (1.0, 1.7)  # metres
+USER_DEPTHS = (0.25, 0.5)  # metres from a wall
 SLANT = 1.0  # metres by which one end of a slanted wall stands in the room
 CLEARANCE = 0.1  # metres between pieces, and around nodes
 FINISHES: dict[str, dict[str, Any]] = {
@@ -101,7 +103,8 @@ def build(plan: Plan, rng: np.random.Generator) -> Built:
     """Nodes and furniture stand within both the true room and the stated one."""
     inner, (axis, end, beyond) = np.array([*plan.sides, 3.0]), plan.misplaced
     true, stated = np.array([[np.zeros(3), inner]] * 2)
-    (true if beyond > 0 else stated)[end, axis] += abs(beyond) * (2 * end - 1)
+    larger = true if beyond > 0 else stated
+    larger[end, axis] += abs(beyond) * (2 * end - 1)
     aps, users, boxes, masonry = _arranged(plan, inner, rng)
     aps, users, boxes, stated = (x - true[0] for x in (aps, users, boxes, stated))
 
@@ -157,7 +160,8 @@ def _by_walls(
 
 def _arranged(plan: Plan, room: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
     """APs, users, furniture and inner walls, drawn again until nothing touches anything."""
-    (X, Y, Z), slant = room, SLANT * (plan.kind == "slanted wall")
+    X, Y, Z = room
+    slant = SLANT if plan.kind == "slanted wall" else 0.0
     masonry = np.reshape(
         {
             "L-shaped": [[0.65 * X, 0.65 * Y, 0], [X, Y, Z]],

@@ -21,8 +21,10 @@ from sweep.analysis.pictures.cubes import SceneBox
 from sweep.analysis.pictures.still import draw_scenes
 from sweep.analysis.tables.text import markdown
 
-VOXEL, REACH, PATCH = 0.25, 0.25, 0.025  # metres; surfaces are summed in patches of that side
-GOOD = 0.5  # the least F-score of an image that the checks should pass
+VOXEL_M = 0.25
+REACH_M = 0.25  # the tolerance of the F-score
+PATCH_M = 0.025  # surfaces are summed in patches of this side
+MIN_GOOD_F_SCORE = 0.5  # the least F-score of an image that the checks should pass
 GROUPS = {
     "closed": "Closed rooms",
     "open": "Rooms without walls",
@@ -33,7 +35,7 @@ GROUPS = {
 }
 
 
-class Likeness(NamedTuple):
+class ImageScores(NamedTuple):
     precision: float
     recall: float
     f_score: float
@@ -44,8 +46,8 @@ class Score(NamedTuple):
     group: str
     kind: str
     radios: str
-    found: Likeness
-    rivals: dict[str, Likeness]  # `blind`, and in closed rooms the baselines
+    found: ImageScores
+    rivals: dict[str, ImageScores]  # `blind`, and in closed rooms the baselines
     voxels: int
     refused: bool
     noted: bool
@@ -58,10 +60,11 @@ def patches(boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     centres, areas = [], []
     for low, high in boxes:
         for axis, end in ((0, low), (0, high), (1, low), (1, high), (2, high)):
-            counts = np.ceil((high - low) / PATCH).astype(int)
+            counts = np.ceil((high - low) / PATCH_M).astype(int)
             counts[axis] = 1
-            centres.append(face := low + cell_centres(high - low, tuple(counts)))
+            face = low + cell_centres(high - low, tuple(counts))
             face[:, axis] = end[axis]
+            centres.append(face)
             areas.append(np.full(len(face), np.delete(high - low, axis).prod() / len(face)))
     return np.concatenate(centres), np.concatenate(areas)
 
@@ -70,28 +73,30 @@ def true_voxels(boxes: np.ndarray, room: np.ndarray, grid: tuple[int, ...]) -> n
     return surface_voxels(boxes.clip(0, room), room / grid, grid)
 
 
-def likeness(occupied: np.ndarray, room: np.ndarray, boxes: np.ndarray) -> Likeness:
+def scores_against_boxes(occupied: np.ndarray, room: np.ndarray, boxes: np.ndarray) -> ImageScores:
     """An empty room scores 1 for an empty image, and 0 for any other.
 
-    Precision is the share of found centres within `REACH` of a box, and recall the share of the
-    boxes' tops and sides within `REACH` of a found centre. The IoU is with the voxels that the
+    Precision is the share of found centres within `REACH_M` of a box, and recall the share of the
+    boxes' tops and sides within `REACH_M` of a found centre. The IoU is with the voxels that the
     boxes' surfaces pass through.
     """
     if not len(boxes) or not occupied.any():
-        return Likeness(*[float(not len(boxes) and not occupied.any())] * 4)
+        return ImageScores(*[float(not len(boxes) and not occupied.any())] * 4)
     found = cell_centres(room, occupied.shape)[occupied.ravel()]
     outside = found[:, None] - found[:, None].clip(boxes[:, 0], boxes[:, 1])
-    precision = float(np.mean(np.linalg.norm(outside, axis=2).min(1) <= REACH))
+    precision = float(np.mean(np.linalg.norm(outside, axis=2).min(1) <= REACH_M))
     centres, areas = patches(boxes)
-    recall = float(np.average(KDTree(found).query(centres)[0] <= REACH, weights=areas))
+    recall = float(np.average(KDTree(found).query(centres)[0] <= REACH_M, weights=areas))
     true = true_voxels(boxes, room, occupied.shape)
     f_score = 2 * precision * recall / (precision + recall) if precision else 0.0
-    return Likeness(precision, recall, f_score, (true & occupied).sum() / (true | occupied).sum())
+    return ImageScores(
+        precision, recall, f_score, (true & occupied).sum() / (true | occupied).sum()
+    )
 
 
 def blind_guess(grid: str) -> np.ndarray:
     """That of `blind` for `scene=office`, which uses no measurement."""
-    room = VOXEL * np.array(grid.split("x"), int)
+    room = VOXEL_M * np.array(grid.split("x"), int)
     return best_guess(
         Scenario(
             channels="room",
@@ -118,7 +123,7 @@ def score_file(file: Path, picture: Path | None = None) -> Score:
     with np.load(file) as arrays:
         room, stated = arrays["room"], arrays["user_positions"]
     grid, boxes = (
-        "x".join(str(round(x / VOXEL)) for x in room),
+        "x".join(str(round(x / VOXEL_M)) for x in room),
         np.reshape(truth["boxes"], (-1, 2, 3)),
     )
     image, refused = None, False
@@ -140,7 +145,7 @@ def score_file(file: Path, picture: Path | None = None) -> Score:
     if picture:
         images = {"turbo-focus": image.occupied if image else np.zeros_like(true)} | rivals
         scenes = {"The furniture": true} | {
-            f"{name}: F-score {likeness(voxels, room, boxes).f_score:.2f}": voxels
+            f"{name}: F-score {scores_against_boxes(voxels, room, boxes).f_score:.2f}": voxels
             for name, voxels in images.items()
             if name != "omp"  # it looks like back-projection
         }
@@ -149,8 +154,10 @@ def score_file(file: Path, picture: Path | None = None) -> Score:
         group=truth["group"],
         kind=truth["kind"],
         radios=truth["radios"],
-        found=likeness(image.occupied, image.room, boxes) if image else Likeness(0, 0, 0, 0),
-        rivals={name: likeness(voxels, room, boxes) for name, voxels in rivals.items()},
+        found=scores_against_boxes(image.occupied, image.room, boxes)
+        if image
+        else ImageScores(0, 0, 0, 0),
+        rivals={name: scores_against_boxes(voxels, room, boxes) for name, voxels in rivals.items()},
         voxels=int(image.occupied.sum()) if image else 0,
         refused=refused,
         noted=bool(image and image.notes),
@@ -191,8 +198,8 @@ def rival_columns(name: str) -> dict[str, Callable[[Sequence[Score]], str]]:
 
 
 def check_cells(scores: Sequence[Score]) -> list[str]:
-    bad = [s for s in scores if s.found.f_score < GOOD]
-    good = [s for s in scores if s.found.f_score >= GOOD]
+    bad = [s for s in scores if s.found.f_score < MIN_GOOD_F_SCORE]
+    good = [s for s in scores if s.found.f_score >= MIN_GOOD_F_SCORE]
     return [
         f"{sum(not s.refused for s in bad)} of {len(bad)}",
         str(sum(not s.refused and not s.noted for s in bad)),
@@ -203,19 +210,27 @@ def check_cells(scores: Sequence[Score]) -> list[str]:
 def tables(scores: Sequence[Score]) -> str:
     parts = []
     checks = [
-        ["", f"F-score under {GOOD}, passed", "of those, without a note", "other images, refused"]
+        [
+            "",
+            f"F-score under {MIN_GOOD_F_SCORE}, passed",
+            "of those, without a note",
+            "other images, refused",
+        ]
     ]
     for group, title in GROUPS.items():
-        if not (own := [s for s in scores if s.group == group]):
+        own = [s for s in scores if s.group == group]
+        if not own:
             continue
         checks.append([title, *check_cells(own)])
         columns = dict(EMPTY_COLUMNS if group == "empty" else COLUMNS)
-        for name in () if group == "empty" else own[0].rivals:
-            columns |= rival_columns(name)
+        if group != "empty":
+            for name in own[0].rivals:
+                columns |= rival_columns(name)
         for radios in sorted({s.radios for s in own}):
             some = [s for s in own if s.radios == radios]
             rows = {one.kind: [s for s in some if s.kind == one.kind] for one in some}
-            rows |= {"all": some} if len(rows) > 1 else {}
+            if len(rows) > 1:
+                rows["all"] = some
             cells = [
                 [kind, *(cell(row) for cell in columns.values())] for kind, row in rows.items()
             ]

@@ -123,12 +123,15 @@ def main() -> None:
         score_file(given.file, given.out)
         return
     files = sorted(given.folder.glob(f"{given.only}.npz"), key=lambda x: x.name.split("-")[1:])
-    if not (files := [file for file in files if file.with_suffix(".truth.json").exists()]):
+    files = [file for file in files if file.with_suffix(".truth.json").exists()]
+    if not files:
         parser.error(f"{given.folder} has no {given.only}.npz with its truth. Run trace first.")
     scores = []
     for file in files:
-        scores.append(one := score_file(file))
-        print(f"{file.stem}: F {one.found.f_score:.3f}{', refused' * one.refused}", file=sys.stderr)
+        score = score_file(file)
+        scores.append(score)
+        remark = ", refused" if score.refused else ""
+        print(f"{file.stem}: F {score.found.f_score:.3f}{remark}", file=sys.stderr)
     print(tables(scores))
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from solvers.focus.tuning import ITERATIONS
+from solvers.ofdm.costs import per_snapshot
 from solvers.solver import Sizes, Solver, needs_geometry, needs_given_geometry
 
 MAX_WALL_PATCHES = 2000  # a large room gets larger patches, which limits time and memory
@@ -28,8 +29,8 @@ def _seconds(sizes: Sizes) -> float:
 TURBO_FOCUS = Solver(
     function="solvers.focus.scheme:turbo_focus",
     settings=("iterations", "feedback", "trace"),
-    memory=imager_bytes,
-    seconds=_seconds,
+    memory=lambda sizes: imager_bytes(per_snapshot(sizes)),
+    seconds=lambda sizes: sizes.snapshots * _seconds(per_snapshot(sizes)),
     takes_walks=True,
     refusal=needs_geometry,
     given_refusal=needs_given_geometry,

@@ -148,16 +148,30 @@ class SparseLearning:
         passes = tuning.SHADOW_LEAKAGE + (1 - tuning.SHADOW_LEAKAGE) * np.exp(-depths)
         self._transmittance = passes[model.array] * passes[len(model.centres) + model.user]
 
-    def test_for_emptiness(self) -> None:
-        """Set `empty` if the walls and the noise explain the echoes without any voxel."""
+    def echo_to_clutter(self, counted: np.ndarray | bool = True) -> float:
+        """Return how many times the echoes exceed what walls and noise explain, where voxels are.
+
+        Only the voxels `counted` [v] are tested. The others may explain echoes too.
+        """
         V = self.model.cells.voxels
         of_voxels, of_patches = np.split(self._variance, [V], 1)
-        statistics = self.model.copy().fit(np.hstack([np.zeros_like(of_voxels), of_patches]))
-        observed, expected = np.einsum("slv,lv->s", statistics[..., :V], of_voxels)
+        tested = np.where(counted, of_voxels, 0)
+        statistics = self.model.copy().fit(np.hstack([of_voxels - tested, of_patches]))
+        observed, expected = np.einsum("slv,lv->s", statistics[..., :V], tested)
+        return float(observed / expected) if expected > 0 else 0.0
+
+    @property
+    def echoes_are_faint(self) -> bool:
+        """Whether the voxels' echoes are so weak that the model's errors could pass for them."""
+        of_voxels = self._variance[:, : self.model.cells.voxels]
+        return bool(np.median(of_voxels.sum(1) * self.model.echo_shares) < tuning.FAINT_ECHO_SHARE)
+
+    def test_for_emptiness(self) -> None:
+        """Set `empty` if the walls and the noise explain the echoes without any voxel."""
         needed = tuning.MIN_ECHO_TO_CLUTTER_RATIO
-        if np.median(of_voxels.sum(1) * self.model.echo_shares) < tuning.FAINT_ECHO_SHARE:
+        if self.echoes_are_faint:
             needed = tuning.MIN_ECHO_TO_CLUTTER_RATIO_IF_FAINT
-        self.empty = bool(observed <= needed * expected)
+        self.empty = self.echo_to_clutter() <= needed
 
     @property
     def amplitude(self) -> np.ndarray:

@@ -15,9 +15,6 @@ MIN_EXTENT_M = 1e-6  # below which an array does not extend along an axis
 MAX_FLATNESS = 0.1  # an array's thickness over its shorter side, up to which it is a plane
 
 
-members = antennas_by_ap
-
-
 def aperture(geometry: Geometry, antennas: np.ndarray) -> float:
     """Return the diagonal of the box around some antennas, in metres."""
     return float(np.linalg.norm(np.ptp(geometry.antenna_positions[antennas], axis=0)))

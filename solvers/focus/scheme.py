@@ -24,6 +24,8 @@ class Received(NamedTuple):
     learning: SparseLearning
     outputs: LinkOutputs
     iterations: int
+    channel: receiver.Channel  # the one through which the data were detected
+    data: Detection
 
 
 def turbo_focus(obs: Observation, settings: Settings) -> Estimate:
@@ -32,14 +34,15 @@ def turbo_focus(obs: Observation, settings: Settings) -> Estimate:
     if len(obs.snapshots) > 1:
         return _walk(obs, settings)
     history = History(settings)
-    learning, outputs, iterations = receive(obs, obs.geometry, settings, history)
+    received = receive(obs, obs.geometry, settings, history)
+    learning, outputs = received.learning, received.outputs
     v = learning.v
     history.revise_last(v, outputs.X)
     return Estimate(
         v=v,
         occupied=v,
         statistic=learning.over_threshold,
-        iterations=iterations,
+        iterations=received.iterations,
         history=history.steps,
         **outputs._asdict(),
     )
@@ -116,7 +119,7 @@ def receive(
     outputs = receiver.link_outputs(obs, settings, channel, data)
     if settings.soft_outputs and certain:  # the detector had no need of the final estimate
         outputs = outputs._replace(G=improved_channel().G)
-    return Received(learning, outputs, iterations_run)
+    return Received(learning, outputs, iterations_run, channel, data)
 
 
 def are_certain(data: Detection) -> bool:

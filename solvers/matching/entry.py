@@ -1,6 +1,6 @@
 """Back-projection and OMP, as the registry sees them."""
 
-from solvers.ofdm.costs import dictionary_bytes, pass_seconds
+from solvers.ofdm.costs import dictionary_bytes, pass_seconds, per_snapshot
 from solvers.solver import Sizes, Solver, needs_geometry, needs_given_geometry
 
 SETUP_PASSES = 20  # building the equations takes as long as so many products with them
@@ -15,8 +15,8 @@ def _omp_bytes(sizes: Sizes) -> int:
 BACKPROJECTION = Solver(
     function="solvers.matching.scheme:backprojection",
     settings=SETTINGS,
-    memory=dictionary_bytes,
-    seconds=lambda sizes: SETUP_PASSES * pass_seconds(sizes),
+    memory=lambda sizes: dictionary_bytes(per_snapshot(sizes)),
+    seconds=lambda sizes: sizes.snapshots * SETUP_PASSES * pass_seconds(per_snapshot(sizes)),
     takes_walks=True,
     refusal=needs_geometry,
     given_refusal=needs_given_geometry,

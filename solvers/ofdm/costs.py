@@ -1,6 +1,21 @@
 """What the dictionary costs in memory and time. The coefficients are fitted to measurements."""
 
+from typing import Any
+
+import numpy as np
+
 from solvers.solver import Sizes
+
+# The most voxels on which one snapshot of a walk is imaged. In an office that makes them 0.25 m
+# wide, which is finer than one frame's echoes resolve.
+MAX_SNAPSHOT_VOXELS = 4500
+
+
+def per_snapshot(sizes: Sizes) -> Sizes:
+    """Return the sizes on which each snapshot is imaged. A single frame keeps its own grid."""
+    coarse = np.minimum(sizes.V, MAX_SNAPSHOT_VOXELS)
+    voxels: Any = np.where(sizes.snapshots > 1, coarse, sizes.V)[()]
+    return sizes._replace(V=voxels)
 
 
 def dictionary_bytes(sizes: Sizes) -> int:

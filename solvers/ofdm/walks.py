@@ -9,10 +9,8 @@ import numpy as np
 from scipy.ndimage import zoom
 
 from scenarios.room.geometry import Geometry, cell_centres
+from solvers.ofdm.costs import MAX_SNAPSHOT_VOXELS
 
-# The most voxels on which one snapshot of a walk is imaged. In an office that makes them 0.25 m
-# wide, which is finer than one frame's echoes resolve.
-MAX_SNAPSHOT_VOXELS = 4500
 STAGE_GROWTH = 1.5  # so that all stages together cost three times as much as the last
 
 

@@ -17,7 +17,7 @@ def image(
         str | None,
         Option(
             help="The voxel grid, such as 16 or 20x16x12. By default, that of the true scene, "
-            "or else voxels of 0.25 m."
+            "or else voxels of 0.25 m, and of 0.1 m on a walk."
         ),
     ] = None,
     out: Annotated[Path, Option(help="The folder for the results.")] = Path("images"),
@@ -26,25 +26,37 @@ def image(
     check: Annotated[
         bool, Option(help="Refuse a channel that does not match the given geometry.")
     ] = True,
+    animate: Annotated[
+        bool, Option("--animate", help="Also write a GIF of a walk's map as it forms.")
+    ] = False,
 ) -> None:
-    """Image a room from a measured or ray-traced channel."""
+    """Image a room from a measured or ray-traced channel, or from those of a walk."""
     from sweep.commands.image import image
     from sweep.stats.metrics import METRICS
 
     result = image(
-        file, grid=grid, out=out, format=format.lower(), overwrite=overwrite, check=check
+        file,
+        grid=grid,
+        out=out,
+        format=format.lower(),
+        overwrite=overwrite,
+        check=check,
+        animate=animate,
     )
     shape = result.occupied.shape
     sides = "×".join(f"{side:.3g}" for side in result.room / shape)
     lines = [
         ["grid", f"{'×'.join(map(str, shape))}, voxels of {sides} m"],
         ["occupied", f"{result.occupied.sum():,}"],
-        ["agreement", "-" if result.agreement is None else f"{result.agreement:.2f}"],
-        *_calibration_lines(result),
     ]
-    for kind, path in zip(("voxels", "picture", "mesh"), result.files, strict=True):
+    if result.boxes is None:
+        lines.append(["agreement", "-" if result.agreement is None else f"{result.agreement:.2f}"])
+    else:
+        lines.append(["boxes", str(len(result.boxes))])
+    lines += _calibration_lines(result)
+    for kind, path in zip(("voxels", "picture", "mesh", "animation"), result.files, strict=False):
         lines.append([kind, str(path)])
-    for name in ("iou", "f_score", "chamfer_m"):
+    for name in ("iou", "f_score", "chamfer_m", "f_10cm", "f_25cm"):
         score = getattr(result, name)
         if score is not None:
             lines.append([name, METRICS[name].text(score)])

@@ -33,6 +33,11 @@ def noise_level(geometry: Geometry, G: np.ndarray, measured: np.ndarray) -> floa
     return float(np.mean(levels))
 
 
+def noise_for_autofocus(geometry: Geometry, G: np.ndarray, measured: np.ndarray) -> float:
+    """Return `noise_level`, but at most half the channel's power, so that some signal is left."""
+    return min(noise_level(geometry, G, measured), float(np.mean(abs(G[measured]) ** 2)) / 2)
+
+
 def _power_of_smaller_half(matrices: np.ndarray) -> float:
     values = np.linalg.svd(matrices, compute_uv=False)
     return float(np.mean(values[..., values.shape[-1] // 2 :] ** 2))

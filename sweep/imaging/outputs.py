@@ -1,10 +1,13 @@
 """An image as a mesh and as a picture."""
 
+from pathlib import Path
+
 import numpy as np
 
 from scenarios.room.geometry import Geometry
 from sweep.analysis.figures.style import COLUMN, new_figure, render, styled
-from sweep.analysis.pictures.cubes import SceneBox
+from sweep.analysis.pictures.animation import Stage, write_animation
+from sweep.analysis.pictures.cubes import Scene, SceneBox
 from sweep.analysis.pictures.still import draw_plan, draw_scenes
 
 MAX_FLAT_HEIGHT = 0.15  # of a grid that is drawn from above, over its shorter side
@@ -37,17 +40,9 @@ def as_ply(occupied: np.ndarray, cell: np.ndarray, origin: np.ndarray | float = 
     return "\n".join([*lines, ""]).encode()
 
 
-def as_png(
-    title: str,
-    occupied: np.ndarray,
-    geometry: Geometry,
-    told: Geometry | None = None,
-    closed: bool = False,
-    origin: np.ndarray | tuple[float, ...] = (0, 0, 0),
-) -> bytes:
-    """Draw the image. If `geometry` was refitted, `told` has the users' stated positions."""
-    layers = {"occupied": occupied}
-    box = SceneBox.of(layers, geometry, told, closed)._replace(origin=tuple(origin))
+def as_png(title: str, scene: Scene, geometry: Geometry, box: SceneBox) -> bytes:
+    """Draw the image in its `box`: from above if its grid is flat, and otherwise in 3D."""
+    occupied = scene.layers["occupied"]
     layers_high, room = occupied.shape[2], geometry.room
     is_flat = room[2] <= MAX_FLAT_HEIGHT * room[:2].min()
     with styled():
@@ -58,8 +53,17 @@ def as_png(
             draw_plan(figure, title, occupied, box._replace(nodes=nodes))
         else:
             figure = new_figure(1.4 * COLUMN, 4.2)
-            draw_scenes(figure, {title: layers}, _without_far_nodes(box))
+            draw_scenes(figure, {title: scene}, _without_far_nodes(box))
     return render(figure, "png")
+
+
+def write_gif(path: Path, scenes: dict[int, Scene], box: SceneBox) -> None:
+    """Write an animation of the `scenes` after each number of snapshots."""
+    stages = []
+    for count, scene in scenes.items():
+        title = "1 snapshot" if count == 1 else f"{count} snapshots"
+        stages.append(Stage({title: scene}, snapshots=count))
+    write_animation(path, stages, _without_far_nodes(box))
 
 
 def _without_far_nodes(box: SceneBox) -> SceneBox:

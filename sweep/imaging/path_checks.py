@@ -137,10 +137,17 @@ def found_walls(geometry: Geometry, calibration: Calibration) -> tuple[np.ndarra
     return np.where(there, pose.walls, stated), there
 
 
-def check_paths(
+def _without_quarter_turns(G: np.ndarray, calibration: Calibration) -> np.ndarray:
+    """Undo the antennas' phase jumps, which would hide the direct paths from these checks."""
+    quarters = np.round(np.angle(calibration.gains) / (np.pi / 2))
+    return G / (1j**quarters)[:, None]
+
+
+def check_layout(
     geometry: Geometry, G: np.ndarray, measured: np.ndarray, calibration: Calibration, noise: float
-) -> Iterator[Finding]:
-    """Check the strong paths. Direct paths may also be blocked, or have been subtracted."""
+) -> Finding | None:
+    """Look for mistakes that concern all links: G's sign convention, its axes, and its band."""
+    G = _without_quarter_turns(G, calibration)
     direct = _direct_paths(geometry, G, measured)
     used = measured_links(geometry, measured)
     fits_well = calibration.pose.closed and calibration.shared_clocks and is_boxlike(calibration)
@@ -148,16 +155,26 @@ def check_paths(
         direct_share = float(direct.share[used].mean())
         advice = _best_repair(geometry, G, measured, calibration, noise, direct_share)
         if advice:
-            yield Finding(advice)
-            return
+            return Finding(advice)
     if np.median(direct.beam[used]) > max(MIN_DIRECT_SHARE, 2 * np.median(direct.share[used])):
-        yield Finding(
+        return Finding(
             "The direct paths come from the right directions, but at no one delay, so the clocks "
             "cannot be refitted. All subcarriers of a link must be measured with one clock and "
             "phase. Check also their frequencies, their order, and the order of the users."
         )
+    return None
+
+
+def check_paths(
+    geometry: Geometry, G: np.ndarray, measured: np.ndarray, calibration: Calibration, noise: float
+) -> Iterator[Finding]:
+    """Check one frame's strong paths. Direct paths may also be blocked, or have been subtracted."""
+    mistake = check_layout(geometry, G, measured, calibration, noise)
+    if mistake:
+        yield mistake
         return
 
+    direct = _direct_paths(geometry, _without_quarter_turns(G, calibration), measured)
     has_arrays = np.median(np.bincount(geometry.ap)) > 1  # or no path is told from its echoes
     if has_arrays and calibration.refitted:
         yield from _check_nodes(calibration.explained, MIN_RELATIVE_EXPLAINED, direct.gain)
@@ -172,19 +189,19 @@ def check_paths(
             "delay, or set its entries to NaN. Check also the positions and the users' order. "
             f"{ARRAY_CAUSES}"
         )
-    yield from _check_shifts(geometry, calibration)
-
-
-def _check_shifts(geometry: Geometry, calibration: Calibration) -> Iterator[Finding]:
-    """Check how far the autofocus moved the users and the walls."""
-    pose = calibration.pose
-    moved = np.linalg.norm(pose.users - geometry.user_positions, axis=1)
+    moved = np.linalg.norm(calibration.pose.users - geometry.user_positions, axis=1)
     if moved.max() > MAX_USER_SHIFT_M:
         yield Finding(
             f"The paths of user {moved.argmax() + 1} (counted from 1) start about "
             f"{moved.max():.1f} m from its position. Check the positions, and the users' order. "
             f"{ARRAY_CAUSES}"
         )
+    yield from check_walls(geometry, calibration)
+
+
+def check_walls(geometry: Geometry, calibration: Calibration) -> Iterator[Finding]:
+    """Note the walls that the autofocus moved far."""
+    pose = calibration.pose
     if not pose.closed:
         return
     outwards = (pose.walls - as_stated(geometry).pose.walls) * [[-1], [1]]

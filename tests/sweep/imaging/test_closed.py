@@ -134,6 +134,6 @@ def test_the_image_is_made_with_one_blas_thread(monkeypatch):
     def stop(*given):
         raise InterruptedError({pool["num_threads"] for pool in threadpool_info()})
 
-    monkeypatch.setattr("sweep.imaging.steps.autofocus", stop)
+    monkeypatch.setattr("sweep.imaging.steps.calibrate", stop)
     with threadpool_limits(2), pytest.raises(InterruptedError, match=r"^\{1\}$"):
         imaged()

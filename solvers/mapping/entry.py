@@ -1,0 +1,38 @@
+"""turbo-map, as the registry sees it. Its costs are fitted to measurements."""
+
+import numpy as np
+
+from solvers.focus.entry import imager_bytes
+from solvers.ofdm.costs import MAX_SNAPSHOT_VOXELS
+from solvers.solver import Sizes, Solver, needs_geometry, needs_given_geometry
+
+MAX_LINKS_PER_LEG = 400  # that are calibrated together: 25 snapshots of four users and four APs
+
+
+def mapper_bytes(sizes: Sizes) -> int:
+    """Count one snapshot's echoes, one leg's autofocus, and all links' channels and paths."""
+    links = sizes.snapshots * sizes.aps * sizes.U
+    antennas = sizes.M / sizes.aps
+    in_autofocus = 500 * sizes.K * antennas + 5000 * (sizes.K + 4 * antennas) + 4e5
+    kept = 80 * sizes.K * antennas + 1.5e5
+    one_leg = np.minimum(links, np.maximum(MAX_LINKS_PER_LEG, sizes.aps * sizes.U))
+    echoes = imager_bytes(sizes._replace(V=MAX_SNAPSHOT_VOXELS))
+    return echoes + one_leg * in_autofocus + links * kept + 100 * sizes.V
+
+
+def _seconds(sizes: Sizes) -> float:
+    links = sizes.aps * sizes.U
+    entries = sizes.K * sizes.M / sizes.aps
+    echoes = np.minimum(sizes.snapshots, 5) * links * 2.5e-5 * entries
+    return 1 + 1e-6 * sizes.V + echoes + sizes.snapshots * links * (0.01 + 8e-6 * entries)
+
+
+TURBO_MAP = Solver(
+    function="solvers.mapping.scheme:turbo_map",
+    settings=("feedback", "trace"),
+    memory=mapper_bytes,
+    seconds=_seconds,
+    takes_walks=True,
+    refusal=needs_geometry,
+    given_refusal=needs_given_geometry,
+)
