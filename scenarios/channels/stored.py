@@ -30,9 +30,8 @@ def propagate_walk(
     frames = inputs.sets[scenario.channels]
     snapshots = frames.snapshots(trial)[: scenario.snapshots]
     source = frames.source
-    if (
-        inputs.model_revision == FIRST_MODEL_REVISION
-    ):  # which used nothing but what solvers are told
+    if inputs.model_revision == FIRST_MODEL_REVISION:
+        # That model used nothing but what solvers are told.
         source = None
         snapshots = tuple(one._replace(true_geometry=None, powers=None) for one in snapshots)
     first = snapshots[0]
