@@ -95,6 +95,9 @@ def test_soft_outputs_fit_the_truth_and_change_nothing_else(name, case, revision
     sent = bits_of(qam, frame.X)
     assert np.sum((soft.llr > 0) != sent) <= 1.1 * np.sum(bits_of(qam, soft.X) != sent)
 
+    if (name, revision) == ("scma-irs-mpa", 1):  # whose channel the scoring does not know
+        assert soft.G is None
+        return
     seen = solver.view(frame)
     true_G = seen.H + seen.paths @ frame.v if name == "scma-irs-mpa" else frame.G
     assert np.linalg.norm(soft.G - true_G) < 0.05 * np.linalg.norm(true_G)
