@@ -1,5 +1,5 @@
 # Four people walk through a living room, with the walls, band and radios of the preset `office`.
-# The occupancy stands for five pieces of furniture.
+# The occupancy stands for up to five pieces of furniture.
 title: A walk through a living room
 solver: [blind, backprojection, turbo-focus]
 channels: room
