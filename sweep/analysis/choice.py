@@ -32,15 +32,17 @@ def chosen_metrics(
     """Return the metrics that are named, each of which some row of `table` must have.
 
     Without `names`, they are the usual ones of the table's channel models, the BLER if
-    there is a code, and all that `score=` has named.
+    there is a code, all that `score=` has named, and the one that was tuned for.
     `more` can be named besides the run's metrics.
     """
     available = run.manifest.metrics
     worlds = worlds_of(table)
     if names is None:
         usual = [metric.name for metric in shown_in(worlds) if metric.name in available]
+        tuned_for = run.manifest.specification.get("tuned_for")
         for name, metric in available.items():
-            if (metric.optional or name == "bler") and has_values(table, name):
+            is_asked_for = metric.optional or name in ("bler", tuned_for)
+            if is_asked_for and has_values(table, name):
                 usual.append(name)
         metrics = [available[name] for name in dict.fromkeys([*usual, *run.manifest.scores])]
         return [metric for metric in metrics if not _is_absent(table, metric)]

@@ -1,4 +1,8 @@
-"""The figure of the candidates that `tune` tried: the metric against each tuned setting."""
+"""The figure of the candidates that `tune` tried: the metric against each tuned setting.
+
+Candidates that were dropped early saw only a few frames, which may have been easy or hard. So each
+is drawn by its difference from the winner on its own frames, and not by its mean.
+"""
 
 import json
 import math
@@ -15,17 +19,10 @@ from sweep.analysis.figures.chart import Scale, Tick
 from sweep.analysis.figures.drawing import AXIS_LABELS_ROOM, set_scale
 from sweep.analysis.figures.fonts import wrapped
 from sweep.analysis.figures.panels import panel_grid, panel_height
-from sweep.analysis.figures.scales import (
-    AXIS_MARGIN,
-    MAX_LEVEL_TICK_CHARACTERS,
-    linear_scale,
-    log_scale,
-)
+from sweep.analysis.figures.scales import AXIS_MARGIN, MAX_LEVEL_TICK_CHARACTERS
 from sweep.analysis.figures.style import LABELS, TEXT_SIZE, plain, styled
 from sweep.analysis.select import Row, in_order
-from sweep.analysis.uncertainty import Reading
 from sweep.messages import value_text
-from sweep.stats.metrics import METRICS
 
 MAX_SEARCHES = 8  # that are drawn; each is one solver at one point
 MAX_PANELS_ACROSS = 4
@@ -36,9 +33,10 @@ CANDIDATE: dict[str, Any] = {"color": "#0072B2", "alpha": 0.5, "linewidth": 0}
 UNTUNED: dict[str, Any] = {"marker": "o", "ms": 9, "mfc": "none", "color": "#000000", "ls": ""}
 WINNER: dict[str, Any] = {"marker": "*", "ms": 9, "mew": 0, "color": "#D55E00", "ls": ""}
 CAPTION = (
-    "Each candidate's mean over the trials that it had before it was dropped. The winner's is "
-    "biased by the choice, so quote its final test instead."
+    "Each candidate's mean minus the winner's, on the frames that it had before it was dropped. "
+    "The choice flatters the winner, so quote its final test instead."
 )
+MAX_TICKS = 8
 
 
 def draw_candidates(table: pa.Table) -> Figure:
@@ -47,7 +45,7 @@ def draw_candidates(table: pa.Table) -> Figure:
     kinds: dict[str, str] = json.loads(table.schema.metadata[b"over"])  # linear, log or list
     searches: dict[str, list[Row]] = {}
     for row in table.to_pylist():
-        if row["mean"] is not None:
+        if row.get("difference") is not None:
             title = f"{row['solver']}, {row['at']}" if row["at"] else row["solver"]
             searches.setdefault(title, []).append(row)
 
@@ -61,20 +59,21 @@ def draw_candidates(table: pa.Table) -> Figure:
         width = figure.get_figwidth() / across - AXIS_LABELS_ROOM
         for axes, (title, rows, name) in zip(grid, panels, strict=False):
             axes.set_title(wrapped(plain(title), TEXT_SIZE, width))
-            y = _metric_scale(metric, [row["mean"] for row in rows])
-            set_scale(axes, "y", y, room=panel_height(across) - AXIS_LABELS_ROOM / 2)
-            _draw_panel(axes, [row for row in rows if row[name] is not None], name, kinds[name], y)
+            label = f"{plain(LABELS.get(metric, metric))} minus the winner's"
+            axes.set_ylabel(wrapped(label, TEXT_SIZE, panel_height(across) - AXIS_LABELS_ROOM / 2))
+            _draw_panel(axes, [row for row in rows if row[name] is not None], name, kinds[name])
         _draw_legend(figure, len(searches), in_one_column=across == 1)
     figure.set_label(CAPTION)
     return figure
 
 
-def _metric_scale(name: str, means: Sequence[float]) -> Scale:
-    label = plain(LABELS.get(name, name))
-    reads = [Reading(mean, mean, mean, bounded=False) for mean in means]
-    if name in METRICS and METRICS[name].log and min(means) >= 0:
-        return log_scale(label, reads, references=[])
-    return linear_scale(label, reads, references=[], from_zero=False)
+def _set_difference_scale(axes: Axes, differences: np.ndarray) -> None:
+    """A few failures would flatten the others, so the scale is then linear only near zero."""
+    sizes = abs(differences[differences != 0])
+    if len(sizes) and sizes.max() > 10 * np.median(sizes):
+        edge = 10.0 ** math.floor(math.log10(np.median(sizes)))
+        axes.set_yscale("symlog", linthresh=edge)
+        axes.yaxis.get_major_locator().set_params(numticks=MAX_TICKS)  # type: ignore[call-arg]
 
 
 def _setting_scale(name: str, values: Sequence[Any], kind: str) -> tuple[Scale, np.ndarray]:
@@ -96,19 +95,19 @@ def _setting_scale(name: str, values: Sequence[Any], kind: str) -> tuple[Scale, 
     return Scale(label=label, limits=limits, log=bool(log)), places
 
 
-def _draw_panel(axes: Axes, rows: Sequence[Row], name: str, kind: str, y: Scale) -> None:
+def _draw_panel(axes: Axes, rows: Sequence[Row], name: str, kind: str) -> None:
     x, places = _setting_scale(name, [row[name] for row in rows], kind)
     set_scale(axes, "x", x, room=math.inf)
     axes.grid(True)
-    means = np.array([row["mean"] for row in rows])
-    if y.strip:
-        means = np.where(means < y.strip.edge, y.strip.place, means)
+    differences = np.array([row["difference"] for row in rows])
+    _set_difference_scale(axes, differences)
+    axes.margins(y=AXIS_MARGIN)
     trials = np.array([row["trials"] for row in rows])
     areas = MIN_AREA + (MAX_AREA - MIN_AREA) * trials / max(trials.max(), 1)
-    axes.scatter(places, means, s=areas, **CANDIDATE)
+    axes.scatter(places, differences, s=areas, **CANDIDATE)
     for column, style in (("untuned", UNTUNED), ("winner", WINNER)):
         chosen = np.array([bool(row[column]) for row in rows])
-        axes.plot(places[chosen], means[chosen], **style)
+        axes.plot(places[chosen], differences[chosen], **style)
 
 
 def _draw_legend(figure: Figure, searches: int, in_one_column: bool) -> None:

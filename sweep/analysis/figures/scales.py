@@ -107,7 +107,7 @@ def metric_scale(
 
     label = scale_label(metric, kind, appearance)
     if kind == "linear":
-        scale = linear_scale(label, reads, references, from_zero=metric.best == 0)
+        scale = _linear_scale(label, reads, references, from_zero=metric.best == 0)
     elif kind == "log":
         scale = log_scale(label, reads, references)
     else:
@@ -137,7 +137,7 @@ def _is_never_negative(run: Stored, rows: Sequence[Row], metric: Metric) -> bool
     return not (run.rows.columns[metric.name][:] < 0).any()
 
 
-def linear_scale(
+def _linear_scale(
     label: str, reads: Sequence[Reading], references: Sequence[float], from_zero: bool
 ) -> Scale:
     """Span the intervals of `reads`, and the levels of reference lines."""

@@ -84,7 +84,8 @@ def test_candidates_stand_at_their_settings_with_the_winner_and_the_untuned_mark
         "damping_v": [0.9, 0.6, 0.7, 0.8],
         "handover": ["soft", "hard", "soft", "hard"],
         "trials": [40, 5, 40, 0],
-        "mean": [0.02, 0.1, 0.0, None],
+        "mean": [0.03, 0.001, 0.01, None],
+        "difference": [0.02, 0.1, 0.0, None],
         "untuned": [True, False, False, False],
         "winner": [False, False, True, False],
     }
