@@ -45,7 +45,7 @@ def draw_candidates(table: pa.Table) -> Figure:
     kinds: dict[str, str] = json.loads(table.schema.metadata[b"over"])  # linear, log or list
     searches: dict[str, list[Row]] = {}
     for row in table.to_pylist():
-        if row.get("difference") is not None:
+        if row["difference"] is not None:
             title = f"{row['solver']}, {row['at']}" if row["at"] else row["solver"]
             searches.setdefault(title, []).append(row)
 
@@ -74,6 +74,8 @@ def _set_difference_scale(axes: Axes, differences: np.ndarray) -> None:
         edge = 10.0 ** math.floor(math.log10(np.median(sizes)))
         axes.set_yscale("symlog", linthresh=edge)
         axes.yaxis.get_major_locator().set_params(numticks=MAX_TICKS)  # type: ignore[call-arg]
+    else:
+        axes.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
 
 
 def _setting_scale(name: str, values: Sequence[Any], kind: str) -> tuple[Scale, np.ndarray]:
