@@ -22,13 +22,11 @@ from sweep.cli.options import (
     Sources,
     Trials,
     emit,
-    emit_summary,
     given,
     number,
 )
-from sweep.messages import RunError, duration, notify, size_text, value_text
+from sweep.messages import RunError, counted, duration, notify, size_text, value_text
 
-MAX_PRINTED_ROWS = 200  # of a summary, at the end of a launch
 MAX_PRINTED_POSITIONS = 8  # of a layout's APs, and of its users, in a plan
 MAX_PRINTED_VALUES = 12  # of an axis, in a plan
 _OUTCOMES = {
@@ -67,6 +65,7 @@ def launch(
     isac-sweep launch snr_db=-5:5:15 solver=bi-isac --trials 200 --out runs/a
     """
     from sweep.analysis.run import stored
+    from sweep.cli.ending import print_results
 
     run = sweep.launch(
         *sources or (),
@@ -81,9 +80,7 @@ def launch(
         progress=not quiet,
         plots=plots,
     )
-    summary = run.summary
-    if len(summary) <= MAX_PRINTED_ROWS:
-        emit_summary(stored(run), summary)
+    print_results(stored(run), run.summary)
     notify(f"Results are in {run.path}. Next: isac-sweep summary, plot, compare or report.")
     _fail_if(run.status.get("failed", 0), run.path, " Run them again with --retry-failed.")
 
@@ -92,13 +89,9 @@ def _fail_if(failed: int, path: Path, advice: str = "") -> None:
     """End with status 1 if any trial failed."""
     if failed:
         raise RunError(
-            f"{_counted(failed, 'trial')} failed, and the rates leave them out. "
+            f"{counted(failed, 'trial')} failed, and the rates leave them out. "
             f"`isac-sweep status {path}` shows why.{advice}"
         )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def plan(
@@ -126,7 +119,7 @@ def plan(
         ["", ""],
         ["points", f"{result.points:,}"],
         ["trials", f"{_range_text(map(number, result.trials))}, over all solvers"],
-        ["time", f"about {time} on {_counted(result.cpus, 'CPU')}"],
+        ["time", f"about {time} on {counted(result.cpus, 'CPU')}"],
         ["memory", f"about {size_text(result.memory)} per worker"],
     ]
     emit(None, Format.table, lambda: lines)
@@ -269,6 +262,7 @@ def tune(
         --over damping_v=0.5:0.98 --over damping_x=0:0.97
     """
     from sweep.analysis.run import stored
+    from sweep.cli.ending import print_results
 
     run = sweep.tune(
         *sources or (),
@@ -285,8 +279,7 @@ def tune(
         progress=not quiet,
         plots=plots,
     )
-    if len(run.summary) <= MAX_PRINTED_ROWS:
-        emit_summary(stored(run), run.summary)
+    print_results(stored(run), run.summary)
     notify(f"Results are in {run.path}. Next: isac-sweep summary, plot, compare or report.")
     _fail_if(run.status.get("failed", 0), run.path, " Run them again with --retry-failed.")
 

@@ -1,9 +1,12 @@
 """Progress on stderr: a live display on a terminal or in a notebook, plain lines elsewhere."""
 
+import math
 import time
 from collections.abc import Collection
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
+from itertools import islice
 from typing import Any
 
 from rich.console import Group, RenderableType
@@ -14,15 +17,18 @@ from rich.table import Table
 from rich.text import Text
 
 from sweep.display.progress import progress_text
-from sweep.display.results import results_table
-from sweep.messages import console, counted, notify
+from sweep.display.results import MAX_POINTS, JobResult, MeanAndInterval, Point, results_table
+from sweep.messages import console, counted, notify, value_text
 from sweep.spec.spec import Spec
+from sweep.stats.metrics import Metric, shown_in
+from sweep.stats.tally import Tally
 from sweep.trials.schedule import ScheduledJob
 
 # A log gets a line every LINE_SECONDS at first, and every MAX_LINE_SECONDS in a long run.
 LINE_SECONDS = 10.0
 MAX_LINE_SECONDS = 300.0
 MAX_BAR_WIDTH = 80
+MAX_JOBS_SCANNED = 20_000  # in search of the points to show
 LINES_BESIDE_RESULTS = 5  # a blank one, the bar, two of text, and the cursor's
 
 
@@ -78,8 +84,45 @@ class Display:
 
     def _render(self, report: dict[str, Any], jobs: Collection[ScheduledJob]) -> RenderableType:
         width, height = console().size
-        results = results_table(self._spec, jobs, width, height - LINES_BESIDE_RESULTS)
+        results = results_so_far(self._spec, jobs, width, height - LINES_BESIDE_RESULTS)
         bar = Table.grid()
         bar.add_row(ProgressBar(report["expected"], report["done"], min(width, MAX_BAR_WIDTH)))
         line = Text(f"{progress_text(report)}, {counted(report['cpus'], 'CPU')}")
         return Group(results, Text(), bar, line)
+
+
+def results_so_far(
+    spec: Spec, jobs: Collection[ScheduledJob], width: int, height: int
+) -> RenderableType:
+    """The compact table of a launch's jobs, with the metrics that their worlds show."""
+    axes = [name for name, values in spec.axes.items() if len(values) > 1 and name != "solver"]
+    points: dict[Point, dict[str, JobResult]] = {}
+    worlds = set()
+    for scheduled in islice(jobs, MAX_JOBS_SCANNED):
+        job, tally = scheduled.job, scheduled.tally
+        point = tuple(_value_label(spec, job.values.get(axis, "-")) for axis in axes)
+        if point not in points and len(points) == MAX_POINTS:
+            break
+        worlds.add(tally.extent.world)
+        points.setdefault(point, {})[job.solver] = JobResult(
+            trials=tally.count,
+            failed=tally.failed,
+            stopped=bool(scheduled.reason),
+            read=partial(_mean_so_far, tally),
+        )
+    solvers = list(dict.fromkeys(spec.axes["solver"]))
+    return results_table(axes, solvers, shown_in(worlds), points, width, height)
+
+
+def _value_label(spec: Spec, value: object) -> str:
+    """A file is shown by its name, and not by its hash."""
+    if isinstance(value, str) and value in spec.library.paths:
+        return spec.library.paths[value].name.removesuffix(".inline")
+    return value_text(value)
+
+
+def _mean_so_far(tally: Tally, metric: Metric) -> MeanAndInterval | None:
+    if not tally.count or metric not in tally.shown:
+        return None
+    mean, low, high = (float(value) for value in tally.interval(metric.name, seen=True))
+    return None if math.isnan(mean) else MeanAndInterval(mean, low, high)

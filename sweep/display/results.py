@@ -2,8 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
-from itertools import islice
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from rich.cells import cell_len
@@ -11,18 +10,33 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from sweep.display.fitting import GAP
-from sweep.messages import printable, value_text
-from sweep.spec.spec import Spec
-from sweep.stats.metrics import Metric, shown_in
-from sweep.trials.schedule import ScheduledJob
+from sweep.display.fitting import GAP, paragraphs
+from sweep.messages import printable
+from sweep.stats.metrics import Metric
 
-MAX_JOBS_SCANNED = 20_000  # in search of the points to show
 MAX_POINTS = 200  # more than any screen has rows
 MIN_HEADING_WIDTH = 8  # a heading is folded to fit its column, but to no less than this
+MARK_LEGEND = "*: too few frames to rule out rare frame failures."
+
+
+class MeanAndInterval(NamedTuple):
+    mean: float
+    low: float
+    high: float
+    marked: bool = False  # there are too few frames to rule out rare failures
+
+
+class JobResult(NamedTuple):
+    """What one solver has given at one point."""
+
+    trials: int
+    failed: int  # of those
+    stopped: bool
+    read: Callable[[Metric], MeanAndInterval | None]  # called only for what is shown
+
 
 Point = tuple[str, ...]  # the value of each axis, as text
-Jobs = dict[str, ScheduledJob]  # of one point, by solver
+Points = Mapping[Point, Mapping[str, JobResult]]  # by point, and then by solver
 Column = list[Text]  # the heading first
 
 
@@ -40,7 +54,9 @@ def _with_interval(metric: Metric, mean: float, low: float, high: float) -> tupl
 
 def _with_margin(metric: Metric, mean: float, low: float, high: float) -> tuple[str, str]:
     half_width = (high - low) / 2
-    if not metric.log:
+    if math.isnan(half_width):
+        margin = ""
+    elif not metric.log:
         margin = f" ±{half_width:.2f}"
     elif mean:
         margin = f" ±{min(half_width / mean, 9.99):.0%}"
@@ -61,69 +77,56 @@ _NOTATIONS = (  # the widest first
 
 
 def results_table(
-    spec: Spec, jobs: Iterable[ScheduledJob], width: int, height: int
+    axes: Sequence[str],
+    solvers: Sequence[str],
+    metrics: Sequence[Metric],
+    points: Points,
+    width: int,
+    height: int,
 ) -> RenderableType:
-    """As many of the results so far as fit, for every solver, with a legend on the last line."""
-    axes = [name for name, values in spec.axes.items() if len(values) > 1 and name != "solver"]
-    solvers = list(dict.fromkeys(spec.axes["solver"]))
-    points = _by_point(spec, axes, jobs)
-    if not points:
+    """As many of the results as fit, for every solver, with a legend below them."""
+    if not (points and metrics):
         return Text()
-    worlds = {job.tally.extent.world for of_point in points.values() for job in of_point.values()}
-    metrics = shown_in(worlds)
-
-    rows = max(height - 2, 1)  # beside a line of headings and the legend
+    rows = max(height - 2, 1)  # beside a line of headings and one of the legend
     while True:
         shown_points = _points_to_show(points, rows)
         shown_metrics = metrics[: max(rows // len(shown_points), 1)]
         keys = _key_columns(axes, shown_metrics, shown_points)
         notation, blocks = _widest_notation(keys, solvers, shown_metrics, shown_points, width)
-        lines = sum(_height(block) for block in blocks) + 1
+        is_whole = len(shown_points) == len(points) and len(shown_metrics) == len(metrics)
+        legend = paragraphs(_legend(notation, blocks, is_whole), width)
+        lines = sum(_height(block) for block in blocks) + legend.count("\n") + 1
         if lines <= height or rows == 1:
-            break
+            return Group(*(_grid(block) for block in blocks), Text(legend, "dim"))
         rows = max(rows - math.ceil((lines - height) / len(blocks)), 1)
 
-    legend = notation.legend
-    if len(shown_points) < len(points) or len(shown_metrics) < len(metrics):
-        legend += " For the rest, use `isac-sweep summary`."
-    return Group(*(_grid(block) for block in blocks), Text(legend.strip(), "dim"))
+
+def _legend(notation: _Notation, blocks: list[list[Column]], is_whole: bool) -> str:
+    sentences = [notation.legend]
+    cells = (cell for block in blocks for column in block for cell in column[1:])
+    if any(cell.plain.endswith("*") for cell in cells):
+        sentences.append(MARK_LEGEND)
+    if not is_whole:
+        sentences.append("For the rest, use `isac-sweep summary`.")
+    return " ".join(sentences).strip()
 
 
-def _by_point(spec: Spec, axes: Sequence[str], jobs: Iterable[ScheduledJob]) -> dict[Point, Jobs]:
-    points: dict[Point, Jobs] = {}
-    for scheduled in islice(jobs, MAX_JOBS_SCANNED):
-        point = tuple(_value_label(spec, scheduled.job.values.get(axis, "")) for axis in axes)
-        if point not in points and len(points) == MAX_POINTS:
-            break
-        points.setdefault(point, {})[scheduled.job.solver] = scheduled
-    return points
-
-
-def _value_label(spec: Spec, value: object) -> str:
-    """A file is shown by its name, and not by its hash."""
-    if isinstance(value, str) and value in spec.library.paths:
-        return spec.library.paths[value].name.removesuffix(".inline")
-    return value_text(value)
-
-
-def _points_to_show(points: dict[Point, Jobs], count: int) -> dict[Point, Jobs]:
+def _points_to_show(points: Points, count: int) -> Points:
     """If not all fit, those that are still running come first."""
     if len(points) <= count:
         return points
 
     def has_stopped(point: Point) -> bool:
-        return all(job.reason for job in points[point].values())
+        return all(result.stopped for result in points[point].values())
 
     return {point: points[point] for point in sorted(points, key=has_stopped)[:count]}
 
 
-def _key_columns(
-    axes: Sequence[str], metrics: Sequence[Metric], points: dict[Point, Jobs]
-) -> list[Column]:
+def _key_columns(axes: Sequence[str], metrics: Sequence[Metric], points: Points) -> list[Column]:
     """The columns that say which metric and point a row is."""
     names = [Text()]
     for metric in metrics:
-        names.append(Text(metric.label.partition(" ")[0], "bold"))
+        names.append(Text(_short_name(metric), "bold"))
         names += [Text() for _ in range(len(points) - 1)]
     columns = [names]
     for number, axis in enumerate(axes):
@@ -132,11 +135,16 @@ def _key_columns(
     return columns
 
 
+def _short_name(metric: Metric) -> str:
+    """Such as BER. A label of several words gives way to the name that is typed, such as f_10cm."""
+    return metric.name if " " in metric.label else metric.label
+
+
 def _widest_notation(
     keys: list[Column],
     solvers: Sequence[str],
     metrics: Sequence[Metric],
-    points: dict[Point, Jobs],
+    points: Points,
     width: int,
 ) -> tuple[_Notation, list[list[Column]]]:
     """The notation that says the most with all solvers side by side, and the table in it.
@@ -166,25 +174,22 @@ def _widest_notation(
     return notation, blocks
 
 
-def _cell(job: ScheduledJob | None, metric: Metric, notation: _Notation) -> Text:
+def _cell(result: JobResult | None, metric: Metric, notation: _Notation) -> Text:
     """Green once the job has stopped, and red if some of its trials have failed."""
-    if job is None:
+    if result is None:
         return Text()
-    tally = job.tally
-    if tally.failed and tally.failed == tally.count:
+    if result.failed and result.failed == result.trials:
         return Text("failed", "red")
-    if not tally.count or metric not in tally.shown:
-        return Text("-", "dim")
-    mean, low, high = (float(value) for value in tally.interval(metric.name, seen=True))
-    if math.isnan(mean):
+    value = result.read(metric)
+    if value is None:
         return Text("-", "dim")
     style = ""
-    if tally.failed:
+    if result.failed:
         style = "red"
-    elif job.reason:
+    elif result.stopped:
         style = "green"
-    number, uncertainty = notation.write(metric, mean, low, high)
-    return Text.assemble((number, style), (uncertainty, "dim"))
+    number, uncertainty = notation.write(metric, value.mean, value.low, value.high)
+    return Text.assemble((number, style), (uncertainty, "dim"), "*" if value.marked else "")
 
 
 def _with_folded_heading(column: Column) -> Column:

@@ -1,11 +1,12 @@
 import re
 
 import pytest
-from helpers import SMALL, run_small
+from helpers import SMALL, SMALL_ARGUMENTS, run_small
 from rich.console import Console
 
+import sweep
+from sweep.cli import ending
 from sweep.display import live
-from sweep.display.results import results_table
 
 ROOM = {"channels": "room", "subcarriers": 2, "antennas": 4, "iterations": 3}
 EVERY_SOLVER = "al-isac,bi-isac,turbo-ep,genie,turbo-sbl,turbo-focus,backprojection,omp,blind"
@@ -22,7 +23,7 @@ def screen(monkeypatch):
         display, jobs = seen[-1]
         console = Console(width=width, color_system=None)
         with console.capture() as captured:
-            console.print(results_table(display._spec, jobs, width, height))
+            console.print(live.results_so_far(display._spec, jobs, width, height))
         lines = [line.rstrip() for line in captured.get().splitlines()]
         assert len(lines) <= height and "…" not in captured.get()
         return lines, run.summary.to_pylist()
@@ -46,3 +47,22 @@ def test_a_small_terminal_names_every_solver_in_full(screen):
     for solver in EVERY_SOLVER.split(","):
         assert solver in words or set(re.split("(?<=-)", solver)) <= set(words)
     assert "isac-sweep summary" in lines[-1]
+
+
+def test_a_launch_ends_in_one_screen_on_a_terminal_and_with_every_row_elsewhere(cli, monkeypatch):
+    solvers = ["al-isac", "bi-isac", "turbo-ep", "genie"]
+    command = ["launch", *SMALL_ARGUMENTS, f"solver={','.join(solvers)}", "snr_db=-8:4:8"]
+    command += ["iterations=5", "--trials", 3, "--serial", "--no-plots", "--out", "run"]
+    assert len(cli(*command).out.splitlines()) == 1 + 4 * 5
+
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("LINES", "24")
+    monkeypatch.setenv("TERM", "unknown")  # no colours
+    monkeypatch.setattr(ending.sys.stdout.__class__, "isatty", lambda _: True, raising=False)
+    _, out, err = cli(*command)
+    heading, first, *_ = lines = out.splitlines()
+    assert len(lines) + len(err.splitlines()) < 24 and max(map(len, lines)) <= 80
+    assert heading.split() == ["snr_db", *solvers]
+    expected = sweep.summary("run", snr_db=-8)["ber"].to_pylist()
+    shown = [float(number) for number in re.findall(r"\d\.\d+e-\d+", first)]
+    assert shown == pytest.approx(expected, rel=0.05)
