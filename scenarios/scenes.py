@@ -17,7 +17,7 @@ OBJECT_NORMS = (2, 8)  # the powers that give an ellipsoid, and nearly a box
 BOX_SIDES_M = (0.25, 0.75)  # of `scene=furniture`
 STANDING_SHARE = 0.8  # of the boxes stand on the floor
 WALL_GAP_M = 0.5  # that the others keep from the walls, where users and APs are
-CROWDED = 0.2  # the occupancy beyond which there is no space for that gap
+CROWDED_OCCUPANCY = 0.2  # the occupancy beyond which there is no space for that gap
 
 
 def scattered(rng: np.random.Generator, scenario: Scenario) -> np.ndarray:
@@ -50,7 +50,7 @@ def furniture(rng: np.random.Generator, scenario: Scenario) -> np.ndarray:
     scene, left = np.zeros(scenario.shape, bool), scenario.occupied
     while left:
         standing = rng.random() < STANDING_SHARE
-        margin = 0 if standing or scenario.occupancy > CROWDED else wall_gap
+        margin = 0 if standing or scenario.occupancy > CROWDED_OCCUPANCY else wall_gap
         size = np.round(rng.uniform(*BOX_SIDES_M, 3) / cell).clip(1, shape - 2 * margin).astype(int)
         corner = (rng.integers(shape) - size // 2).clip(margin, shape - margin - size)
         if standing:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scenarios.inputs import Layout
-from scenarios.room.boxes import PIECE_VOLUME, misses_boxes, office_boxes
-from scenarios.room.layout import AP_DEPTH, draw_geometry
+from scenarios.room.boxes import PIECE_VOLUME_M3, misses_boxes, office_boxes
+from scenarios.room.layout import AP_DEPTH_M, draw_geometry
 from scenarios.room.paths import LIGHT_SPEED
 from scenarios.room.true_room import TrueRoom
 from scenarios.scenario import Scenario
@@ -96,7 +96,7 @@ class Built(NamedTuple):
 
 def three_pieces(room: np.ndarray) -> float:
     """The occupancy at which `scene=office` has a table top and two cabinets."""
-    return float(3 * PIECE_VOLUME * min(room[:2].min() / 4, 1) ** 2 / room.prod())
+    return float(3 * PIECE_VOLUME_M3 * min(room[:2].min() / 4, 1) ** 2 / room.prod())
 
 
 def build(plan: Plan, rng: np.random.Generator) -> Built:
@@ -171,7 +171,7 @@ def _arranged(plan: Plan, room: np.ndarray, rng: np.random.Generator) -> tuple[n
     )
     floor = room - [slant, 0, 0]
     while True:
-        aps = _by_walls(room, rng.uniform(0.38, 0.62, 4), AP_DEPTH, AP_HEIGHT)
+        aps = _by_walls(room, rng.uniform(0.38, 0.62, 4), AP_DEPTH_M, AP_HEIGHT)
         drawn = (rng.uniform(*ends, 4) for ends in ((0.15, 0.85), USER_DEPTHS, USER_HEIGHTS))
         users = _by_walls(room, *drawn)
         for nodes in (aps, users):

@@ -18,7 +18,7 @@ TABLE_TOP_THICKNESS_M = 0.09
 AISLE_M = 0.65  # between the pieces and the walls
 PIECE_GAP_M = 0.15  # between two pieces, where there is space
 PLACES_TRIED = 64  # for each piece
-PIECE_VOLUME = 0.9  # m³ of voxels of 0.25 m that a piece's surfaces take, on average
+PIECE_VOLUME_M3 = 0.9  # m³ of voxels of 0.25 m that a piece's surfaces take, on average
 FULL_WIDTH_M = 4  # in a narrower room, the furniture and its distances shrink in proportion
 FULL_HEIGHT_M = 2.5  # likewise, in a lower room
 MAX_OFFICE_PIECES = 2000  # placing them takes seconds, and grows with the square of their number
@@ -28,7 +28,7 @@ def piece_count(room: np.ndarray, occupancy: float, scale: np.ndarray, most: int
     """The number of pieces, each shrunk by `scale` (3,), that gives about this occupancy."""
     if occupancy == 0:
         return 0
-    count = max(round(occupancy * room.prod() / scale.prod() / PIECE_VOLUME), 1)
+    count = max(round(occupancy * room.prod() / scale.prod() / PIECE_VOLUME_M3), 1)
     if count > most:
         sides = "x".join(f"{side:g}" for side in room)
         raise InputError(

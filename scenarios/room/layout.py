@@ -11,7 +11,7 @@ from scenarios.scenario import Scenario, array_shape
 
 # The distances in metres shrink in a room narrower than FULL_WIDTH_M, or lower than FULL_HEIGHT_M.
 AP_HEIGHT_SHARE = 0.83  # of the room's height
-AP_DEPTH = 0.08  # metres from a wall that reflects
+AP_DEPTH_M = 0.08  # metres from a wall that reflects
 USER_HEIGHTS_M = (1.0, 2.0)
 USER_DEPTHS_M = (0.1, 0.4)  # from a wall
 TYPICAL_INCIDENCE_DEG = 55  # from the normal: solvers are told a surface's reflectivity there
@@ -79,7 +79,7 @@ def _default_aps(scenario: Scenario) -> np.ndarray:
     room = np.array(scenario.room)
     turn, wall = np.divmod(np.arange(scenario.aps), 4)
     along = (turn + 0.5) / np.bincount(wall)[wall]
-    depth = AP_DEPTH * min(room[:2].min() / FULL_WIDTH_M, 1) if scenario.closed else 0.0
+    depth = AP_DEPTH_M * min(room[:2].min() / FULL_WIDTH_M, 1) if scenario.closed else 0.0
     places = _by_wall(room, wall, along, np.full(scenario.aps, depth))
     return np.column_stack([places, np.full(scenario.aps, AP_HEIGHT_SHARE * room[2])])
 

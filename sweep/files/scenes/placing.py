@@ -6,7 +6,7 @@ import numpy as np
 
 from scenarios.errors import InputError
 from scenarios.scenario import SceneKey, grid_shape
-from scenarios.scenes import CROWDED
+from scenarios.scenes import CROWDED_OCCUPANCY
 from scenarios.tracing.own_scene import box_sides
 from sweep.files.limits import shape_text
 from sweep.files.scenes import walls
@@ -53,7 +53,7 @@ def place(name: str, content: Content, key: SceneKey) -> PlacedScene:
 
 def crowding_note(key: SceneKey, voxels: np.ndarray) -> str | None:
     """Return a note if fitting has blown a scene up until it fills much of the room."""
-    if not key.room or key.scale != "fit" or voxels.mean() <= CROWDED:
+    if not key.room or key.scale != "fit" or voxels.mean() <= CROWDED_OCCUPANCY:
         return None
     return (
         f"is scaled to fit the room, and fills {voxels.mean():.0%} of it. APs and users may stand "
@@ -218,7 +218,7 @@ def _resizing_notes(
             "which changes its paths. To keep its size, set scene_scale=metres; or, if it is a "
             "room, set room_m to its sides."
         ]
-    if len(enclosure.sides) >= MIN_ROOM_SIDES or size.prod() <= CROWDED * room.prod():
+    if len(enclosure.sides) >= MIN_ROOM_SIDES or size.prod() <= CROWDED_OCCUPANCY * room.prod():
         return []
     return [
         f"is scaled to {_size_text(size)} m to fit the room. APs and users may stand inside it, "
