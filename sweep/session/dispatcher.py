@@ -55,6 +55,7 @@ class Dispatcher(ABC):
         self._schedule = Schedule(spec.controls.budget_share if spec.controls.time_budget else None)
         self._incidents = Incidents(spec, fail_fast)
         self._compilers = Compilers()
+        self._solvers_with_results: set[str] = set()  # noted only while others are compiled
         self._background = Background(self._keep_up)
         self._under_way: dict[int, Batch] = {}  # in other processes; by id, oldest first
         self._obstacles: Counter[tuple[Job, int]] = Counter()  # by job and trial
@@ -117,8 +118,8 @@ class Dispatcher(ABC):
     def _step(self) -> None:
         """Fill the executor with batches, and take those that have ended."""
         executor, schedule = self._executor, self._schedule
-        compiling = self._compilers.at_work_on()
-        schedule.hold(compiling)
+        held = self._solvers_to_hold()
+        schedule.hold(held)
         length = batch_seconds(*self.progress.pace())
         while executor.room > 0:
             batch = schedule.next_batch(length)
@@ -133,7 +134,7 @@ class Dispatcher(ABC):
             self._signals.at_once(executor.in_process),
         ):
             ended = executor.collect(COLLECT_SECONDS)
-        if compiling and not self._under_way:
+        if held and not self._under_way:
             time.sleep(COMPILER_POLL_SECONDS)
         for batch, outcome in ended:
             if isinstance(outcome, Lost) or outcome.errors:
@@ -142,6 +143,17 @@ class Dispatcher(ABC):
         self._save_if_due()
         if time.monotonic() >= self._next_refresh:
             self._refresh()
+
+    def _solvers_to_hold(self) -> set[str]:
+        """Return the solvers that are being compiled, and others while compiling takes every CPU.
+
+        Those others pause once they have shown a result. More of their trials would not end the
+        launch sooner, and would delay the first results of the rest.
+        """
+        compiling = self._compilers.at_work_on()
+        if compiling and self._compilers.busy_cpus >= self._executor.cpus:
+            return compiling | self._solvers_with_results
+        return compiling
 
     def _keep_up(self) -> None:
         """Do the driver's duties while a solver keeps the main thread.
@@ -207,6 +219,7 @@ class Dispatcher(ABC):
         if self._compilers.cold:
             for piece in batch:
                 self._compilers.has_run(piece.job.algorithm)
+                self._solvers_with_results.add(piece.job.algorithm)
         if results.errors:
             trials = trials_of(batch)
             for row, message in results.errors.items():

@@ -105,6 +105,11 @@ class Compilers:
         return set()
 
     @property
+    def busy_cpus(self) -> int:
+        """How many children are still running."""
+        return sum(child.poll() is None for child in self._children)
+
+    @property
     def waiting_for(self) -> str | None:
         return f"{', '.join(self.cold)} to compile" if self.cold else None
 

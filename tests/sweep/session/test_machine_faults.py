@@ -217,25 +217,30 @@ def test_compiling_is_off_the_clock():
         watch.time(lambda: (compiles(), time.sleep(60)), 0.4)
 
 
-def test_a_solver_waits_for_its_compiler_and_the_others_do_not(monkeypatch, capsys):
+@pytest.mark.parametrize(("cpus", "early_trials"), [(3, 4), (2, 1)])
+def test_a_solver_waits_for_its_compiler_and_others_use_the_cpus_left(
+    cpus, early_trials, monkeypatch, capsys
+):
     class Remote(SerialExecutor):
         in_process, local_cpus = False, 2
 
         def collect(self, timeout):
             batches, self._waiting = self._waiting, []
-            order.extend(piece.job.solver for batch in batches for piece in batch)
-            if order.count("genie") == 2:
+            order.extend(job.solver for batch in batches for job, _ in worker.trials_of(batch))
+            if order and not batches:  # nothing more comes until the compilers end
+                early[:] = early or order
                 Path("go").touch()
             return [(b, worker.run_batch(self._context, b)) for b in batches]
 
-    # Stands for the child: it marks genie as compiled, and fails later, before bi-isac.
+    # Stands for each of two children: it marks genie as compiled, and fails later, before bi-isac.
     script = "touch marks/genie; until [ -e go ]; do sleep 0.02; done; exit 1"
-    order, options = [], {"solver": "bi-isac,genie", "trials": 2}
+    order, early, options = [], [], {"solver": "bi-isac,genie", "trials": 4}
+    Remote.cpus = cpus
     Path("marks").mkdir()
     monkeypatch.setattr(compiling, "_marker", lambda choice: Path("marks", choice.solver))
     monkeypatch.setattr(compiling.entry, "command", lambda _: ["sh", "-c", script])
     run_sweep(Path("run"), load_spec([SMALL, options]), Remote())
-    assert order[:3] == ["genie", "genie", "bi-isac"] and len(results("run")) == 4
+    assert early == ["genie"] * early_trials and len(results("run")) == 8
     assert "Compiling bi-isac, genie" in capsys.readouterr().err
     run_sweep(Path("again"), load_spec([SMALL, options]), Remote())
     assert "Compiling" not in capsys.readouterr().err
