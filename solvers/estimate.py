@@ -104,9 +104,11 @@ def _checked_array(name: str, value: object, observation: Observation) -> np.nda
         raise BadResult(
             f"The solver's {name} does not hold numbers. {_expected(name, observation)}"
         )
+    shape: tuple[int, ...]
+    other_shape: tuple[int, ...] | None
     if name == "boxes":  # there may be any number of them
         shape = (array.size // NUMBERS_PER_BOX, NUMBERS_PER_BOX)
-        other_shape: tuple[int, ...] | None = (0,)
+        other_shape = (0,)
     else:
         shape, other_shape = _shapes(name, observation)
     if array.shape == other_shape:

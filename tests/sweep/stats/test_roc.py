@@ -70,6 +70,18 @@ def test_the_intervals_cover_though_frames_differ():
     assert 0.88 < auc < 1 and 0.88 < pd < 1
 
 
+def test_the_pseudo_values_spread_as_repeated_experiments_do():
+    """With half of the voxels occupied, much of the error comes from the empty ones."""
+    rng, experiments = np.random.default_rng(0), []
+    for _ in range(150):
+        frames = draw_frames(rng, 8, shift=2.0, occupied=256)
+        experiments.append(roc.trial_values(roc.Detections.of(detections_of(frames)), 0.02))
+    for name in ("auc", "pd"):
+        values = np.array([experiment[name] for experiment in experiments])
+        claimed = np.sqrt(values.var(axis=1, ddof=1).mean() / 8)
+        assert claimed == pytest.approx(values.mean(axis=1).std(), rel=0.17)
+
+
 def test_a_stopping_rule_judges_the_pooled_frames():
     frames = draw_frames(np.random.default_rng(0), 200, shift=2.0)
     controls = Controls(target_width=0.2, stop_on=("pd",))
