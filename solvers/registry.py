@@ -6,6 +6,7 @@ from solvers.blind.entry import BLIND
 from solvers.bound.entry import BOUND
 from solvers.focus.entry import TURBO_FOCUS
 from solvers.gabp.entry import AL_ISAC, BI_ISAC
+from solvers.mapping.entry import TURBO_MAP
 from solvers.matching.entry import BACKPROJECTION, OMP
 from solvers.released.entry import EARLIER
 from solvers.sbl.entry import TURBO_SBL
@@ -27,6 +28,7 @@ SOLVERS = {
     "omp": OMP,
     "blind": BLIND,
     "bound": BOUND,
+    "turbo-map": TURBO_MAP,
 }
 # For a sweep that names none. Programs rely on this list, so it does not grow.
 DEFAULT_SOLVERS = ("al-isac", "bi-isac", "scma-irs-mpa", "turbo-ep", "genie")
