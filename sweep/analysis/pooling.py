@@ -13,6 +13,7 @@ from scenarios.errors import InputError
 from sweep.analysis.outdated import model_faults
 from sweep.analysis.run import Location, stored
 from sweep.analysis.select import columns_of, distinct, in_order, listing
+from sweep.files.kept import trimming_key
 from sweep.messages import notify
 from sweep.storage.columns import job_keys
 from sweep.storage.copies import has_frame_set, traced_contents
@@ -116,6 +117,8 @@ def _file_differences(one: Stored, other: Stored) -> Iterator[str]:
         if file_id not in theirs.files:
             continue
         readers_differ = (file_id in ours.released_files) != (file_id in theirs.released_files)
+        trimmed = trimming_key(file_id)
+        readers_differ |= (trimmed in ours.scenes) != (trimmed in theirs.scenes)
         if readers_differ or any(file_id in key for key in differing_scenes):
             yield f"how {name} was read"
     our_meshes, their_meshes = traced_contents(one.path), traced_contents(other.path)

@@ -167,7 +167,7 @@ def replay(
     return Replay(
         stored=row,
         counts=counts,
-        matches=_matches(row, counts),
+        matches=_matches(folder, context, row, counts),
         figure=figure,
         observation=frame.observation,
         v=frame.v,
@@ -312,14 +312,18 @@ def _counts(run: Stored, context: Context, job: Job, frame: Frame, estimate: Est
     return without_taken_names(measured, run.manifest.options)
 
 
-def _matches(row: Row, counts: Row) -> bool:
-    """Say whether a stored trial succeeded, and agrees with the counts in all that it holds."""
-    for name, value in counts.items():
-        is_of_decisions = name in SCORED and name not in _SOFT_SCORES
-        tolerance = DECISION_TOLERANCE if is_of_decisions else SOFT_TOLERANCE
+def _matches(run: Stored, context: Context, row: Row, counts: Row) -> bool:
+    """Say whether a stored trial succeeded, and has been reproduced in all that it holds."""
+    built_in = without_taken_names(SCORED, run.manifest.options).keys() - run.manifest.scores.keys()
+    for name in [*built_in, *(metric.name for metric in context.metrics)]:
         if row.get(name) is None:
             continue
-        if not math.isclose(value, row[name], rel_tol=tolerance, abs_tol=ABSOLUTE_TOLERANCE):
+        if name not in counts:
+            return False
+        is_of_decisions = name in built_in and name not in _SOFT_SCORES
+        relative = DECISION_TOLERANCE if is_of_decisions else SOFT_TOLERANCE
+        absolute = ABSOLUTE_TOLERANCE if name in built_in else 0  # a user's may have any size
+        if not math.isclose(counts[name], row[name], rel_tol=relative, abs_tol=absolute):
             return False
     return bool(row["status"] == "ok")
 

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from scenarios.errors import InputError, unknown
 from scenarios.parameter import KINDS, Parameter, applies
 from sweep.analysis.filenames import named
-from sweep.files.library import FROM_FILES
+from sweep.files.library import FILE_PARAMETERS, FROM_FILES
 from sweep.messages import value_text
 from sweep.parameters.declared import PARAMETERS, SOLVER, find, fold
 from sweep.parameters.items import split_items
@@ -30,7 +30,6 @@ Filter = str | Mapping[str, Any]
 Row = dict[str, Any]
 Axis = tuple[str, ...]  # a column, then those that change in step with it
 
-FILE_PARAMETERS = ("scene", "channels", "layout")  # the parameters that can name a file
 MAX_LISTED_VALUES = 50  # in a message
 
 

@@ -40,6 +40,8 @@ def paired_differences(
     has_spread = moments.largest > moments.smallest  # else Student's interval would have no width
     lower_wins = metric.directed and not metric.higher_is_better
     wins, losses = (lower, higher) if lower_wins else (higher, lower)
+    # A frame's pseudo-value of a pooled metric is no outcome that it could win or lose.
+    no_contest = np.full(count, metric.pooled)
     return {
         "metric": pa.repeat(metric.name, count),
         "trials": moments.trials.astype(np.int64),
@@ -49,9 +51,9 @@ def paired_differences(
         "low": _floats(cautious.low),
         "high": _floats(cautious.high),
         "verdict": _verdicts(metric, cautious),
-        "wins": wins,
-        "losses": losses,
-        "sign_p": _floats(np.where(has_trials, sign_p(wins, losses), np.nan)),
+        "wins": pa.array(wins, mask=no_contest),
+        "losses": pa.array(losses, mask=no_contest),
+        "sign_p": _floats(np.where(has_trials & ~no_contest, sign_p(wins, losses), np.nan)),
         "t_low": _floats(np.where(has_spread, student.low, np.nan)),
         "t_high": _floats(np.where(has_spread, student.high, np.nan)),
     }

@@ -46,7 +46,7 @@ def _finding(row: Row, cautious: bool = False) -> Judgement:
         if words == UNDECIDED and not low <= 0 <= high:
             is_better = (low > 0) == metric.higher_is_better
             return Judgement("better" if is_better else "worse", low, high, marked=True)
-    if words == UNDECIDED and row["trials"] and row["sign_p"] < SIGN_TEST_LEVEL:
+    if words == UNDECIDED and row["sign_p"] is not None and row["sign_p"] < SIGN_TEST_LEVEL:
         words = LOSES_MORE_OFTEN if row["wins"] < row["losses"] else WINS_MORE_OFTEN
     return Judgement(words, low, high)
 
@@ -72,7 +72,7 @@ def _at_one_point(row: Row, cautious: bool) -> str:
     metric = row["metric"]
     first, second = _side_names(row)
     trials = counted(row["trials"], "trial")
-    if row["wins"] + row["losses"] == 0:
+    if row["wins"] == row["losses"] == 0:
         return f"{metric.label}: {first} and {second} tie in every trial ({trials})."
     words = _finding(row, cautious).words
     if words == UNDECIDED:
@@ -82,6 +82,8 @@ def _at_one_point(row: Row, cautious: bool) -> str:
     else:
         claim = f"{first} is {words} than {second}"
     means = f"{metric.text(row['first'])} against {metric.text(row['second'])}"
+    if metric.pooled:
+        return f"{metric.label}: {claim}, with {means} over {trials}."
     return (
         f"{metric.label}: {claim}, with a mean of {means}. In {trials}, {first} won "
         f"{row['wins']:,} and lost {row['losses']:,} (sign test, p = {row['sign_p']:.2g})."
@@ -165,6 +167,9 @@ def _row_cells(row: Row, cautious: bool) -> list[str]:
     metric = row["metric"]
     judgement = _finding(row, cautious)
     words = _SIGN_TEST_FINDINGS.get(judgement.words, judgement.words)
+    sign_test = ["-", "-", "-"]
+    if not metric.pooled:
+        sign_test = [f"{row['wins']:,}", f"{row['losses']:,}", f"{row['sign_p']:.2g}"]
     return [
         metric.name,
         str(row["trials"]),
@@ -172,9 +177,7 @@ def _row_cells(row: Row, cautious: bool) -> list[str]:
         metric.text(row["second"]),
         _difference_text(metric, row["difference"], judgement),
         f"{words}*" if judgement.marked else words,
-        f"{row['wins']:,}",
-        f"{row['losses']:,}",
-        f"{row['sign_p']:.2g}",
+        *sign_test,
     ]
 
 

@@ -262,4 +262,4 @@ def _caption(
         sentences.append(f"Outside the limits, and not shown: {counted(hidden, 'point')}.")
     sentences += chance_level(layout.rows, metrics) + false_alarm_note(layout.run, metrics)
     sentences += repetition_note(layout.run, layout.solvers, layout.axis_names)
-    return " ".join(sentences + failure_note(layout.rows))
+    return " ".join(sentences + failure_note([*layout.rows, *layout.failed_rows]))

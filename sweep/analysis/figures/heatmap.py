@@ -79,7 +79,7 @@ def heat_map(layout: Panels, metric: Metric, appearance: Appearance) -> HeatMap:
         x=_cell_scale(layout, x_axis, x_values, appearance),
         y=_cell_scale(layout, y_axis, y_values, appearance),
         colors=colors,
-        caption=" ".join(sentences + failure_note(rows)),
+        caption=" ".join(sentences + failure_note([*layout.rows, *layout.failed_rows])),
         title=appearance.title,
     )
 

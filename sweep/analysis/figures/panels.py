@@ -32,6 +32,7 @@ class Panels:
     rows: list[Row]
     chosen: list[Axis]  # x, and the series or the heat map's second axis
     others: list[Axis]  # a panel for each of their combinations
+    failed_rows: Sequence[Row] = ()  # those without a successful trial, which are not drawn
 
     @property
     def solvers(self) -> list[str]:
@@ -81,7 +82,7 @@ def lay_out(run: Stored, table: pa.Table, x: str | None, second: str | None) -> 
     `second` is the axis of the series or of a heat map's side. All others get panels.
     """
     names = varying(run, table)
-    rows = successful_rows(run, table)
+    rows, failed_rows = _split_by_success(run, table)
     chosen = [_column(run, second, names)] if second else []
     if x:
         along_bottom = _column(run, x, names)
@@ -95,22 +96,25 @@ def lay_out(run: Stored, table: pa.Table, x: str | None, second: str | None) -> 
     chosen.insert(0, along_bottom)
     rows = _repeated_for_lacking(run, rows, list(dict.fromkeys([along_bottom, *names])))
     axes = axes_of(run, rows, names, chosen)
-    return Panels(run, rows, chosen=axes[: len(chosen)], others=axes[len(chosen) :])
+    return Panels(
+        run, rows, chosen=axes[: len(chosen)], others=axes[len(chosen) :], failed_rows=failed_rows
+    )
 
 
-def successful_rows(run: Stored, table: pa.Table) -> list[Row]:
-    """Return the rows in which some trial succeeded, if they are few enough to draw."""
+def _split_by_success(run: Stored, table: pa.Table) -> tuple[list[Row], list[Row]]:
+    """Return the rows in which some trial succeeded, and the others."""
     if len(table) > MAX_POINTS:
         raise InputError(
             f"That is {len(table):,} points; the limit for a figure is {MAX_POINTS:,}. "
             f"Keep fewer with a filter on {', '.join(varying(run, table))}."
         )
-    rows = [row for row in table.to_pylist() if row["trials"] > row["failed"]]
+    every_row = table.to_pylist()
+    rows = [row for row in every_row if row["trials"] > row["failed"]]
     if not rows:
         raise InputError(
             f"No trial of these rows has succeeded. See `isac-sweep summary {run.name}`."
         )
-    return rows
+    return rows, [row for row in every_row if row["trials"] == row["failed"]]
 
 
 def _column(run: Stored, typed: str, varied: list[str]) -> str:

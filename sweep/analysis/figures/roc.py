@@ -142,4 +142,4 @@ def _caption(layout: Panels, detections: Mapping[JobKey, roc.Detections]) -> str
             "lack score=auc, or occupied voxels."
         )
     repeated = repetition_note(layout.run, layout.solvers, layout.axis_names)
-    return " ".join(sentences + repeated + failure_note(layout.rows))
+    return " ".join(sentences + repeated + failure_note([*layout.rows, *layout.failed_rows]))

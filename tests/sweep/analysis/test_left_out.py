@@ -47,6 +47,7 @@ def test_a_side_that_always_fails_is_named_as_such(cli):
     run_small("run", solver=["genie", "mine.py:hopeless"], trials=2)
     status, _, err = cli("compare", "run", "genie", "mine.py:hopeless")
     assert status == 2 and "failed in 2 of 2 trials" in words(err)
+    assert "2 of mine.py:hopeless" in sweep.plot("run").get_label()
 
 
 def test_a_point_is_compared_despite_its_settings_or_else_named(cli):
@@ -77,6 +78,17 @@ def test_an_ignored_setting_is_a_dash_and_meets_every_value(cli):
     kept = run.read(damping_v=0.5, columns="solver,damping_v").to_pylist()
     assert {tuple(row.values()) for row in kept} == {("bi-isac", 0.5), ("genie", None)}
     assert sweep.replay(run, solver="genie").matches
+
+
+def test_replay_notices_a_tiny_metric_that_changes_or_vanishes(monkeypatch):
+    Path("mine.py").write_text(
+        "import os\ndef tiny(truth, estimate): return float(os.environ['TINY']) or None"
+    )
+    monkeypatch.setenv("TINY", "1e-12")
+    run = run_small("run", solver="genie", score="mine.py:tiny", trials=1)
+    for value, matches in (("1e-12", True), ("2e-12", False), ("0", False)):
+        monkeypatch.setenv("TINY", value)
+        assert sweep.replay(run, score="mine.py:tiny", traces=False).matches == matches
 
 
 def begun_by_release_1_2(folder):

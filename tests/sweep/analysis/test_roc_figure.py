@@ -58,6 +58,14 @@ def test_one_run_serves_every_false_alarm_rate(cli, run):
     assert "between 0 and 1" in cli("summary", run.path, "false_alarm=2").err
 
 
+def test_a_pooled_metric_is_compared_without_a_sign_test(cli):
+    run = run_small("run", solver="genie", snr_db=[-20, 0], score="auc", trials=10)
+    (row,) = sweep.compare(run, "snr_db=0", "snr_db=-20", metrics="auc").to_pylist()
+    assert row["difference"] > 0 and [row["wins"], row["losses"], row["sign_p"]] == [None] * 3
+    status, out, _ = cli("compare", "run", "snr_db=0", "snr_db=-20", "--metrics", "auc")
+    assert status == 0 and "sign test" not in out
+
+
 def test_the_command_and_the_report_draw_it(cli, run):
     assert Path(cli("plot", run.path, "--roc").out.strip()) == run.path / "plots" / "roc.png"
     assert cli("plot", run.path, "--roc", "--y", "ber").status == 2
