@@ -111,8 +111,3 @@ def joined(names: Sequence[str]) -> str:
     if len(names) == 1:
         return names[0]
     return f"{', '.join(names[:-1])} and {names[-1]}"
-
-
-def counted(count: int, noun: str) -> str:
-    """Write a count with its noun: 1 trial, or 2,000 trials."""
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -19,7 +19,6 @@ from solvers.estimate import Estimate, checked
 from solvers.metrics import SCORED, score, score_history
 from solvers.ofdm.walks import stages
 from solvers.registry import SOLVERS
-from sweep.analysis.captions import counted
 from sweep.analysis.figures.style import (
     PAGE,
     SCREEN_DPI,
@@ -47,7 +46,7 @@ from sweep.analysis.select import (
     without_keyword,
 )
 from sweep.files.frames import write_frame
-from sweep.messages import notify
+from sweep.messages import counted, notify
 from sweep.parameters.declared import MAX_TRIALS, PARAMETERS
 from sweep.plugins.plugin import ROLE_COLUMNS
 from sweep.spec.jobs import Job

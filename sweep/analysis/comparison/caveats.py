@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from sweep.analysis.captions import counted, joined
+from sweep.analysis.captions import joined
 from sweep.analysis.comparison.pairs import Pair, Sides
 from sweep.analysis.select import has, rows_of, shown, varying
+from sweep.messages import counted
 from sweep.storage.columns import parameter_columns
 from sweep.storage.stored import Stored
 

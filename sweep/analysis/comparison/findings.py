@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from sweep.analysis.captions import counted, false_alarm_note
+from sweep.analysis.captions import false_alarm_note
 from sweep.analysis.comparison.compare import Comparison
 from sweep.analysis.select import Row, distinct
 from sweep.analysis.tables.text import Cells, beside, column_cells, point_cells
 from sweep.analysis.uncertainty import marking
+from sweep.messages import counted
 from sweep.stats.intervals import TAIL
 from sweep.stats.metrics import METRICS, Metric
 from sweep.storage.stored import Stored

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 from scenarios.errors import InputError
 from sweep.analysis.captions import (
     chance_level,
-    counted,
     failure_note,
     false_alarm_note,
     repetition_note,
@@ -42,6 +41,7 @@ from sweep.analysis.figures.scales import (
 from sweep.analysis.figures.style import look
 from sweep.analysis.select import Axis, Row, in_order, shown
 from sweep.analysis.uncertainty import Reading, explanation
+from sweep.messages import counted
 from sweep.stats.metrics import SECONDS, Metric
 
 ALL_EMPTY = "all empty"  # the legend's name for the VOER of calling every voxel empty
