@@ -112,14 +112,17 @@ class Manifest:
         """The parameters and options that have named a file, and get a column for its name."""
         if not self.files:
             return []
-        naming_files = set()
+        naming_files = {
+            name for entry in self.entries.values() for name in entry.get("default_files", ())
+        }
         for launch in self.launches:
             specification = launch["specification"]
             for name, values in specification["axes"].items():
                 if any(value in self.files for value in values):
                     naming_files.add(name)
             for variant in specification.get("variants", {}).values():
-                naming_files.update(n for n, x in variant["settings"].items() if x in self.files)
+                for settings in (variant["settings"], *variant["by_point"].values()):
+                    naming_files.update(name for name, x in settings.items() if x in self.files)
         taken = {name.lower() for name in (*self.options, *dict(self.own))}
         return [
             name
@@ -258,6 +261,7 @@ def describe(spec: Spec, label: str) -> Entry:
         "entry": plugin.sources.entry,
         "modules": {module: path for module, (path, _) in plugin.sources.files.items()},
         "options": {name: option.kind.__name__ for name, option in options.items()},
+        "default_files": [name for name, one in options.items() if one.default in spec.library.paths],
     }
 
 

@@ -9,6 +9,7 @@ import time
 from bdb import BdbQuit
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from importlib import import_module
@@ -185,7 +186,7 @@ def prepare_solver(
 ) -> Callable[[], object]:
     """Return the solver's call, with everything done that should not count as its time."""
     if job.algorithm in context.plugins:
-        _seed_global_generators(frame.seed, frame.trial, "solver")
+        _seed_global_generators(stream(frame.seed, frame.trial, "solver"))
         return bind_solver(context, job, frame.observation)
     if needs_soft_outputs(frame.scenario, context.scores):
         settings = replace(settings, soft_outputs=True)
@@ -243,10 +244,12 @@ def _bind_with_blame(
     function = _bind(context, plugin, job)
 
     def call(*arguments: object) -> object:
-        _seed_global_generators(context.seed, trial, plugin.role)
         copies = private_copy(arguments)
         try:
-            return function(*copies)
+            # On a walk this may be called from within a solver, whose draws must not change.
+            with _global_generators_restored():
+                _seed_global_generators(_seed_source(context.seed, trial, plugin.role, arguments))
+                return function(*copies)
         except (Exception, SystemExit) as error:
             fault = describe_exception(error, plugin.sources)
             raise PluginFault(f"The {plugin.role} {plugin.label} raised {fault}") from error
@@ -254,9 +257,25 @@ def _bind_with_blame(
     return call
 
 
-def _seed_global_generators(seed: int, trial: int, role: str) -> None:
+def _seed_source(
+    seed: int, trial: int, role: str, arguments: tuple[object, ...]
+) -> np.random.Generator:
+    """Return the stream that seeds the global generators for one call of a user's function.
+
+    A world or an impairment is called for each snapshot, with that snapshot's generator, and so
+    takes its seed from a copy of that. A world's first snapshot keeps the seed of release 1.2.
+    """
+    given = arguments[-1]
+    if isinstance(given, np.random.Generator):
+        first_of_world = stream(seed, trial, "own world")
+        if deepcopy(given).random() != first_of_world.random():
+            return deepcopy(given)
+    return stream(seed, trial, role)
+
+
+def _seed_global_generators(source: np.random.Generator) -> None:
     """Make a function repeatable even if it uses `np.random` or `random` directly."""
-    state = int(stream(seed, trial, role).integers(2**32))
+    state = int(source.integers(2**32))
     np.random.seed(state)
     random.seed(state)
 
@@ -298,13 +317,18 @@ def _thread_pools() -> ThreadpoolController:
 
 
 @contextmanager
-def repeatable() -> Iterator[None]:
-    """Use one BLAS thread, which fixes the order of sums, and restore the global generators."""
+def _global_generators_restored() -> Iterator[None]:
     numpy_state = np.random.get_state()
     python_state = random.getstate()
     try:
-        with _thread_pools().limit(limits=1):
-            yield
+        yield
     finally:
         np.random.set_state(numpy_state)
         random.setstate(python_state)
+
+
+@contextmanager
+def repeatable() -> Iterator[None]:
+    """Use one BLAS thread, which fixes the order of sums, and restore the global generators."""
+    with _global_generators_restored(), _thread_pools().limit(limits=1):
+        yield

@@ -92,6 +92,16 @@ def test_both_tables_name_the_files():
         assert names(table) == {(None, None), *expected}
 
 
+def test_a_default_file_of_an_option_is_named_too():
+    Path("weights.txt").write_text("1")
+    Path("net.py").write_text(
+        "from pathlib import Path\n"
+        "def f(obs, weights: Path = Path('weights.txt')):\n    return obs.B[:, 0] * 0\n"
+    )
+    run = run_small("run", solver="net.py:f", trials=1)
+    assert run.trials["weights_name"].to_pylist() == ["weights.txt"]
+
+
 @pytest.mark.parametrize(("score", "name"), [("lab.py:total", "total"), ("auc", "auc")])
 def test_a_metric_that_comes_too_late_says_how_to_get_it(score, name, capsys):
     run_small("run", **OWN)

@@ -7,6 +7,7 @@ import pytest
 from helpers import SMALL_ARGUMENTS, finish, results, run_small
 
 import sweep
+from scenarios.randomness import stream
 from sweep.trials.isolation import private_copy
 
 # Each function overwrites every array that it can reach, also those that are made on demand.
@@ -157,3 +158,42 @@ def test_a_masked_score_is_null(value):
     Path("score.py").write_text(f"import numpy as np\ndef f(truth, estimate):\n    return {value}")
     run = run_small("run", solver="lab.py:calm", score="score.py:f", trials=1)
     assert run.trials.select(["status", "f"]).to_pylist() == [{"status": "ok", "f": None}]
+
+
+GLOBAL_DRAWS = """
+import numpy as np
+
+def world(room, rng):
+    return np.full(room.G.shape, np.random.random())
+
+def impairment(signal, rng):
+    return np.full(signal.noise.shape, np.random.random())
+
+def unmoved(obs):
+    state = np.random.get_state()
+    expected = np.random.random()
+    np.random.set_state(state)
+    obs.snapshots[2]
+    assert np.random.random() == expected
+    return np.zeros(len(obs.B))
+"""
+
+
+def test_global_generators_differ_by_snapshot_and_repeat():
+    def draws():
+        functions = {"channels": "draws.py:world", "impairment": "draws.py:impairment"}
+        (frame,) = sweep.frames(functions, grid=2, snapshots=3, trials=1)
+        return [(one.G.flat[0], one.observation.Y.flat[0]) for one in frame.snapshots]
+
+    Path("draws.py").write_text(GLOBAL_DRAWS)
+    first = draws()
+    assert len(set(np.ravel(first))) == 6 and draws() == first
+    released_seed = stream(0, 0, "world").integers(2**32)
+    assert first[0][0] == np.random.RandomState(released_seed).random()
+
+
+def test_an_impairment_leaves_the_global_generators_of_a_solver_alone():
+    Path("draws.py").write_text(GLOBAL_DRAWS)
+    options = {"solver": "draws.py:unmoved", "impairment": "draws.py:impairment", "snapshots": 3}
+    (row,) = results(run_small("run", channels="room", trials=1, **options))
+    assert row["status"] == "ok", row["error"]
