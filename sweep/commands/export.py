@@ -18,7 +18,7 @@ from sweep.spec.loading import load_sweep
 from sweep.spec.sources import Source
 from sweep.storage.exported import open_export
 
-MOST_FRAMES = 1_000_000
+MAX_FRAMES = 1_000_000
 HOW_TO_CONTINUE = "Run the same command again to continue."
 
 
@@ -66,10 +66,10 @@ def export(
     trials = spec.controls.trials
     if not trials:
         raise InputError("export needs the number of frames for each point. Add --trials 100.")
-    if trials * len(jobs) > MOST_FRAMES:
+    if trials * len(jobs) > MAX_FRAMES:
         raise InputError(
             f"This export has {trials * len(jobs):,} frames, a file each; the limit is "
-            f"{MOST_FRAMES:,}. Lower --trials, or draw them as you need them with sweep.frames."
+            f"{MAX_FRAMES:,}. Lower --trials, or draw them as you need them with sweep.frames."
         )
 
     path = Path(out).expanduser()

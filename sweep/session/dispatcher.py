@@ -22,14 +22,14 @@ from sweep.spec.spec import Spec
 from sweep.stats.tally import trial_rates
 from sweep.trials.compiling import Compilers
 from sweep.trials.executor import Executor, Lost, SerialExecutor
-from sweep.trials.schedule import MOST_ATTEMPTS, Schedule, ScheduledJob, batch_seconds
+from sweep.trials.schedule import MAX_ATTEMPTS, Schedule, ScheduledJob, batch_seconds
 from sweep.trials.trial import Context
 from sweep.trials.worker import Batch, Results, split, trials_of
 
 COLLECT_SECONDS = 0.25  # the longest wait for a batch to end
 COMPILER_POLL_SECONDS = 0.05
 REFRESH_SECONDS = 0.5  # between two reports of progress
-MOST_REFRESH_SHARE = 0.05  # of the driver's time; a large grid is reported less often
+MAX_REFRESH_SHARE = 0.05  # of the driver's time; a large grid is reported less often
 
 
 class Dispatcher(ABC):
@@ -187,7 +187,7 @@ class Dispatcher(ABC):
         if outcome.obstacle:
             job, trial = rest[0].job, rest[0].trials[0]
             self._obstacles[job, trial] += 1
-            is_lasting = self._obstacles[job, trial] >= MOST_ATTEMPTS
+            is_lasting = self._obstacles[job, trial] >= MAX_ATTEMPTS
             self._incidents.obstacle(job, trial, outcome.obstacle, is_lasting)
 
     def _take_loss(self, batch: Batch, lost: Lost) -> None:
@@ -197,7 +197,7 @@ class Dispatcher(ABC):
         elif self._schedule.retry_after_crash(batch):
             self._incidents.loss(lost)
         else:
-            message = f"The worker {lost.cause} {MOST_ATTEMPTS} times in this trial"
+            message = f"The worker {lost.cause} {MAX_ATTEMPTS} times in this trial"
             timeout = self._context.timeout
             if timeout:
                 message += f", as it is when compiled code exceeds trial_timeout={timeout:g} s"
@@ -246,7 +246,7 @@ class Dispatcher(ABC):
         executor.expect(progress.seconds_left)
         self._report(report, draw)
         now = time.monotonic()
-        self._next_refresh = now + max(REFRESH_SECONDS, (now - began) / MOST_REFRESH_SHARE)
+        self._next_refresh = now + max(REFRESH_SECONDS, (now - began) / MAX_REFRESH_SHARE)
 
     def _wind_down(self) -> None:
         """Stop the helping thread and processes, and store what has finished in this process."""

@@ -16,7 +16,7 @@ from sweep.display.counter import FrameCounter
 from sweep.files.atomic import WriteError
 from sweep.messages import RunError
 from sweep.parameters.declared import Controls
-from sweep.session.dispatcher import MOST_REFRESH_SHARE, Dispatcher
+from sweep.session.dispatcher import MAX_REFRESH_SHARE, Dispatcher
 from sweep.session.signals import Signals
 from sweep.spec.costs import WORKER_BYTES
 from sweep.spec.spec import Spec
@@ -27,7 +27,7 @@ from sweep.trials.drawing import drawing_failure
 from sweep.trials.executor import Executor
 from sweep.trials.schedule import ScheduledJob
 from sweep.trials.trial import Context
-from sweep.trials.worker import MOST_FILE_BYTES, Batch, Results, trials_of
+from sweep.trials.worker import MAX_FILE_BYTES, Batch, Results, trials_of
 
 SAVE_SECONDS = 2.0  # between two writes of the indexes
 BATCH_COPIES = 4  # of a batch's files, that a worker holds while it sends them
@@ -73,7 +73,7 @@ class ExportSession(Dispatcher):
         return ScheduledJob(
             job=replace(folder.job, solver=EXPORT_LABEL, algorithm=EXPORT_LABEL),
             tally=tally,
-            memory=int(WORKER_BYTES + BATCH_COPIES * MOST_FILE_BYTES + sizes.frame_bytes),
+            memory=int(WORKER_BYTES + BATCH_COPIES * MAX_FILE_BYTES + sizes.frame_bytes),
             modelled=sizes.frame_seconds,
             controls=controls,
             gaps=tally.count > tally.complete,
@@ -115,7 +115,7 @@ class ExportSession(Dispatcher):
         if began > self._next_save:
             self._save()
             now = time.monotonic()  # a large index is saved less often
-            self._next_save = now + max(SAVE_SECONDS, (now - began) / MOST_REFRESH_SHARE)
+            self._next_save = now + max(SAVE_SECONDS, (now - began) / MAX_REFRESH_SHARE)
 
     def _save(self) -> None:
         for folder in self._folders.values():

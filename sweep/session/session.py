@@ -36,7 +36,7 @@ from sweep.trials.trial import Context
 from sweep.trials.worker import Batch, Results
 
 STATUS_SECONDS = 2.0  # between two writes of status.json
-MOST_CACHED_MODELS = 4096
+MAX_CACHED_MODELS = 4096
 
 
 @contextmanager
@@ -155,7 +155,7 @@ class Session(Dispatcher):
         """Model a job's trials. A large grid has few distinct models: the SNR changes no size."""
         key = job.solver, tuple(item for item in job.values.items() if item[0] not in POWERS)
         if key not in self._models:
-            if len(self._models) >= MOST_CACHED_MODELS:
+            if len(self._models) >= MAX_CACHED_MODELS:
                 self._models.clear()
             scenario, settings = job.parts()
             self._notes.check_model(scenario)

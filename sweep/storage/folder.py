@@ -28,7 +28,7 @@ from sweep.storage.status import write_status
 from sweep.storage.stored import last_summary
 from sweep.storage.summary import Stops, stops_of, summarise
 
-MOST_SMALL_PARTS = 200  # beyond this, they are merged
+MAX_SMALL_PARTS = 200  # beyond this, they are merged
 # What a desktop, a notebook or NFS leaves in a folder that its user sees as empty.
 _HARMLESS_FILES = (".DS_Store", "desktop.ini", "Thumbs.db", ".ipynb_checkpoints", ".nfs")
 
@@ -199,7 +199,7 @@ class Folder:
         is_full = self._parts.add(trials)
         if not is_full:
             self._small_parts += 1
-        if self._small_parts > MOST_SMALL_PARTS:
+        if self._small_parts > MAX_SMALL_PARTS:
             self._parts.rewrite(self._parts.small_paths(), self._converted)
             self._small_parts = len(self._parts.small_paths())
 

@@ -30,7 +30,7 @@ FORMAT_VERSION = 4
 PACKAGES = ("isac-sweep", "numba", "numpy", "pyarrow", "ray", "scipy")
 # The packages whose rounding or random draws decide rows, with their names in messages.
 NUMERICAL = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba", "sionna-rt": "Sionna RT"}
-MOST_RUNS_SUGGESTED = 20
+MAX_RUNS_SUGGESTED = 20
 
 Entry = dict[str, Any]  # of a solver or a user's function, as `describe` gives it
 # What tells versions of its code apart: also that of a solver's form for rooms, and that of the
@@ -261,7 +261,9 @@ def describe(spec: Spec, label: str) -> Entry:
         "entry": plugin.sources.entry,
         "modules": {module: path for module, (path, _) in plugin.sources.files.items()},
         "options": {name: option.kind.__name__ for name, option in options.items()},
-        "default_files": [name for name, one in options.items() if one.default in spec.library.paths],
+        "default_files": [
+            name for name, one in options.items() if one.default in spec.library.paths
+        ],
     }
 
 
@@ -289,7 +291,7 @@ def read_manifest(folder: Path) -> Manifest:
 def _no_run_error(folder: Path) -> InputError:
     inside = [str(found.parent) for found in sorted(folder.glob("*/run.json"))]
     if inside:
-        fix = f"Valid choices: {', '.join(inside[:MOST_RUNS_SUGGESTED])}."
+        fix = f"Valid choices: {', '.join(inside[:MAX_RUNS_SUGGESTED])}."
     else:
         fix = "Give the --out of a launch."
     cause = "has no run.json" if folder.is_dir() else "is not a folder"

@@ -16,7 +16,7 @@ from sweep.storage.rows import Rows, gather
 from sweep.storage.stored import Stored
 from sweep.storage.summary import Stop, stops_of, summarise
 
-MOST_NAMES_SHOWN = 4
+MAX_NAMES_SHOWN = 4
 
 
 class Pooled(Stored):
@@ -38,7 +38,7 @@ class Pooled(Stored):
     @property
     def name(self) -> str:
         names = [member.name for member in self.members]
-        if len(names) > MOST_NAMES_SHOWN:
+        if len(names) > MAX_NAMES_SHOWN:
             return f"{names[0]} … {names[-1]}"
         return " ".join(names)
 

@@ -20,14 +20,14 @@ ONE_THREAD = {
     "VECLIB_MAXIMUM_THREADS": "1",  # Accelerate, on macOS
     "NUMBA_NUM_THREADS": "1",
 }
-MOST_CPUS = 1_000_000  # of a cluster
-MOST_OVERSUBSCRIPTION = 4  # workers for each core of this machine
+MAX_CPUS = 1_000_000  # of a cluster
+MAX_OVERSUBSCRIPTION = 4  # workers for each core of this machine
 TRIALS_MEMORY_SHARE = 0.8  # the rest is for the driver and for Ray
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
 
 
-def whole_cpus(asked: int, most: int = MOST_CPUS) -> int:
+def whole_cpus(asked: int, most: int = MAX_CPUS) -> int:
     """Check the value of --cpus."""
     if not isinstance(asked, Integral) or not 1 <= asked <= most:
         raise InputError(f"--cpus {asked} is out of range. Use a whole number from 1 to {most:,}.")
@@ -37,7 +37,7 @@ def whole_cpus(asked: int, most: int = MOST_CPUS) -> int:
 def usable_cpus(asked: int | None = None) -> int:
     """Return the number asked for, or else the least that affinity, Slurm and cgroups allow."""
     if asked is not None:
-        return whole_cpus(asked, MOST_OVERSUBSCRIPTION * (os.cpu_count() or 1))
+        return whole_cpus(asked, MAX_OVERSUBSCRIPTION * (os.cpu_count() or 1))
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     counts = [cores, allocated_cpus()]
     for group in _cgroups("cpu"):

@@ -24,7 +24,7 @@ from sweep.trials.worker import Piece, run_batch
 
 SECONDS_A_SOLVER = 1.0
 TIMEOUT_SECONDS = 90.0  # of a process, compilation included
-MOST_PROCESSES = 8
+MAX_PROCESSES = 8
 TRACING = "ray tracing"  # stands among the solvers' names in the result
 
 
@@ -39,7 +39,7 @@ def measure_pace(context: Context, samples: Sequence[Sequence[Job]], cpus: int) 
 
     Several processes run at once, as workers will: cores that are threads of one slow each other.
     """
-    processes = min(cpus, MOST_PROCESSES)
+    processes = min(cpus, MAX_PROCESSES)
 
     def run(process: int) -> bytes:
         # Each process begins with its own share of the jobs.
@@ -75,7 +75,7 @@ def _time_solver(context: Context, jobs: Sequence[Job], process: int) -> Iterato
     started = time.monotonic()
     for turn in count():
         job = jobs[turn % len(jobs)]
-        trial = 1 + process + MOST_PROCESSES * turn  # no two processes run the same
+        trial = 1 + process + MAX_PROCESSES * turn  # no two processes run the same
         if job.traced:  # one room, traced into the cache, where the launch will find it too
             trial = process
             with suppress(Exception), repeatable():

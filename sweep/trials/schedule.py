@@ -26,15 +26,15 @@ from sweep.trials.worker import Batch, Piece, is_single
 # but not so long that a kill would lose much.
 SHORTEST_BATCH_SECONDS = 1.0
 LONGEST_BATCH_SECONDS = 15.0
-MOST_BATCHES_A_SECOND = 100
-MOST_IN_BATCH = 10_000  # trials
+MAX_BATCHES_A_SECOND = 100
+MAX_IN_BATCH = 10_000  # trials
 FULL_BATCH_SHARE = 0.75  # of its time, from which a batch takes no further piece
 # So that all jobs advance together, a piece at most doubles what its job has had in this launch.
 # A small piece is always allowed: one within both this share of a batch's time and these trials.
 SMALL_PIECE_SHARE = 0.2
 SMALL_PIECE_TRIALS = 16
 BUDGET_PIECE_SHARE = 0.25  # with a time budget, a piece adds only this much, for a fairer end
-MOST_ATTEMPTS = 3  # at a trial that ends its worker, or that the machine cannot run
+MAX_ATTEMPTS = 3  # at a trial that ends its worker, or that the machine cannot run
 
 
 @dataclass(slots=True, eq=False)
@@ -87,7 +87,7 @@ class _SolverTime:
 def batch_seconds(cores: float, most: float) -> float:
     """Return how long a batch should last on so many cores, if `most` seconds would do."""
     return max(
-        SHORTEST_BATCH_SECONDS, min(cores / MOST_BATCHES_A_SECOND, LONGEST_BATCH_SECONDS, most)
+        SHORTEST_BATCH_SECONDS, min(cores / MAX_BATCHES_A_SECOND, LONGEST_BATCH_SECONDS, most)
     )
 
 
@@ -204,7 +204,7 @@ class Schedule:
         batch: list[Piece] = []
         seconds = 0.0
         size = 0
-        while seconds < FULL_BATCH_SHARE * length and size < MOST_IN_BATCH:
+        while seconds < FULL_BATCH_SHARE * length and size < MAX_IN_BATCH:
             if self._again:
                 scheduled = self.scheduled_jobs[self._again[0].job.key]
             elif self._ready:
@@ -215,7 +215,7 @@ class Schedule:
             cost = known_cost or length  # a trial of unknown cost goes alone
             if batch and seconds + cost > length:
                 break
-            most = min(max(int((length - seconds) / cost), 1), MOST_IN_BATCH - size)
+            most = min(max(int((length - seconds) / cost), 1), MAX_IN_BATCH - size)
             if self._again:
                 trials = self._take_again(most)
             else:
@@ -286,12 +286,12 @@ class Schedule:
     def retry_after_crash(self, batch: Batch) -> bool:
         """Have a batch that ended its worker run again, trial by trial, to find the culprit.
 
-        Return False, and queue nothing, for a trial that has now ended `MOST_ATTEMPTS` workers.
+        Return False, and queue nothing, for a trial that has now ended `MAX_ATTEMPTS` workers.
         """
         if is_single(batch):
             key = (*batch[0].job.key, batch[0].trials[0])
             self._crashes[key] += 1
-            if self._crashes[key] >= MOST_ATTEMPTS:
+            if self._crashes[key] >= MAX_ATTEMPTS:
                 return False
         self.run_singly(batch)
         return True

@@ -31,7 +31,7 @@ from sweep.trials.trial import (
 # time if that is longer, or once it holds this many bytes of exported files.
 LONGEST_BATCH_SECONDS = 2.0
 BATCH_OVERRUN = 1.25
-MOST_FILE_BYTES = 2**24
+MAX_FILE_BYTES = 2**24
 # A trial may be stuck once it has lasted these seconds, plus so many times a usual trial.
 STUCK_SECONDS = 10.0
 STUCK_FACTOR = 20
@@ -187,7 +187,7 @@ class Work:
                 self._ended.append(_Ended(outcome, now - began, _warm_up(job, scenario, outcome)))
                 _solvers_run.add(job.algorithm)
                 file_bytes += len(outcome.file or b"")
-                if now > deadline or file_bytes > MOST_FILE_BYTES:
+                if now > deadline or file_bytes > MAX_FILE_BYTES:
                     return
 
     def _attempt(

@@ -59,7 +59,7 @@ def test_a_frame_that_keeps_crashing_ends_the_export_and_the_rest_is_kept(monkey
 
 
 def test_a_batch_is_handed_back_once_its_files_are_large(monkeypatch):
-    monkeypatch.setattr(worker, "MOST_FILE_BYTES", 1)
+    monkeypatch.setattr(worker, "MAX_FILE_BYTES", 1)
     executor = Losing(lambda *_: None)
     folder = export_on(executor, monkeypatch)
     assert executor.batches == len(list(folder.rglob("*.npz"))) == 12

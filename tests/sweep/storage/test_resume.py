@@ -96,8 +96,8 @@ def test_a_damaged_part_is_named_and_recomputed(damage, capsys):
 
 def test_small_files_are_merged(monkeypatch):
     monkeypatch.setattr(recorder, "WRITE_SECONDS", 0)
-    monkeypatch.setattr(folder, "MOST_SMALL_PARTS", 3)
-    monkeypatch.setattr("sweep.trials.schedule.MOST_IN_BATCH", 9)
+    monkeypatch.setattr(folder, "MAX_SMALL_PARTS", 3)
+    monkeypatch.setattr("sweep.trials.schedule.MAX_IN_BATCH", 9)
     monkeypatch.setattr(parts, "FULL_ROWS", 70)
     run = run_small("run", **QUICK | {"trials": 200, "snr_db": 0})
     assert run.trials["trial"].to_pylist() == list(range(200))
