@@ -22,7 +22,6 @@ from sweep.files.room_file import (
 )
 from sweep.messages import notify
 
-MOST_ELEMENTS = MAX_ELEMENTS
 # Where no grid is given. A walk resolves finer detail than one snapshot.
 VOXEL_SIDE_M = 0.25
 MIN_VOXELS_ALONG_ROOM = 16  # along its longest side
