@@ -108,7 +108,8 @@ class Observation:
     `snapshots` has them all.
 
     `dataclasses.replace` makes a changed observation. To change Y, H or Xp on every subcarrier,
-    give it a stack of K arrays. A changed N0 or prior holds for all subcarriers and snapshots.
+    give it a stack of K arrays. A changed N0, prior, constellation or code holds for all
+    subcarriers and snapshots. Changed arrays are those of the first snapshot alone.
 
     Attributes:
         Y: (M, T) the received signal.
@@ -187,7 +188,9 @@ class Observation:
         assert self._walk is not None
         if index == 0:
             return self._with(_walk=None)
-        return self._walk[index]._with(N0=self.N0, prior=self.prior)
+        return self._walk[index]._with(
+            N0=self.N0, prior=self.prior, constellation=self.constellation, code=self.code
+        )
 
     def _with(self, **changes: Any) -> "Observation":
         """Replace fields on which `paths` does not depend, without computing A and B."""

@@ -116,10 +116,11 @@ def score_against(
         scores |= _data_scores(observation, estimate, X, information)
     if v is not None:
         scores |= _scene_scores(observation, estimate, v, seen, room)
-    if solid is not None and room is not None and TOLERANCES_M.keys() & wanted:
-        assert observation.grid is not None
-        found = decide_occupied(observation, estimate).reshape(observation.grid)
-        f_scores = shape_f_scores(found, room, solid)
+    told = observation.geometry
+    if solid is not None and told is not None and TOLERANCES_M.keys() & wanted:
+        # The voxels are where the solver was told that they are, whatever the true room.
+        found = decide_occupied(observation, estimate).reshape(told.grid)
+        f_scores = shape_f_scores(found, told.room, solid)
         scores |= {name: value for name, value in f_scores.items() if name in wanted}
     if "nmse" in wanted and estimate.G is not None and G is not None:
         scores["nmse"] = channel_nmse(estimate.G, G)

@@ -6,7 +6,7 @@ import numpy as np
 
 from scenarios.coding.frame_code import FrameCode
 from scenarios.constellation import Constellation
-from solvers.kernels.ldpc import MAX_CHANNEL_LLR, decode_words
+from solvers.kernels.ldpc import FILLER_LLR, MAX_LLR, decode_words
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,17 +40,17 @@ def decode(code: FrameCode, llr: np.ndarray) -> Decoded:
     """Decode the ratios log P(1)/P(0) of a frame, (U, data slots, bits) or (K, U, …)."""
     ldpc, places = code.ldpc, code.places.ravel()
     users, length = llr.shape[-3], ldpc.length
-    finite = llr.clip(-MAX_CHANNEL_LLR, MAX_CHANNEL_LLR)
+    finite = llr.clip(-MAX_LLR, MAX_LLR)
     by_user = finite.reshape(code.subcarriers, users, -1).swapaxes(0, 1).reshape(users, -1)
 
     # Undo the rate matching. A bit that was not sent has the ratio 0, and repeated ones add up.
     word_llr = np.empty((users, code.codewords * length))
     for user in range(users):
         word_llr[user] = np.bincount(places, by_user[user], minlength=word_llr.shape[1])
-    word_llr = word_llr.reshape(-1, length)
-    word_llr[:, ldpc.k : ldpc.first_parity_bit] = -MAX_CHANNEL_LLR  # filler bits are zero
+    word_llr = word_llr.reshape(-1, length).clip(-MAX_LLR, MAX_LLR)
+    word_llr[:, ldpc.k : ldpc.first_parity_bit] = -FILLER_LLR  # filler bits are zero
 
-    odds = np.exp(-word_llr.clip(-MAX_CHANNEL_LLR, MAX_CHANNEL_LLR))
+    odds = np.exp(-word_llr)
     graph = ldpc.graph
     meets_checks = np.zeros(len(odds), bool)
     decode_words(

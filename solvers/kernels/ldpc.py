@@ -11,11 +11,13 @@ import numpy as np
 
 from solvers.kernels.jit import inlined, kernel
 
-# The largest log-odds of a bit from the channel, and of a message. A bit has at most 30 messages,
-# so its odds stay within exp(±650), which float64 holds.
-MAX_CHANNEL_LLR = 50.0
-MAX_MESSAGE_LLR = 20.0
-_MAX_TANH = math.tanh(MAX_MESSAGE_LLR / 2)
+# The largest log-odds of a message, and of a bit from the channel: the checks could not overturn a
+# wrong bit that was surer than they can be.
+MAX_LLR = 20.0
+# That of a filler bit, which is known. A bit has at most 30 messages, so its odds stay within
+# exp(±650), which float64 holds.
+FILLER_LLR = 50.0
+_MAX_TANH = math.tanh(MAX_LLR / 2)
 # The most entries in a row of either base graph.
 MAX_ROW_DEGREE = 19
 

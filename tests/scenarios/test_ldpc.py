@@ -76,6 +76,15 @@ def test_information_bits_take_the_most_reliable_places_of_16_qam():
     assert not is_information[:, [1, 3]].any()
 
 
+@pytest.mark.parametrize("rate", [0.5, 0.8])
+def test_a_wrong_bit_is_corrected_however_sure_it_is(rate):
+    code = code_for(rate, data_slots=90)
+    information = np.random.default_rng(0).integers(2, size=(180, 1, code.k), dtype=np.uint8)
+    flipped = np.eye(180, dtype=bool).reshape(180, 90, 2)  # another bit in each word
+    llr = np.where(code.encode(information)[0] ^ flipped, np.inf, -np.inf)
+    assert np.array_equal(decode(code, llr).information, information)
+
+
 def test_no_information_is_no_codeword():
     code = half_rate_code(200)
     assert not decode(code, np.zeros((1, 100, 2))).valid.any()

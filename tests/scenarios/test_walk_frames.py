@@ -48,7 +48,8 @@ def test_each_snapshot_has_its_own_data_noise_and_position_errors():
 
 
 def test_a_replaced_noise_level_holds_for_the_walk():
-    changed = replace(walk(3).observation, N0=7.0)
+    changed = replace(walk(3, code="ldpc").observation, N0=7.0, code=None)
+    assert changed.snapshots[2].code is None
     assert [obs.subcarriers[1].N0 for obs in changed.snapshots] == [7, 7, 7]
 
 

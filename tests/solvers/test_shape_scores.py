@@ -50,3 +50,15 @@ def test_the_true_voxels_score_high_and_shifted_ones_low():
     shifted = np.roll(frame.v.reshape(scenario.shape), 4, axis=2).ravel()
     true, wrong = (score(frame, Estimate(v=v), ["f_10cm"]) for v in (frame.v, shifted))
     assert true["f_10cm"] > 0.95 > 0.7 > wrong["f_10cm"] and "f_25cm" not in true
+
+
+def test_voxels_are_scored_where_the_solver_was_told_that_they_are():
+    room = {"room_m": "3x3x2", "grid": "30x30x20", "wall_error_m": 0.5}
+    frame = make_frame(
+        Scenario(channels="room", scene="office", scatterers="surfaces", **room), 0, 0
+    )
+    centres = frame.observation.geometry.voxel_centres[:, None]
+    low, high = frame.shapes.boxes.swapaxes(0, 1)
+    inside = ((centres > low - 0.03) & (centres < high + 0.03)).all(2).any(1)
+    right, by_index = (score(frame, Estimate(v=1.0 * v), ["f_10cm"]) for v in (inside, frame.v))
+    assert right["f_10cm"] > by_index["f_10cm"] + 0.1
