@@ -87,7 +87,9 @@ def compare(
         Student t interval. `wins` and `losses` count the trials in which the first side was
         better and worse, and `sign_p` is the p-value of their sign test. `first_failed` and
         `second_failed` count each side's failed trials, which are left out for both. Those, and
-        any points that only one side has, are also reported on the terminal.
+        any points that only one side has, are also reported on the terminal. `compared` names
+        the axis or `solver`, and `first_value` and `second_value` its two values. The parameter
+        columns are the first side's, and `also_differs` says how the second's differ.
 
     Example:
         >>> import sweep
