@@ -78,7 +78,7 @@ def test_the_python_page(monkeypatch):
     monkeypatch.setattr(sweep, "launch", partial(sweep.launch, serial=True))
     exec(blocks("python.md", "python")[0], scope := {})
     assert len(scope["run"].trials) == 80 and Path("voer.pdf").exists()
-    assert all(f"`{name}" in text("python.md") for name in sweep.__all__)
+    assert all(f"## {name}\n" in text("python-reference.md") for name in sweep.__all__)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
