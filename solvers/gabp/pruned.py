@@ -108,7 +108,7 @@ class Pruned(Compiled):
         return G
 
     @cached_property
-    def paths(self) -> pruning.Paths:
+    def paths(self) -> pruning.PathGains:
         """A and B of every subcarrier, with B brought to unit power so that both fit float32."""
         K, M, U = self.H.shape
         V = len(self.obs.B)
@@ -119,7 +119,7 @@ class Pruned(Compiled):
             B[c] = split(carrier.B.T / self._rms_b, parts=2)
         visible = padded_zeros(M, U, V)
         visible[..., :V] = 1 if self.obs.visible is None else self.obs.visible
-        return pruning.Paths(A.reshape(K * M, 2, -1), B, visible)
+        return pruning.PathGains(A.reshape(K * M, 2, -1), B, visible)
 
     def all_quiet(self, scene: np.ndarray) -> np.ndarray:
         """The voxels' state[field, k] when all are quiet, with `scene` as their replicas."""

@@ -30,7 +30,7 @@ from solvers.kernels.pruning import (
     ROW_OF,
     VARIANCE,
     VOXEL,
-    Paths,
+    PathGains,
     path_gain,
     switch_edge,
 )
@@ -158,7 +158,7 @@ def cancel(
 @in_place_kernel
 def rest_and_wake(
     kind: int,
-    paths: Paths,
+    paths: PathGains,
     voxels: np.ndarray,
     roster: np.ndarray,
     changed: int,

@@ -23,7 +23,7 @@ from solvers.kernels.pruning import (
     ROW_OF,
     VARIANCE,
     VOXEL,
-    Paths,
+    PathGains,
     path_gain,
     path_gains,
     switch_edge,
@@ -49,7 +49,7 @@ def cancel(
     damping: np.float32,
     N0: np.float32,
     scattered: np.ndarray,
-    paths: Paths,
+    paths: PathGains,
     x: np.ndarray,
     T: int,
     voxels: np.ndarray,
@@ -123,7 +123,7 @@ def cancel(
 
 @in_place_kernel
 def rest_and_wake(
-    paths: Paths,
+    paths: PathGains,
     x: np.ndarray,
     T: int,
     voxels: np.ndarray,

@@ -59,7 +59,7 @@ FADE_FLOOR = np.float32(1e-20)  # added to what fades, which would otherwise tur
 TINY = 1e-9  # keeps a divisor above zero
 
 
-class Paths(NamedTuple):
+class PathGains(NamedTuple):
     """The gain of a path is A·B·visible. A part is the real or the imaginary one."""
 
     A: np.ndarray  # [i, part, k]
@@ -68,7 +68,7 @@ class Paths(NamedTuple):
 
 
 @inlined
-def path_gains(paths: Paths, i: int, c: int, m: int, u: int, k: int) -> Any:
+def path_gains(paths: PathGains, i: int, c: int, m: int, u: int, k: int) -> Any:
     """The real and imaginary parts of the paths by way of one `Lanes` of voxels, from k on."""
     a_re, a_im = load(paths.A, (i, 0, k)), load(paths.A, (i, 1, k))
     b_re, b_im = load(paths.B, (c, u, 0, k)), load(paths.B, (c, u, 1, k))
@@ -77,7 +77,7 @@ def path_gains(paths: Paths, i: int, c: int, m: int, u: int, k: int) -> Any:
 
 
 @inlined
-def path_gain(paths: Paths, i: int, c: int, m: int, u: int, k: int) -> Any:
+def path_gain(paths: PathGains, i: int, c: int, m: int, u: int, k: int) -> Any:
     """As `path_gains`, for the one voxel k."""
     a_re, a_im, clear = paths.A[i, 0, k], paths.A[i, 1, k], paths.visible[m, u, k]
     b_re, b_im = paths.B[c, u, 0, k], paths.B[c, u, 1, k]
@@ -93,7 +93,7 @@ def switch_edge(stored: Any, shared: float, fade: float, rests: bool) -> Any:
 
 
 @in_place_kernel
-def quiet_channel(H: np.ndarray, paths: Paths, voxels: np.ndarray, base: np.ndarray) -> None:
+def quiet_channel(H: np.ndarray, paths: PathGains, voxels: np.ndarray, base: np.ndarray) -> None:
     """base[i, u, field]: the soft channel of direct paths H[i, part, u] and the quiet voxels."""
     M, U, V = paths.visible.shape
     for i in range(len(base)):
@@ -118,7 +118,7 @@ def quiet_channel(H: np.ndarray, paths: Paths, voxels: np.ndarray, base: np.ndar
 
 @in_place_kernel
 def factorised_beliefs(
-    paths: Paths,
+    paths: PathGains,
     x: np.ndarray,
     factors: np.ndarray,
     stride: int,

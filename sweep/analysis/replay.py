@@ -31,7 +31,7 @@ from sweep.analysis.figures.style import (
 )
 from sweep.analysis.figures.traces import draw_trace
 from sweep.analysis.pictures.animation import Stage, write_animation
-from sweep.analysis.pictures.cubes import Scene, SceneBox, image_scene, true_scene
+from sweep.analysis.pictures.cubes import SceneBox, SceneView, image_scene, true_scene
 from sweep.analysis.pictures.still import draw_scenes
 from sweep.analysis.run import Location, stored
 from sweep.analysis.select import (
@@ -356,7 +356,7 @@ def _draw(frame: Frame, estimate: Estimate, solver: str, counts: Row) -> Figure:
     return figure
 
 
-def _true_panel(frame: Frame) -> dict[str, Scene]:
+def _true_panel(frame: Frame) -> dict[str, SceneView]:
     return {} if frame.v is None else {"True scene": true_scene(frame)}
 
 

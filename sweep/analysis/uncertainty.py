@@ -14,7 +14,7 @@ from sweep.stats.metrics import SECONDS, Metric
 MAX_UNMARKED_BOUND_RATIO = 3
 
 
-class Reading(NamedTuple):
+class MetricReading(NamedTuple):
     """A metric's value in one row, with the interval that is shown."""
 
     value: float
@@ -24,23 +24,23 @@ class Reading(NamedTuple):
     bounded: bool = True  # False if it has no interval, and both ends are its value
 
 
-def reading(row: Row, metric: Metric, cautious: bool) -> Reading | None:
+def reading(row: Row, metric: Metric, cautious: bool) -> MetricReading | None:
     """Read a metric from a summary's row. Return None if it was not measured."""
     value = row[metric.name]
     if value is None:
         return None
     if metric is SECONDS or row[f"{metric.name}_low"] is None:
-        return Reading(value, value, value, bounded=False)
+        return MetricReading(value, value, value, bounded=False)
 
     cautious_ends = row[f"{metric.name}_low"], row[f"{metric.name}_high"]
     if cautious:
-        return Reading(value, *cautious_ends)
+        return MetricReading(value, *cautious_ends)
     # The ordinary interval has a metric's last two columns. A user's metric has no other.
     low, high = (row[name] for name in metric.columns[-2:])
     cautious_loss = max(map(metric.loss, cautious_ends))
     ordinary_loss = max(metric.loss(low), metric.loss(high))
     marked = metric.best is not None and cautious_loss > MAX_UNMARKED_BOUND_RATIO * ordinary_loss
-    return Reading(value, low, high, marked)
+    return MetricReading(value, low, high, marked)
 
 
 def interval_name(metric: Metric, cautious: bool) -> str:
@@ -48,7 +48,7 @@ def interval_name(metric: Metric, cautious: bool) -> str:
     return "cautious 95% CI" if cautious and metric.limits else "95% CI"
 
 
-def ends_text(read: Reading, metric: Metric) -> str:
+def ends_text(read: MetricReading, metric: Metric) -> str:
     """Write an interval, such as [1.1e-03, 1.4e-03]."""
     return f"[{metric.text(read.low, brief=True)}, {metric.text(read.high, brief=True)}]"
 

@@ -27,7 +27,6 @@ from sweep.cli.options import (
     wrapped,
 )
 from sweep.messages import RunError, notify
-from sweep.stats.metrics import METRICS, QUANTITIES
 
 MAX_FAILURE_MESSAGES = 10  # that `status` shows
 POINT_ID_DIGITS = 8  # in the name of a replay's picture
@@ -36,7 +35,7 @@ LOOK_PANEL = "Labels, scales and limits"  # a group of options in `plot --help`
 Metrics = Annotated[
     str | None,
     Option(
-        help=f"Any of {', '.join(METRICS)} or your own, separated by commas. By default, "
+        help="Built-in metrics or your own, such as ber,ser,mse or iou,f_score. By default, "
         "BER and VOER, or in a room BER and the imaging scores, and your own."
     ),
 ]
@@ -141,8 +140,7 @@ def plot(
     y: Annotated[
         str | None,
         Option(
-            help=f"Any of {', '.join(QUANTITIES)} or your own; by default ber, "
-            "and in a room its scores."
+            help="Metrics, such as ber,voer, or seconds. By default ber, and in a room its scores."
         ),
     ] = None,
     series: Annotated[

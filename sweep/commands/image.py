@@ -274,7 +274,7 @@ def _targets(
 def _write(result: Image, title: str, measurement: Measurement) -> None:
     """Write `result.files`."""
     # Matplotlib is slow to import.
-    from sweep.analysis.pictures.cubes import Scene, SceneBox
+    from sweep.analysis.pictures.cubes import SceneBox, SceneView
     from sweep.imaging.outputs import as_ply, as_png, write_gif
 
     voxels, picture, mesh, *animation = result.files
@@ -284,7 +284,7 @@ def _write(result: Image, title: str, measurement: Measurement) -> None:
     write_bytes(mesh, as_ply(result.occupied, geometry.cell, origin))
 
     layers = {"occupied": result.occupied}
-    scene = Scene(layers, boxes=result.boxes, unexplored=result.unexplored)
+    scene = SceneView(layers, boxes=result.boxes, unexplored=result.unexplored)
     tracks = (result.user_positions - origin).reshape(measurement.snapshots, -1, 3)
     is_walk = measurement.snapshots > 1
     users_moved = result.user_shifts.max() > MIN_DRAWN_SHIFT * geometry.cell.min()
@@ -296,7 +296,7 @@ def _write(result: Image, title: str, measurement: Measurement) -> None:
 
     if animation:
         scenes = {
-            count: Scene(
+            count: SceneView(
                 {"occupied": earlier.probability > 0.5},
                 boxes=_shifted(earlier.boxes, origin),
                 unexplored=earlier.unexplored,

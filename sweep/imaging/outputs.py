@@ -7,7 +7,7 @@ import numpy as np
 from scenarios.room.geometry import Geometry
 from sweep.analysis.figures.style import COLUMN, new_figure, render, styled
 from sweep.analysis.pictures.animation import Stage, write_animation
-from sweep.analysis.pictures.cubes import Scene, SceneBox
+from sweep.analysis.pictures.cubes import SceneBox, SceneView
 from sweep.analysis.pictures.still import draw_plan, draw_scenes
 
 MAX_FLAT_HEIGHT = 0.15  # of a grid that is drawn from above, over its shorter side
@@ -40,7 +40,7 @@ def as_ply(occupied: np.ndarray, cell: np.ndarray, origin: np.ndarray | float = 
     return "\n".join([*lines, ""]).encode()
 
 
-def as_png(title: str, scene: Scene, geometry: Geometry, box: SceneBox) -> bytes:
+def as_png(title: str, scene: SceneView, geometry: Geometry, box: SceneBox) -> bytes:
     """Draw the image in its `box`: from above if its grid is flat, and otherwise in 3D."""
     occupied = scene.layers["occupied"]
     layers_high, room = occupied.shape[2], geometry.room
@@ -57,7 +57,7 @@ def as_png(title: str, scene: Scene, geometry: Geometry, box: SceneBox) -> bytes
     return render(figure, "png")
 
 
-def write_gif(path: Path, scenes: dict[int, Scene], box: SceneBox) -> None:
+def write_gif(path: Path, scenes: dict[int, SceneView], box: SceneBox) -> None:
     """Write an animation of the `scenes` after each number of snapshots."""
     stages = []
     for count, scene in scenes.items():

@@ -13,7 +13,7 @@ from sweep.paper.readings import Reading
 from sweep.parameters.declared import MAX_TRIALS
 from sweep.spec.jobs import Job
 from sweep.stats.metrics import METRICS, Extent
-from sweep.stats.sequential import Finding, Outcome, compare_paired, compare_ratio
+from sweep.stats.sequential import Outcome, SequentialFinding, compare_paired, compare_ratio
 
 
 class Term(NamedTuple):
@@ -32,7 +32,7 @@ class Inequality:
     where: dict[str, str]  # the values that tell this point from the claim's others
     terms: Sequence[Term]
     risk: float  # of a false finding at this point
-    _findings: dict[int, Finding] = field(default_factory=dict)  # by the number of trials
+    _findings: dict[int, SequentialFinding] = field(default_factory=dict)  # by the number of trials
 
     @property
     def point(self) -> str:
@@ -62,14 +62,14 @@ class Inequality:
         return float(weighted.clip(min=0).sum()), float((-weighted).clip(min=0).sum())
 
     @property
-    def finding(self) -> Finding:
+    def finding(self) -> SequentialFinding:
         """The result of the sequential test, on the trials so far."""
         count = self.trials
         if count not in self._findings:
             self._findings[count] = self._test()
         return self._findings[count]
 
-    def _test(self) -> Finding:
+    def _test(self) -> SequentialFinding:
         limits = METRICS[self.claim.metric].limits
         assert limits is not None
         scenarios = [term.job.parts()[0] for term in self.terms]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from sweep.parameters.declared import PARAMETERS
 from sweep.spec.jobs import Job
-from sweep.stats.sequential import Finding, Margin, Outcome
+from sweep.stats.sequential import Margin, Outcome, SequentialFinding
 
 Terms = list[tuple[float, Job]]  # claimed: the weighted sum of these jobs' values is below zero
 SIMILAR_RATIO = 1.25  # within which two rates count as similar
@@ -37,7 +37,7 @@ class Verdict(NamedTuple):
         return cls(supporting=counts[True], contradicting=counts[False], undecided=0)
 
     @classmethod
-    def of_findings(cls, findings: Iterable[Finding]) -> "Verdict":
+    def of_findings(cls, findings: Iterable[SequentialFinding]) -> "Verdict":
         counts = Counter(finding.outcome if finding.settled else None for finding in findings)
         return cls(
             supporting=counts[Outcome.BELOW],

@@ -40,7 +40,7 @@ class Margin(NamedTuple):
     absolute: float
 
 
-class Finding(NamedTuple):
+class SequentialFinding(NamedTuple):
     """What the trials so far show."""
 
     outcome: Outcome  # if not `settled`, the one that would come first
@@ -75,13 +75,15 @@ def _trials_above_zero(
     return trials_to_show(factors @ values + offset, max(largest_loss, 1e-12), tail)
 
 
-def _first(needed: dict[Outcome, float], trials: int) -> Finding:
+def _first(needed: dict[Outcome, float], trials: int) -> SequentialFinding:
     """Choose the outcome that needs the fewest trials."""
     outcome = min(needed, key=lambda outcome: needed[outcome])
-    return Finding(outcome, settled=needed[outcome] <= trials, trials=needed[outcome])
+    return SequentialFinding(outcome, settled=needed[outcome] <= trials, trials=needed[outcome])
 
 
-def compare_ratio(values: np.ndarray, worst: np.ndarray, ratio: float, risk: float) -> Finding:
+def compare_ratio(
+    values: np.ndarray, worst: np.ndarray, ratio: float, risk: float
+) -> SequentialFinding:
     """Test whether the larger of two means is below `ratio` times the smaller, or above it.
 
     `values` is [side, trial], each from 0 to that side's `worst`. `BELOW` needs the bound in both
@@ -95,7 +97,7 @@ def compare_ratio(values: np.ndarray, worst: np.ndarray, ratio: float, risk: flo
 
 def compare_paired(
     values: np.ndarray, weights: np.ndarray, worst: np.ndarray, margin: Margin, risk: float
-) -> Finding:
+) -> SequentialFinding:
     """Test whether the mean of `weights @ values` is below 0, above 0, or within `margin` of it.
 
     `values` is [term, trial], each from 0 to that term's `worst`. Whatever the truth, at most two

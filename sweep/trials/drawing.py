@@ -10,8 +10,8 @@ from sweep.spec.jobs import Job
 from sweep.trials.isolation import private_copy
 from sweep.trials.trial import (
     Context,
-    Outcome,
     Timer,
+    TrialOutcome,
     describe_fault,
     draw_frame,
     draw_timed_frame,
@@ -36,10 +36,10 @@ def drawing_failure(trial: int, fault: str) -> RunError:
 
 def export_trial(
     context: Context, job: Job, scenario: Scenario, trial: int, timed: Timer
-) -> Outcome:
+) -> TrialOutcome:
     """Do what `export` does in place of `run_trial`: draw the frame, and encode its file."""
     assert context.export_format
     began = time.perf_counter()
     frame = draw_timed_frame(context, job, trial, scenario, timed)
     content = encoded(frame_arrays(frame), context.export_format)
-    return Outcome({"seconds": time.perf_counter() - began}, file=content)
+    return TrialOutcome({"seconds": time.perf_counter() - began}, file=content)

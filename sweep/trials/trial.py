@@ -91,7 +91,7 @@ class Context:
 
 
 @dataclass(slots=True)
-class Outcome:
+class TrialOutcome:
     """What one trial gave."""
 
     measures: dict[str, float] = field(default_factory=dict)  # by name; NaN or absent: not measured
@@ -115,7 +115,7 @@ class PluginFault(Exception):
 
 def run_trial(
     context: Context, job: Job, scenario: Scenario, settings: Settings, trial: int, timed: Timer
-) -> Outcome:
+) -> TrialOutcome:
     """Run one trial of `job`, whose parts are `scenario` and `settings`. Faults are raised."""
     began = time.perf_counter()
     frame = draw_timed_frame(context, job, trial, scenario, timed)
@@ -138,7 +138,7 @@ def run_trial(
         series = {"trace_mse": mse, "trace_ser": ser}
     if context.needs_detections and frame.v is not None:
         series |= detection_counts(frame.observation, estimate, frame.v)
-    return Outcome(measures, series=series, setup_seconds=setup_seconds)
+    return TrialOutcome(measures, series=series, setup_seconds=setup_seconds)
 
 
 def draw_timed_frame(

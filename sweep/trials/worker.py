@@ -19,8 +19,8 @@ from sweep.trials.drawing import export_trial
 from sweep.trials.stopwatch import Stopwatch, TimeUp
 from sweep.trials.trial import (
     Context,
-    Outcome,
     Series,
+    TrialOutcome,
     describe_fault,
     raise_if_interrupted,
     repeatable,
@@ -129,7 +129,7 @@ def run_batch(context: Context, batch: Batch, expendable: bool = False) -> Resul
 
 
 class _Ended(NamedTuple):
-    outcome: Outcome
+    outcome: TrialOutcome
     seconds: float
     warm_up: float
 
@@ -192,7 +192,7 @@ class Work:
 
     def _attempt(
         self, job: Job, scenario: Scenario, settings: Settings, trial: int
-    ) -> Outcome | None:
+    ) -> TrialOutcome | None:
         """Run a trial, and turn its faults into a failure. Return None if it is to run again."""
         context = self._context
         self._step = "world"
@@ -205,7 +205,9 @@ class Work:
             if self._limit and self._limit != context.timeout:
                 self._overran = self._limit
                 return None
-            return Outcome(error=f"The {self._step} exceeded trial_timeout={context.timeout:g} s")
+            return TrialOutcome(
+                error=f"The {self._step} exceeded trial_timeout={context.timeout:g} s"
+            )
         except (Exception, SystemExit) as error:
             raise_if_interrupted(error)
             message = describe_fault(context, job, error)
@@ -214,7 +216,7 @@ class Work:
             if cannot_load or _is_shortage(error):
                 self._obstacle = f"{message}, on {platform.node()}"
                 return None
-            return Outcome(error=message)
+            return TrialOutcome(error=message)
 
     def _time_limit(self, job: Job) -> float | None:
         """Return the user's limit, or the time after which a trial is handed back if less."""
@@ -253,7 +255,7 @@ class Work:
         )
 
 
-def _warm_up(job: Job, scenario: Scenario, outcome: Outcome) -> float:
+def _warm_up(job: Job, scenario: Scenario, outcome: TrialOutcome) -> float:
     """Return the seconds that a trial spent on an import, a compilation or a mixture's fit."""
     is_always_slow = scenario.surfaces or scenario.snapshots > 1
     if is_always_slow and job.algorithm in _solvers_run:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from sweep.analysis.figures.style import SolverStyle
 from sweep.analysis.select import Row
-from sweep.analysis.uncertainty import Reading
+from sweep.analysis.uncertainty import MetricReading
 
 REFERENCE_COLOR = "#777777"
 STRIP_COLOR = "#f3f3f3"
@@ -64,8 +64,8 @@ SERIES = (
 class ChartPoint(NamedTuple):
     """A marker and its bars, in the units of the panel's scales."""
 
-    x: Reading  # a parameter's value has no interval
-    y: Reading
+    x: MetricReading  # a parameter's value has no interval
+    y: MetricReading
     row: Row  # of the summary
     barred: bool = True
     label: str = ""  # written beside it
@@ -92,7 +92,7 @@ class Curve:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Panel:
+class ChartPanel:
     title: str
     x: Scale
     y: Scale
@@ -115,7 +115,7 @@ class LegendEntry(NamedTuple):
 class Chart:
     """Panels in reading order, `across` in a row, under one legend."""
 
-    panels: list[Panel]
+    panels: list[ChartPanel]
     across: int
     legend: list[LegendEntry]
     caption: str

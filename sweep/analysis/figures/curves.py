@@ -16,10 +16,10 @@ from sweep.analysis.figures.appearance import Appearance
 from sweep.analysis.figures.chart import (
     SERIES,
     Chart,
+    ChartPanel,
     ChartPoint,
     Curve,
     LegendEntry,
-    Panel,
     Series,
 )
 from sweep.analysis.figures.drawing import draw_chart
@@ -40,7 +40,7 @@ from sweep.analysis.figures.scales import (
 )
 from sweep.analysis.figures.style import look
 from sweep.analysis.select import Axis, Row, in_order, shown
-from sweep.analysis.uncertainty import Reading, explanation
+from sweep.analysis.uncertainty import MetricReading, explanation
 from sweep.messages import counted
 from sweep.stats.metrics import SECONDS, Metric
 
@@ -82,7 +82,7 @@ def curve_chart(
             x = axis_scale(layout, appearance)
         hidden += sum(_is_hidden(row, x, y) for row in drawn)
         for assignments, rows in groups.items():
-            panel = Panel(
+            panel = ChartPanel(
                 title=panel_title(assignments, appearance),
                 x=x.scale,
                 y=y.scale,
@@ -182,7 +182,7 @@ def _point(
         place = x.place(row)
         # With no error seen, a bar would tower over worse points. The hollow marker says enough.
         barred = not (y_read.marked and row[y.metric.name] == y.metric.best)
-        return ChartPoint(Reading(place, place, place, bounded=False), y_read, row, barred)
+        return ChartPoint(MetricReading(place, place, place, bounded=False), y_read, row, barred)
 
     x_read = x.read(row)
     if x_read is None:
@@ -214,7 +214,7 @@ def _all_empty_line(
 
 
 def legend_entries(
-    layout: Panels, panels: Sequence[Panel], styles: SeriesStyles, appearance: Appearance
+    layout: Panels, panels: Sequence[ChartPanel], styles: SeriesStyles, appearance: Appearance
 ) -> list[LegendEntry]:
     """List the solvers that have a curve, and the series if there are several."""
     drawn = {curve.points[0].row["solver"] for panel in panels for curve in panel.curves}
@@ -249,7 +249,11 @@ def _is_hidden(row: Row, x: AxisScale | MetricScale, y: MetricScale) -> bool:
 
 
 def _caption(
-    layout: Panels, metrics: Sequence[Metric], panels: Sequence[Panel], hidden: int, cautious: bool
+    layout: Panels,
+    metrics: Sequence[Metric],
+    panels: Sequence[ChartPanel],
+    hidden: int,
+    cautious: bool,
 ) -> str:
     """Say what the bars and markers mean, and what the figure leaves out."""
     points = [point for panel in panels for curve in panel.curves for point in curve.points]

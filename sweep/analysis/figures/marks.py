@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.axes import Axes
 
-from sweep.analysis.figures.chart import ChartPoint, Curve, Panel
+from sweep.analysis.figures.chart import ChartPanel, ChartPoint, Curve
 from sweep.analysis.figures.style import MARKER_SIZE, NOTE_SIZE
 
 MARKER_SHARE = 0.013  # markers that are closer than this overlap
@@ -32,7 +32,7 @@ Heights = dict[float, dict[int, float]]  # shares, by x and by the curve's numbe
 Corner = tuple[int, int]  # of a point: 1 for right or up, -1 for left or down
 
 
-def draw_marks(axes: Axes, panel: Panel) -> None:
+def draw_marks(axes: Axes, panel: ChartPanel) -> None:
     """Draw the panel's curves, on axes whose scales and limits are set."""
     for curve in panel.curves:
         if curve.banded:

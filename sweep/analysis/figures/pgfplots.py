@@ -15,10 +15,10 @@ from matplotlib.markers import MarkerStyle
 from sweep.analysis.figures.chart import (
     REFERENCE_COLOR,
     Chart,
+    ChartPanel,
     Curve,
     HeatMap,
     LegendEntry,
-    Panel,
     Scale,
 )
 from sweep.analysis.figures.drawing import (
@@ -256,7 +256,7 @@ def _chart(chart: Chart) -> list[str]:
     return lines + _legend(chart.legend, grid)
 
 
-def _strips(panel: Panel) -> list[str]:
+def _strips(panel: ChartPanel) -> list[str]:
     (left, right), (bottom, top) = _limits(panel.x), _limits(panel.y)
     far_corners = []
     if panel.x.strip:
@@ -273,7 +273,7 @@ def _at(x: float, y: float) -> str:
     return f"(axis cs:{_number(x)},{_number(y)})"
 
 
-def _coordinates(panel: Panel, places: Iterable[tuple[float, float]]) -> str:
+def _coordinates(panel: ChartPanel, places: Iterable[tuple[float, float]]) -> str:
     """List places on the panel's scales. NaN breaks the line that joins them."""
     pairs = [f"({_number(_place(panel.x, x))},{_number(_place(panel.y, y))})" for x, y in places]
     return "coordinates {" + "\n    ".join(textwrap.wrap(" ".join(pairs), 94)) + "}"
@@ -308,7 +308,7 @@ def _declare_mark(marker: str) -> list[str]:
     ]
 
 
-def _curve(panel: Panel, curve: Curve) -> list[str]:
+def _curve(panel: ChartPanel, curve: Curve) -> list[str]:
     """Write a curve's intervals, its line with its markers, and then its hollow markers."""
     color = f"color={_color(curve.style.color)}"
     lines = _comment(curve.name) + _intervals(panel, curve, color)
@@ -340,7 +340,7 @@ def _curve(panel: Panel, curve: Curve) -> list[str]:
     return lines
 
 
-def _intervals(panel: Panel, curve: Curve, color: str) -> list[str]:
+def _intervals(panel: ChartPanel, curve: Curve, color: str) -> list[str]:
     """Write the ends of the intervals themselves, which TeX could not compute precisely."""
     if curve.banded:
         outline = [(point.x.value, point.y.high) for point in curve.points]
@@ -362,7 +362,7 @@ def _intervals(panel: Panel, curve: Curve, color: str) -> list[str]:
     return [rf"\addplot[{style}, {color}]", f"  {_coordinates(panel, ends[:-1])};"]
 
 
-def _point_labels(panel: Panel) -> list[str]:
+def _point_labels(panel: ChartPanel) -> list[str]:
     points = [point for curve in panel.curves for point in curve.points if point.label]
     shares = [(_share(panel.x, point.x.value), _share(panel.y, point.y.value)) for point in points]
     corners = label_corners([point.label for point in points], np.array(shares))

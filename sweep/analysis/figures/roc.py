@@ -8,13 +8,13 @@ import numpy as np
 from scenarios.errors import InputError
 from sweep.analysis.captions import failure_note, joined, repetition_note
 from sweep.analysis.figures.appearance import Appearance
-from sweep.analysis.figures.chart import Chart, ChartPoint, Curve, LegendEntry, Panel, Scale
+from sweep.analysis.figures.chart import Chart, ChartPanel, ChartPoint, Curve, LegendEntry, Scale
 from sweep.analysis.figures.curves import legend_entries, series_styles
 from sweep.analysis.figures.panels import Panels, panel_title, panels_across
 from sweep.analysis.figures.scales import with_ends
 from sweep.analysis.figures.style import look
 from sweep.analysis.select import Row
-from sweep.analysis.uncertainty import Reading
+from sweep.analysis.uncertainty import MetricReading
 from sweep.stats import roc
 from sweep.storage.stored import Stored
 
@@ -56,7 +56,7 @@ def roc_chart(layout: Panels, appearance: Appearance) -> Chart:
                     curves.append(curve)
         diagonal = [(rate, rate) for rate in _rates(x, lowest=max(x.limits[0], 0)) if y.holds(rate)]
         title = panel_title(panel_assignments, appearance)
-        panels.append(Panel(title=title, x=x, y=y, curves=curves, reference=diagonal))
+        panels.append(ChartPanel(title=title, x=x, y=y, curves=curves, reference=diagonal))
 
     legend = legend_entries(layout, panels, styles, appearance)
     return Chart(
@@ -124,7 +124,7 @@ def _points(detections: roc.Detections, row: Row, x: Scale, y: Scale) -> list[Ch
     for rate, pd, low, high in zip(rates, *roc.curve(detections, rates), strict=True):
         if pd > 0 or not y.log:
             point = ChartPoint(
-                Reading(rate, rate, rate, bounded=False), Reading(pd, low, high), row
+                MetricReading(rate, rate, rate, bounded=False), MetricReading(pd, low, high), row
             )
             points.append(point)
     return points

@@ -14,7 +14,7 @@ from sweep.analysis.figures.chart import Scale, Strip, Tick
 from sweep.analysis.figures.panels import Panels, axis_label, is_numeric
 from sweep.analysis.figures.style import metric_label
 from sweep.analysis.select import Axis, Row, columns_of, frequency_unit, in_order, shown
-from sweep.analysis.uncertainty import Reading, reading
+from sweep.analysis.uncertainty import MetricReading, reading
 from sweep.stats.metrics import Metric
 from sweep.storage.stored import Stored
 
@@ -49,7 +49,7 @@ class MetricScale:
         share_of_edge = max(value, 0) / 10 ** (strip.edge / 10)
         return float(strip.place + share_of_edge * (strip.edge - strip.place))
 
-    def read(self, row: Row) -> Reading | None:
+    def read(self, row: Row) -> MetricReading | None:
         """Return a row's value and interval as they are drawn, or None if it has no place."""
         read = _clipped_reading(row, self.metric, self.cautious, self.never_negative)
         has_place_for_zero = self.scale.strip or not (self.scale.log or self.in_db)
@@ -118,7 +118,7 @@ def metric_scale(
 
 def _clipped_reading(
     row: Row, metric: Metric, cautious: bool, never_negative: bool
-) -> Reading | None:
+) -> MetricReading | None:
     read = reading(row, metric, cautious)
     if read is not None and never_negative:
         return read._replace(low=max(read.low, 0.0))
@@ -138,7 +138,7 @@ def _is_never_negative(run: Stored, rows: Sequence[Row], metric: Metric) -> bool
 
 
 def _linear_scale(
-    label: str, reads: Sequence[Reading], references: Sequence[float], from_zero: bool
+    label: str, reads: Sequence[MetricReading], references: Sequence[float], from_zero: bool
 ) -> Scale:
     """Span the intervals of `reads`, and the levels of reference lines."""
     top = max([*(read.high for read in reads), *references])
@@ -147,7 +147,7 @@ def _linear_scale(
     return Scale(label=label, limits=(bottom - margin, top + margin))
 
 
-def log_scale(label: str, reads: Sequence[Reading], references: Sequence[float]) -> Scale:
+def log_scale(label: str, reads: Sequence[MetricReading], references: Sequence[float]) -> Scale:
     """Span the positive values, with a strip below them if any point is zero."""
     top = max([*(read.high for read in reads), *references])
     smallest_drawn = top / 10**MAX_DECADES

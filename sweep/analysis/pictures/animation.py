@@ -9,7 +9,7 @@ from typing import NamedTuple
 from PIL import Image
 
 from sweep.analysis.figures.style import COLUMN, PAGE, SCREEN_DPI, new_figure, render, styled
-from sweep.analysis.pictures.cubes import Scene, SceneBox, best_turn
+from sweep.analysis.pictures.cubes import SceneBox, SceneView, best_turn
 from sweep.analysis.pictures.still import draw_scenes
 from sweep.files.atomic import write_bytes
 
@@ -20,7 +20,7 @@ LAST_STAGE_MS = 2500  # before it starts again
 class Stage(NamedTuple):
     """One picture of an animation."""
 
-    scenes: Mapping[str, Scene]  # side by side, each under its title
+    scenes: Mapping[str, SceneView]  # side by side, each under its title
     snapshots: int | None = None  # on a walk: how many the users have gone through
 
 

@@ -47,7 +47,7 @@ TICKS_ON_LONGEST_SIDE = 5
 Layers = Mapping[str, np.ndarray]  # boolean grids [x, y, z], under keys of PAINTS
 
 
-class Scene(NamedTuple):
+class SceneView(NamedTuple):
     """What one panel shows."""
 
     layers: Layers
@@ -71,17 +71,17 @@ def judged(truth: np.ndarray, found: np.ndarray, seen: np.ndarray) -> Layers:
     return layers
 
 
-def true_scene(frame: Frame) -> Scene:
+def true_scene(frame: Frame) -> SceneView:
     """Return the voxels of a frame that has a true scene, with its shapes if it has surfaces."""
     layers = {"occupied": (frame.v != 0).reshape(frame.scenario.shape)}
     if frame.scenario.surfaces and frame.shapes is not None:
         triangles = frame.shapes.triangles()
         if len(triangles):
-            return Scene(layers, triangles)
-    return Scene(layers)
+            return SceneView(layers, triangles)
+    return SceneView(layers)
 
 
-def image_scene(frame: Frame, estimate: Estimate) -> Scene:
+def image_scene(frame: Frame, estimate: Estimate) -> SceneView:
     """Return a solver's image, judged against the true scene if the frame has one."""
     shape = frame.scenario.shape
     found = decide_occupied(frame.observation, estimate).reshape(shape)
@@ -89,7 +89,7 @@ def image_scene(frame: Frame, estimate: Estimate) -> Scene:
     if frame.v is not None:
         layers = judged((frame.v != 0).reshape(shape), found, frame.seen.reshape(shape))
     unexplored = None if estimate.unexplored is None else estimate.unexplored.reshape(shape)
-    return Scene(layers, boxes=estimate.boxes, unexplored=unexplored)
+    return SceneView(layers, boxes=estimate.boxes, unexplored=unexplored)
 
 
 def solid(layers: Layers) -> np.ndarray:

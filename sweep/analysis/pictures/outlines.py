@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.analysis.pictures.cubes import NODES, Scene, SceneBox, unit_square
+from sweep.analysis.pictures.cubes import NODES, SceneBox, SceneView, unit_square
 
 TRACKS = "users' tracks"
 BOXES = "fitted boxes"
@@ -24,7 +24,7 @@ class Outline(NamedTuple):
     on_floor: bool = False  # whether cubes stand on them, and so hide them
 
 
-def outlines_of(scene: Scene, box: SceneBox) -> list[Outline]:
+def outlines_of(scene: SceneView, box: SceneBox) -> list[Outline]:
     """Return those that the scene and its box have anything to draw for."""
     outlines = []
     if scene.unexplored is not None:

@@ -27,8 +27,8 @@ from sweep.analysis.pictures.cubes import (
     TILT,
     WALL_EDGE,
     Layers,
-    Scene,
     SceneBox,
+    SceneView,
     best_turn,
     solid,
     unit_square,
@@ -87,7 +87,7 @@ class _Camera:
 
 def draw_scenes(
     figure: FigureBase,
-    scenes: Mapping[str, Scene | Layers],
+    scenes: Mapping[str, SceneView | Layers],
     geometry: Geometry | SceneBox | None = None,
     turn: float | None = None,
 ) -> None:
@@ -95,7 +95,9 @@ def draw_scenes(
 
     A `geometry` adds metres, APs and users. The camera's `turn` by default suits the first scene.
     """
-    shown = [scene if isinstance(scene, Scene) else Scene(scene) for scene in scenes.values()]
+    shown = [
+        scene if isinstance(scene, SceneView) else SceneView(scene) for scene in scenes.values()
+    ]
     box = geometry if isinstance(geometry, SceneBox) else SceneBox.of(shown[0].layers, geometry)
     camera = _Camera(best_turn(shown[0].layers) if turn is None else turn)
     panels = figure.subplots(1, len(scenes), squeeze=False).flat
@@ -123,7 +125,7 @@ def _inches_wide(figure: Any) -> float:
     return float(figure.bbox.width / figure.dpi)
 
 
-def _draw_legend(figure: FigureBase, scenes: Sequence[Scene], box: SceneBox) -> None:
+def _draw_legend(figure: FigureBase, scenes: Sequence[SceneView], box: SceneBox) -> None:
     keys: dict[str, Artist] = {}
     for scene in scenes:
         if len(scene.layers) > 1:

@@ -16,8 +16,8 @@ from sweep.analysis.pictures.cubes import (
     TILT,
     WALL_EDGE,
     Layers,
-    Scene,
     SceneBox,
+    SceneView,
     best_turn,
 )
 from sweep.analysis.pictures.outlines import Outline, outlines_of
@@ -29,7 +29,7 @@ MAX_EDGES = 5000  # of the true shapes; more would make turning slow
 LINE_DECIMALS = 3
 
 
-def view_markup(shown: Scene, box: SceneBox) -> str:
+def view_markup(shown: SceneView, box: SceneBox) -> str:
     """Return a legend with check boxes, and a canvas that holds the scene.
 
     True shapes are drawn by their edges, so that they hide no cube.

@@ -17,7 +17,7 @@ from sweep.analysis.figures.scales import log_scale
 from sweep.analysis.figures.style import look, new_figure, styled
 from sweep.analysis.figures.traces import draw_trace
 from sweep.analysis.run import stored
-from sweep.analysis.uncertainty import Reading
+from sweep.analysis.uncertainty import MetricReading
 
 SOURCE = """
 import numpy as np
@@ -74,7 +74,7 @@ def test_a_tiny_value_is_not_drawn_as_zero(own):
 
 
 def test_a_bar_just_below_a_decade_does_not_end_in_the_strip_of_zero():
-    reads = [Reading(0.016, 0.0094, 0.027), Reading(0, 0, 0.003)]
+    reads = [MetricReading(0.016, 0.0094, 0.027), MetricReading(0, 0, 0.003)]
     assert log_scale("BLER", reads, references=[]).strip.edge <= 0.0094
 
 

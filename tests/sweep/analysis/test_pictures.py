@@ -21,8 +21,8 @@ from sweep.analysis.pictures.cubes import (
     SHADES,
     STATED,
     STATED_COLOR,
-    Scene,
     SceneBox,
+    SceneView,
     faces,
     judged,
 )
@@ -124,7 +124,7 @@ def test_the_report_in_a_browser(browser):
 
 def view(browser, layers, box=None):
     page = browser.new_page(offline=True)
-    page.set_content(view_markup(Scene(layers), box or SceneBox.of(layers, None)))
+    page.set_content(view_markup(SceneView(layers), box or SceneBox.of(layers, None)))
     page.add_script_tag(path=Path(sweep.__file__).parent / "analysis/report/view.js")
     return page, page.locator("#scene")
 
