@@ -19,13 +19,18 @@ def blocks(language):
 @pytest.mark.slow
 def test_choosing_a_layout(cli):
     Path("layouts.yaml").write_text(blocks("yaml"))
+    Path("place.py").write_text(blocks("python"))
     for line in blocks("sh").splitlines():
         command, *arguments = shlex.split(line)[1:]
-        status, out, err = cli(command, *arguments, *["--serial"] * (command == "launch"))
+        if command in ("launch", "tune"):
+            arguments.append("--serial")
+        status, out, err = cli(command, *arguments)
         assert status == 0, err
         assert "sha256" not in out and "own noise level" not in err
-        assert command == "plot" or "coverage" in out
+        assert command in ("plot", "tune") or "coverage" in out
     assert Path("tradeoff.png").exists()
     rows = sweep.summary("runs/layouts", pilot_ratio=0.1).to_pylist()
     for metric, best in (("goodput", "spread"), ("coverage", "spread"), ("iou", "low")):
         assert max(rows, key=lambda row: row[metric])["layout_name"] == best
+    (row,) = sweep.compare("runs/placed", "omp-tuned", "omp", metrics="whole_iou").to_pylist()
+    assert row["verdict"] == "better"

@@ -93,11 +93,11 @@ PARAMETERS = SCENARIO | SETTINGS  # these make up a point
 SOLVER = Parameter(
     name="solver",
     kind=str,
-    default="the first five",
+    default="al-isac to genie",
     aliases=("solvers",),
     help="al-isac, bi-isac, scma-irs-mpa, turbo-ep, genie, bound, blind; in a room also "
-    "turbo-focus, turbo-sbl, omp, backprojection; a variant; or your own, as FILE.py:NAME or "
-    "MODULE:NAME",
+    "turbo-focus, turbo-map, turbo-sbl, omp, backprojection; a variant; or your own, as "
+    "FILE.py:NAME or MODULE:NAME",
 )
 VARIANTS = Parameter(
     name="variants", kind=str, default=None, since=4, help="Solvers with settings of their own"

@@ -1,26 +1,45 @@
 """The tables of parameters that the command line prints and docs/sweeps.md holds."""
 
-from collections.abc import Iterable
-
 from scenarios.parameter import Parameter
 from sweep.messages import value_text
-from sweep.parameters.declared import CONTROLS, PARAMETERS, SCORE, SOLVER, VARIANTS, ZIP
+from sweep.parameters.declared import (
+    CONTROLS,
+    SCENARIO,
+    SCORE,
+    SETTINGS,
+    SOLVER,
+    VARIANTS,
+    ZIP,
+    without_inapplicable,
+)
+
+_HEADINGS = ("default", "values", "meaning")
 
 
 def parameter_cells() -> list[list[str]]:
-    return _cells("parameter", [SOLVER, *PARAMETERS.values()])
+    """Return the parameters in three groups, each under a row with its heading."""
+    # What is inapplicable even with a code, outside a room, is for rooms alone.
+    defaults = {name: parameter.default for name, parameter in SCENARIO.items()}
+    anywhere = without_inapplicable(defaults | {"code": "ldpc"})
+    groups = {
+        "THE MODEL": [SCENARIO[name] for name in SCENARIO if name in anywhere],
+        "IN A ROOM": [SCENARIO[name] for name in SCENARIO if name not in anywhere],
+        "THE SOLVERS": [SOLVER, *SETTINGS.values()],
+    }
+    cells = [["parameter", *_HEADINGS]]
+    for heading, parameters in groups.items():
+        cells.append([heading, "", "", ""])
+        cells += map(_row, parameters)
+    return cells
 
 
 def control_cells() -> list[list[str]]:
-    return _cells("control", [ZIP, VARIANTS, SCORE, *CONTROLS.values()])
+    controls = [ZIP, VARIANTS, SCORE, *CONTROLS.values()]
+    return [["control", *_HEADINGS], *map(_row, controls)]
 
 
-def _cells(heading: str, parameters: Iterable[Parameter]) -> list[list[str]]:
-    rows = [
-        [parameter.name, _default(parameter), _values(parameter), _meaning(parameter)]
-        for parameter in parameters
-    ]
-    return [[heading, "default", "values", "meaning"], *rows]
+def _row(parameter: Parameter) -> list[str]:
+    return [parameter.name, _default(parameter), _values(parameter), _meaning(parameter)]
 
 
 def _default(parameter: Parameter) -> str:
@@ -34,6 +53,8 @@ def _values(parameter: Parameter) -> str:
         return ", ".join(map(str, parameter.choices))
     if parameter.low is None:
         return ""
+    if parameter.high == 2**63 - 1:
+        return f"{parameter.low:g} to 2^63 - 1"
     unit = "" if parameter.unit == "%" else parameter.unit  # the limits are fractions
     return f"{parameter.low:g} to {parameter.high:g} {unit}".strip()
 
