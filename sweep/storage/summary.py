@@ -130,17 +130,27 @@ def job_order(jobs: pa.Table, manifest: Manifest) -> pa.Array:
     itself does not sort it. `jobs` begins with the columns of `job_schema`.
     """
     solvers = pc.unique(jobs["solver"]).to_pylist()
+    has_variants = any(manifest.algorithm(solver) != solver for solver in solvers)
     keys = {}
+    last_keys = {}
     for name in jobs.column_names[1 : jobs.column_names.index("seed")]:
         values = axis_values = jobs[name]
         fixing = [solver for solver in solvers if name in manifest.fixed(solver)]
         if fixing:
             is_axis = pc.invert(pc.is_in(jobs["solver"], pa.array(fixing)))
             values, axis_values = pc.if_else(is_axis, values, None), values.filter(is_axis)
-        if pc.count_distinct(axis_values, "all").as_py() > 1:
+        if pc.count_distinct(axis_values, "all").as_py() <= 1:
+            continue
+        # An option with one value, and null for other solvers, would part a solver from its
+        # variants. Runs without variants keep the released order.
+        is_constant = name in manifest.options and pc.count_distinct(axis_values).as_py() == 1
+        if is_constant and has_variants:
+            last_keys[name] = values
+        else:
             keys[name] = values
     solvers.sort(key=lambda solver: _solver_rank(solver, manifest.algorithm(solver)))
     keys["solver"] = pc.index_in(jobs["solver"], pa.array(solvers, pa.string()))
+    keys |= last_keys
     return pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys])
 
 

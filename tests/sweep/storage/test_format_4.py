@@ -158,12 +158,14 @@ def variant(solver="lab.py:matched", **settings):
 
 
 def test_a_variant_follows_its_solver_at_each_point():
-    solvers = f"{toy('direct')},a-variant,lab.py:matched"
+    solvers = f"{toy('direct')},blind,a-variant,lab.py:matched"
     run = run_small("run", solver=solvers, snr_db=[0, 5], **variant(pilot_ratio=0.2, power=0.5))
     rows = [row for row in run.summary.to_pylist() if "toys" not in row["solver"]]
     assert [(row["snr_db"], row["solver"], row["power"]) for row in rows] == [
+        (0, "blind", None),
         (0, "lab.py:matched", 1),
         (0, "a-variant", 0.5),
+        (5, "blind", None),
         (5, "lab.py:matched", 1),
         (5, "a-variant", 0.5),
     ]
