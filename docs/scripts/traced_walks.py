@@ -41,7 +41,7 @@ KINDS: dict[str, tuple[dict[str, Any], int]] = {
 }
 POOLED = ("rough", "smooth", "leaky")
 SNAPSHOTS = (1, 5, 25)
-RIVALS = ("turbo-focus", "blind")  # on the whole walk
+RIVALS = ("turbo-focus", "backprojection", "blind")  # on the whole walk
 BIN_EDGES = np.array([0.05, 0.15, 0.25, 0.35, 0.45, 0.55, 0.65, 0.75, 0.85])
 REACH_M = 0.1
 
@@ -63,7 +63,9 @@ def score_walk(kind: str, trial: int) -> dict[str, Any]:
         }
     for name in RIVALS:
         solver = SOLVERS[name]
-        v = solver.load()(solver.view(frame), Settings()).v.reshape(frame.scenario.shape)
+        v = solver.load()(solver.view(frame), Settings(autofocus=True)).v.reshape(
+            frame.scenario.shape
+        )
         scores[f"{name} {snapshots}"] = shape_f_scores(v > 0.5, frame.geometry.room, solid)
     return scores
 

@@ -161,15 +161,15 @@ class SparseLearning:
         return float(observed / expected) if expected > 0 else 0.0
 
     @property
-    def echoes_are_faint(self) -> bool:
-        """Whether the voxels' echoes are so weak that the model's errors could pass for them."""
+    def echo_share(self) -> float:
+        """The share of a typical link's power that the voxels' echoes have."""
         of_voxels = self._variance[:, : self.model.cells.voxels]
-        return bool(np.median(of_voxels.sum(1) * self.model.echo_shares) < tuning.FAINT_ECHO_SHARE)
+        return float(np.median(of_voxels.sum(1) * self.model.echo_shares))
 
     def test_for_emptiness(self) -> None:
         """Set `empty` if the walls and the noise explain the echoes without any voxel."""
         needed = tuning.MIN_ECHO_TO_CLUTTER_RATIO
-        if self.echoes_are_faint:
+        if self.echo_share < tuning.FAINT_ECHO_SHARE:
             needed = tuning.MIN_ECHO_TO_CLUTTER_RATIO_IF_FAINT
         self.empty = self.echo_to_clutter() <= needed
 

@@ -42,8 +42,8 @@ def paths_through_bodies(
 X, Y, HALF_LENGTH, HALF_WIDTH, TURN, TOP, LIFT = range(7)
 # The prior is a row too. `solvers.mapping.boxes` fills it.
 ROOM_X, ROOM_Y, MEAN_COUNT, HALF_SIDE, HALF_SIDE_SPREAD, HEIGHT, HEIGHT_SPREAD = range(7)
-MAX_HEIGHT, MIN_LIFT, ALIGNED_SHARE, ALIGNED_STD = range(7, 11)
-PRIOR_SIZE = 11
+MAX_HEIGHT, MIN_LIFT, ALIGNED_SHARE, ALIGNED_STD, FIRST_BOX_COST = range(7, 12)
+PRIOR_SIZE = 12
 LANES = 64  # paths in a block, which are tested together
 QUARTER_TURN = np.pi / 2
 BIRTH_SHARE = 0.15  # of the proposals; as many remove a box
@@ -138,6 +138,13 @@ def _log_prior(box: np.ndarray, prior: np.ndarray) -> float:
     return total + np.log(share * aligned + (1 - share) / QUARTER_TURN)
 
 
+@inlined
+def _log_odds_of_one_more(count: int, prior: np.ndarray) -> float:
+    """Return the prior's log P(count + 1 boxes) / P(count boxes)."""
+    geometric = np.log(prior[MEAN_COUNT] / (prior[MEAN_COUNT] + 1))
+    return geometric - prior[FIRST_BOX_COST] if count == 0 else geometric
+
+
 @in_place_kernel
 def _draw_box(box: np.ndarray, prior: np.ndarray) -> None:
     """Fill `box` with a draw from the prior."""
@@ -215,9 +222,9 @@ def run_chain(
                 _draw_box(proposed, prior)
                 if _log_prior(proposed, prior) == -np.inf:
                     continue
-                log_odds = np.log(prior[MEAN_COUNT] / (count + 1))
+                log_odds = _log_odds_of_one_more(count, prior)
             elif is_death:
-                log_odds = np.log(count / prior[MEAN_COUNT])
+                log_odds = -_log_odds_of_one_more(count - 1, prior)
             else:
                 _copy(boxes[chosen], proposed)
                 _change_box(proposed, prior)
@@ -260,7 +267,7 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 def add_scene(
     scene: np.ndarray, cell: np.ndarray, label: int, labels: np.ndarray, counts: np.ndarray
 ) -> None:
-    """Add 1 to `counts` [x, y, z] at each voxel that reaches into a box of `scene` [box, 7].
+    """Add 1 to `counts` [x, y, z] within half a voxel of a box of `scene` [box, 7].
 
     `labels` marks the voxels that have been counted, with a `label` that is new for each scene.
     """

@@ -108,6 +108,7 @@ def _prior(room: np.ndarray) -> np.ndarray:
     prior[shadows.MIN_LIFT] = 1 - 1 / tuning.RAISED_SHARE
     prior[shadows.ALIGNED_SHARE] = tuning.ALIGNED_SHARE
     prior[shadows.ALIGNED_STD] = tuning.ALIGNED_STD_RAD
+    prior[shadows.FIRST_BOX_COST] = tuning.FIRST_BOX_COST
     return prior
 
 
@@ -158,7 +159,7 @@ def blocked_share(scenes: np.ndarray, vertices: np.ndarray) -> np.ndarray:
 
 
 def occupancy(scenes: np.ndarray, geometry: Geometry) -> np.ndarray:
-    """Return [x, y, z]: the share of `scenes` in which each voxel reaches into a box."""
+    """Return [x, y, z]: the share of `scenes` in which a box is within half a voxel."""
     counts = np.zeros(geometry.grid, np.int32)
     labels = np.full(geometry.grid, -1, np.int32)
     for label, scene in enumerate(scenes):

@@ -42,8 +42,10 @@ def echo_image(
     learning = learn_image(geometry, G, measured, calibration, tuning.ECHO_ITERATIONS)
     to_people = np.linalg.norm(geometry.voxel_centres[:, None, :2] - people, axis=2)
     counted = (to_people > tuning.BODY_ECHO_RADIUS_M).all(1)
-    ratio = 0.0 if learning.echoes_are_faint else learning.echo_to_clutter(counted)
-    trust = np.interp(np.log(max(ratio, 1e-9)), np.log(tuning.ECHO_TO_CLUTTER_LIMITS), [0, 1])
+    trust = 0.0
+    if learning.echo_share > tuning.MIN_ECHO_SHARE:
+        log_ratio = np.log(max(learning.echo_to_clutter(counted), 1e-9))
+        trust = np.interp(log_ratio, np.log(tuning.ECHO_TO_CLUTTER_LIMITS), [0, 1])
     power = learning.over_threshold**2
     return EchoImage(
         brightness=(power / (1 + power)).reshape(geometry.grid),

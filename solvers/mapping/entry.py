@@ -2,11 +2,29 @@
 
 import numpy as np
 
+from scenarios.scenario import Scenario
 from solvers.focus.entry import imager_bytes
 from solvers.ofdm.costs import MAX_SNAPSHOT_VOXELS
-from solvers.solver import Sizes, Solver, needs_geometry, needs_given_geometry
+from solvers.solver import GivenFrame, Sizes, Solver, needs_geometry, needs_given_geometry
 
 MAX_LINKS_PER_LEG = 400  # that are calibrated together: 25 snapshots of four users and four APs
+MIN_ROOM_SIDE_M = 1.5  # the prior is that of furniture, which a smaller room could not hold
+
+
+def room_refusal(room: np.ndarray) -> str | None:
+    """Refuse a room that is too small for furniture."""
+    if min(room[:2]) < MIN_ROOM_SIDE_M:
+        return f"a room under {MIN_ROOM_SIDE_M} m wide: it looks for furniture of usual sizes"
+    return None
+
+
+def _refusal(scenario: Scenario) -> str | None:
+    return needs_geometry(scenario) or room_refusal(np.array(scenario.room))
+
+
+def _given_refusal(frame: GivenFrame) -> str | None:
+    geometry = frame.observation.geometry
+    return needs_given_geometry(frame) if geometry is None else room_refusal(geometry.room)
 
 
 def mapper_bytes(sizes: Sizes) -> int:
@@ -33,6 +51,6 @@ TURBO_MAP = Solver(
     memory=mapper_bytes,
     seconds=_seconds,
     takes_walks=True,
-    refusal=needs_geometry,
-    given_refusal=needs_given_geometry,
+    refusal=_refusal,
+    given_refusal=_given_refusal,
 )

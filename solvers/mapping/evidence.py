@@ -18,8 +18,12 @@ class ShadowEvidence:
         bodies: Where people stand.
     """
 
-    def __init__(self, paths: Paths, users: np.ndarray, users_per_snapshot: int) -> None:
+    def __init__(
+        self, paths: Paths, users: np.ndarray, users_per_snapshot: int, user_weights: np.ndarray
+    ) -> None:
+        """`users` has their positions, and `user_weights` a factor on each one's evidence."""
         self.paths = paths
+        self._link_weights = user_weights[paths.user, None]
         self.gains = ClearGains(paths)
         self.bodies = Bodies(paths, users, users_per_snapshot)
         self._spread = tuning.INITIAL_SPREAD
@@ -42,10 +46,15 @@ class ShadowEvidence:
             self._measured = measure(self.paths, self.gains.amplitude**2)
         self._weigh(blocked)
 
+    @property
+    def usable(self) -> np.ndarray:
+        """[l, p]: the paths that say enough to be worth testing against boxes."""
+        return np.asarray(abs(self.log_ratio) > tuning.MIN_LOG_RATIO)
+
     def probes(self) -> Probes:
-        """Return the paths that say enough to be worth testing against boxes."""
-        kept = abs(self.log_ratio) > tuning.MIN_LOG_RATIO
-        return Probes(self.paths.vertices[kept], self.log_ratio[kept])
+        """Return the usable paths."""
+        weighted = self._link_weights * self.log_ratio
+        return Probes(self.paths.vertices[self.usable], weighted[self.usable])
 
     def _weigh(self, blocked: np.ndarray) -> None:
         """Set `log_ratio`, and each path's posterior chance of being clear."""

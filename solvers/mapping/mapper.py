@@ -6,6 +6,7 @@ from math import ceil
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from scenarios.room.geometry import Geometry
 from solvers.focus.autofocus import Calibration
@@ -61,7 +62,6 @@ class RoomMap(NamedTuple):
     probability: np.ndarray  # [x, y, z] that a voxel holds furniture
     boxes: np.ndarray  # (n, 7), as `Estimate.boxes`
     unexplored: np.ndarray  # [x, y, z] true where no path that says anything passes nearby
-    body_share: float  # of the users who were found to have a body
 
 
 def calibrated_legs(walk: Walk) -> list[Leg]:
@@ -81,12 +81,18 @@ def map_room(legs: list[Leg], after_each: Callable[[], None] = lambda: None) -> 
     `after_each` is called after each of `progress_steps` steps.
     """
     geometry = legs[0].walk.geometry
+    users = KDTree(np.concatenate([leg.calibration.pose.users for leg in legs]))
     shadows: list[ShadowEvidence | None] = []
+    other_probes = []
     for leg in legs:
-        shadows.append(_shadow_evidence(leg))
+        places = leg.calibration.pose.users
+        weights = 1 / users.query_ball_point(places, tuning.SAME_PLACE_M, return_length=True)
+        shadows.append(_shadow_evidence(leg, weights))
+        # There is seldom furniture between a user and the floor.
+        log_ratio = tuning.LOG_RATIO_UNDER_A_USER * weights
+        other_probes.append(Probes.of_lines(places * [1, 1, 0], places, log_ratio))
         after_each()
     usable = [evidence for evidence in shadows if evidence is not None]
-    other_probes = [_standing_probes(leg) for leg in legs]
     other_probes += _echo_probes(legs, shadows, after_each)
 
     def scenes_of(chains: int) -> np.ndarray:
@@ -104,11 +110,12 @@ def map_room(legs: list[Leg], after_each: Callable[[], None] = lambda: None) -> 
     scenes = scenes_of(tuning.FINAL_CHAINS)
 
     share = occupancy(scenes, geometry)
+    floor_paths = sum(np.sum(evidence.usable & evidence.paths.meets_floor) for evidence in usable)
+    highest = np.interp(floor_paths, tuning.FLOOR_PATH_COUNTS, tuning.MAX_PROBABILITIES)
     return RoomMap(
-        probability=np.interp(share, [0, 0.5, 1], [0, 0.5, tuning.MAX_PROBABILITY]),
+        probability=np.interp(share, [0, 0.5, 1], [0, 0.5, highest]),
         boxes=typical_boxes(scenes, share, geometry),
         unexplored=_unexplored(geometry, [evidence.probes() for evidence in usable]),
-        body_share=float(np.mean([evidence.bodies.share for evidence in usable] or [0])),
     )
 
 
@@ -117,22 +124,15 @@ def progress_steps(legs: list[Leg]) -> int:
     return len(legs) + len(_imaged_snapshots(legs)) + 2
 
 
-def _shadow_evidence(leg: Leg) -> ShadowEvidence | None:
+def _shadow_evidence(leg: Leg, user_weights: np.ndarray) -> ShadowEvidence | None:
     """Weigh a leg's paths. Where the autofocus found none, there are no shadows to measure."""
     walk, calibration = leg
     if not calibration.refitted:
         return None
     paths = find_paths(walk.geometry, walk.G, walk.measured, calibration)
-    evidence = ShadowEvidence(paths, calibration.pose.users, walk.users_per_snapshot)
+    evidence = ShadowEvidence(paths, calibration.pose.users, walk.users_per_snapshot, user_weights)
     evidence.refine(np.where(paths.meets_floor, tuning.PRIOR_BLOCKED_FLOOR, tuning.PRIOR_BLOCKED))
     return evidence
-
-
-def _standing_probes(leg: Leg) -> Probes:
-    """Return a line from each user down to the floor, where there is seldom furniture."""
-    users = leg.calibration.pose.users
-    log_ratio = np.full(len(users), tuning.LOG_RATIO_UNDER_A_USER)
-    return Probes.of_lines(users * [1, 1, 0], users, log_ratio)
 
 
 def _imaged_snapshots(legs: list[Leg]) -> list[tuple[int, int]]:

@@ -49,6 +49,8 @@ PRIOR_BLOCKED = 0.05
 BLOCKED_LIMITS = (0.05, 0.95)
 # A path with a smaller log-likelihood ratio is left out, which saves time.
 MIN_LOG_RATIO = 0.25
+# Users this near each other have the same paths with the same errors, so they share one vote.
+SAME_PLACE_M = 0.08
 
 # ---- People (bodies.py, mapper.py)
 
@@ -74,16 +76,22 @@ ECHO_VOXEL_M = 0.25
 ECHO_ITERATIONS = 9
 # Within this distance of a body, echoes do not count.
 BODY_ECHO_RADIUS_M = 0.6
+# Echoes below this share of a link's power may be the model's own errors, and do not count.
+MIN_ECHO_SHARE = 1.5e-4
 # Ratios of the echoes to the walls' clutter at which an image starts to count, and counts fully.
 ECHO_TO_CLUTTER_LIMITS = (2.0, 6.0)
 # A box gains this log-likelihood for each cubic metre that it covers, times the brightness there
 # less the neutral one.
-ECHO_WEIGHT_PER_CUBIC_METRE = 20.0
-NEUTRAL_BRIGHTNESS = 0.36
+ECHO_WEIGHT_PER_CUBIC_METRE = 50.0
+NEUTRAL_BRIGHTNESS = 0.4
 
 # ---- The prior on furniture (boxes.py). Sides and heights are log-normal.
 
+# The number of boxes is geometric with this mean, so that a room which is bare wherever it has been
+# seen is taken to be bare elsewhere too.
 BOXES_PER_SQUARE_METRE = 0.3
+# Log-odds against the first box, beyond those. A room may well be empty.
+FIRST_BOX_COST = 4.0
 MEDIAN_SIDE_M = 0.7
 LOG_SIDE_STD = 0.55
 MEDIAN_HEIGHT_M = 0.8
@@ -96,8 +104,10 @@ ALIGNED_STD_RAD = 0.03
 RAISED_SHARE = 0.25
 LEG_SIDE_M = 0.08
 LEG_INSET_M = 0.07
-# Probability of a voxel that is inside a box in every scene. Real furniture does not fill its box.
-MAX_PROBABILITY = 0.82
+# Probability of a voxel that is inside a box in every scene. Real furniture does not fill its box,
+# and echoes alone place a box only roughly. So it rises with the usable paths off the floor.
+FLOOR_PATH_COUNTS = (100, 600)
+MAX_PROBABILITIES = (0.6, 0.82)
 
 # ---- The Markov chains (boxes.py, mapper.py)
 

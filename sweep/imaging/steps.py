@@ -14,7 +14,7 @@ from solvers.focus.imager import learn_image
 from solvers.focus.model import wide_bytes
 from solvers.focus.tuning import ITERATIONS
 from solvers.mapping.calibration import calibrate
-from solvers.mapping.entry import mapper_bytes
+from solvers.mapping.entry import mapper_bytes, room_refusal
 from solvers.mapping.mapper import Leg, RoomMap, map_room
 from solvers.solver import Sizes
 from sweep.imaging import checks, path_checks
@@ -103,7 +103,7 @@ def checked_image(
                 after_each=lambda _: counter.advance("Imaging"),
             )
             v = learning.v
-            if not v.any() and calibration.pose.closed:
+            if not v.any() and calibration.pose.closed and not room_refusal(geometry.room):
                 room_map = map_room([Leg(walk_of(measurement), calibration)])
                 if (room_map.probability > 0.5).any():
                     report(FROM_SHADOWS)

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from solvers.focus.autofocus import Calibration
 from solvers.focus.walls import FLOOR
 from solvers.mapping.calibration import calibrate
+from solvers.mapping.entry import room_refusal
 from solvers.mapping.mapper import Leg, RoomMap, Walk, calibrated_legs, map_room, progress_steps
 from solvers.ofdm.walks import stages
 from sweep.imaging import path_checks
@@ -45,6 +46,9 @@ def checked_map(
     measurement: Measurement, report: Callable[[Finding], None], quiet: bool = False
 ) -> tuple[RoomMap, Calibration]:
     """Calibrate, check and map a walk. `report` is given each finding, and may raise to stop."""
+    refusal = room_refusal(measurement.geometry.room)
+    if refusal:
+        report(Finding(f"A walk is mapped by turbo-map, which does not support {refusal}."))
     with threadpool_limits(1):
         for finding in check_background(measurement.G, measurement.change):
             report(finding)

@@ -75,12 +75,14 @@ def test_a_scene_file_gets_the_guess_for_furniture():
     assert np.array_equal(replayed.estimate.v, guess(make_frame(furniture, 0, 0)))
 
 
-def test_stored_frames_get_the_guess_for_furniture():
+def test_a_stored_set_keeps_its_kind_of_scene_and_a_lone_file_is_taken_for_furniture():
     room = {"channels": "room", "room_m": 2, "grid": "8x6x4", "occupancy": 10 / 192}
     sweep.export(**room, scene="objects", trials=2, out="set", serial=True, progress=False)
     expected = guess(make_frame(ROOM, 0, 0))
     run = run_small("run", solver="blind", channels="set", grid="8x6x4", trials=2)
-    assert np.array_equal(sweep.replay(run, trial=1).estimate.v, expected)
+    of_source = guess(make_frame(replace(ROOM, scene="objects", occupancy=10 / 192), 0, 0))
+    assert not np.array_equal(of_source, expected)
+    assert np.array_equal(sweep.replay(run, trial=1).estimate.v, of_source)
     (row,) = sweep.solve("set/frame-000000.npz", solver="blind").to_pylist()
     assert np.array_equal(np.load(row["estimate"])["v"].ravel(), expected) and row["ber"] is None
 

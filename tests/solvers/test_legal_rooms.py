@@ -37,7 +37,7 @@ WALLS = {
     "wall_scattering": [0, 0.2, 0.9],
     "bounces": [1, 3],
 }
-NAMES = ["turbo-ep", "genie", "turbo-sbl", "turbo-focus", "backprojection", "omp"]
+NAMES = ["turbo-ep", "genie", "turbo-sbl", "turbo-focus", "backprojection", "omp", "turbo-map"]
 
 
 def legal_frame(seed):

@@ -52,7 +52,7 @@ def legs_of(snapshots, **changes):
 def evidence_of(snapshots, **changes):
     ((walk, calibration),) = legs_of(snapshots, **changes)
     paths = find_paths(walk.geometry, walk.G, walk.measured, calibration)
-    evidence = ShadowEvidence(paths, calibration.pose.users, 4)
+    evidence = ShadowEvidence(paths, calibration.pose.users, 4, np.ones(4 * snapshots))
     evidence.refine(np.where(paths.meets_floor, 0.5, 0.05))
     return evidence
 
@@ -123,7 +123,7 @@ def test_smooth_furniture_is_mapped_from_its_shadows_and_the_map_says_where_it_i
     monkeypatch.setattr(tuning, "MAX_ECHO_SNAPSHOTS", 0)
     result = map_room(legs_of(3, **SMOOTH))
     assert f_10cm(frame_of(3, **SMOOTH), result.probability) > 0.45
-    assert len(result.boxes) >= 2 and result.probability.max() <= tuning.MAX_PROBABILITY
+    assert len(result.boxes) >= 2 and 0.6 < result.probability.max() < 0.85
     shorter = map_room(calibrated_legs(legs_of(3, **SMOOTH)[0].walk.part(0, 1)))
     assert 0 < result.unexplored.mean() < 0.6 * shorter.unexplored.mean()
 
@@ -135,6 +135,26 @@ def test_a_long_walk_is_calibrated_in_legs(monkeypatch):
     users = np.concatenate([leg.calibration.pose.users for leg in legs])
     assert [leg.walk.snapshots for leg in legs] == [2, 1]
     assert np.linalg.norm(users - frame.tracks.reshape(-1, 3), axis=1).mean() < 0.08
+
+
+def test_users_who_stand_still_count_once(monkeypatch):
+    def total_evidence(legs):
+        with pytest.raises(InterruptedError) as stopped:
+            map_room(legs)
+        return abs(stopped.value.args[0].log_ratio).sum()
+
+    def stop(probes, room, chains):
+        raise InterruptedError(probes)
+
+    monkeypatch.setattr(mapper, "sample_scenes", stop)
+    monkeypatch.setattr(tuning, "MAX_ECHO_SNAPSHOTS", 0)
+    legs = legs_of(1)
+    assert total_evidence(3 * legs) == pytest.approx(total_evidence(legs))
+
+
+def test_a_room_that_is_too_small_for_furniture_is_refused():
+    with pytest.raises(sweep.InputError, match="furniture of usual sizes"):
+        sweep.plan("room", solver="turbo-map", room_m=1.2)
 
 
 @pytest.mark.slow

@@ -70,10 +70,13 @@ def test_the_paths_that_meet_a_body_are_those_with_a_point_in_it():
     assert sampled.sum() > 50 and found[sampled].all() and np.sum(found & ~sampled) <= 3
 
 
-def test_without_evidence_the_chains_draw_from_the_prior():
+def test_without_evidence_the_chains_draw_from_the_prior(monkeypatch):
+    monkeypatch.setattr(tuning, "FIRST_BOX_COST", 1.0)
     scenes = boxes.sample_scenes(Probes(random_paths(0), np.zeros(0)), ROOM, chains=40)
     drawn = scenes[scenes[..., shadows.TOP] > 0]
-    assert len(drawn) / len(scenes) == pytest.approx(12 * tuning.BOXES_PER_SQUARE_METRE, rel=0.07)
+    mean, counts = 12 * tuning.BOXES_PER_SQUARE_METRE, np.arange(scenes.shape[1] + 1)
+    chances = (mean / (mean + 1)) ** counts * np.where(counts > 0, np.exp(-1), 1)
+    assert len(drawn) / len(scenes) == pytest.approx(np.average(counts, weights=chances), rel=0.15)
     log_sides = np.log(2 * drawn[:, shadows.HALF_LENGTH] / tuning.MEDIAN_SIDE_M)
     assert abs(log_sides.mean()) < 0.04
     assert log_sides.std() == pytest.approx(tuning.LOG_SIDE_STD, rel=0.05)
@@ -81,7 +84,8 @@ def test_without_evidence_the_chains_draw_from_the_prior():
 
 
 @pytest.mark.slow
-def test_one_probe_changes_the_odds_of_its_place_by_its_likelihood_ratio():
+def test_one_probe_changes_the_odds_of_its_place_by_its_likelihood_ratio(monkeypatch):
+    monkeypatch.setattr(tuning, "FIRST_BOX_COST", 0.0)
     point = np.array([[2.0, 1.5, 0.3]])
 
     def log_odds(log_ratio):

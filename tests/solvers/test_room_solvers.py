@@ -23,7 +23,7 @@ ROOM = Scenario(
 )  # fmt: skip
 IDEAL = {"scatterers": "centre", "occlusion": "none"}
 CLOSED = {"walls": "concrete", "floors": "concrete", "clock_error_ns": 5, "position_error_m": 0.05}
-NAMES = [name for name in SOLVERS if name not in ("al-isac", "bi-isac", "scma-irs-mpa", "blind")]
+NAMES = ["turbo-ep", "genie", "turbo-sbl", "turbo-focus", "backprojection", "omp"]
 EXTREMES = [{"snr_db": -40}, {"snr_db": 120}, {"occupancy": 0}, {"occupancy": 1}, {"users": 1}]
 EXTREMES += [{"pilot_ratio": 0}, {"critical_angle_deg": 0}, {"aps": 1, "antennas": 1}]
 EXTREMES += [{"subcarriers": 1}, {"grid": "1", "slots": 2}, {"noise_mismatch_db": -30}]
@@ -51,7 +51,9 @@ def test_extremes_give_probabilities(name, case):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("case", EXTREMES, ids=str)
-@pytest.mark.parametrize("name", ["turbo-focus", "omp"])
+@pytest.mark.parametrize(
+    "name", ["turbo-focus", "omp", pytest.param("turbo-map", marks=pytest.mark.slow)]
+)
 def test_extremes_between_walls_give_probabilities(name, case):
     """These links have enough entries for the autofocus to run."""
     changes = {"grid": "4", "slots": 20} | CLOSED | case

@@ -137,3 +137,9 @@ def test_the_image_is_made_with_one_blas_thread(monkeypatch):
     monkeypatch.setattr("sweep.imaging.steps.calibrate", stop)
     with threadpool_limits(2), pytest.raises(InterruptedError, match=r"^\{1\}$"):
         imaged()
+
+
+def test_antennas_with_phase_jumps_give_the_same_image():
+    turns = 1j ** np.random.default_rng(0).integers(4, size=(64, 1))
+    plain, turned = imaged(), imaged(G=office().G * turns)
+    assert not turned.notes and turned.v == pytest.approx(plain.v, abs=0.02)
