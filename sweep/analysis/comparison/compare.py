@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scenarios.errors import InputError
+from solvers.registry import SOLVERS
 from sweep.analysis.choice import chosen_metrics
 from sweep.analysis.comparison.caveats import (
     differing_noise,
@@ -32,6 +33,7 @@ from sweep.analysis.select import (
 )
 from sweep.analysis.tables.notebook import displayable
 from sweep.messages import notify
+from sweep.parameters.declared import SETTINGS
 from sweep.storage import order
 from sweep.storage.columns import applicable, job_keys, job_schema
 from sweep.storage.rows import Rows
@@ -189,12 +191,12 @@ def _label_columns(
 ) -> dict[str, pa.Array]:
     """Return the columns that say what was compared."""
     solvers = jobs["solver"].to_pylist()
-    fixed_by = {solver: run.manifest.fixed(solver) for solver in set(solvers)}
+    pairs_of_solvers = {(solvers[pair.first], solvers[pair.second]) for pair in pairs}
+    contested = {both: _contested_settings(run, *both) for both in pairs_of_solvers}
     also_differs = []
     for pair in pairs:
-        fixed = fixed_by[solvers[pair.first]] | fixed_by[solvers[pair.second]]
         texts = []
-        for name in [*pair.differing, *sorted(fixed)]:
+        for name in [*pair.differing, *contested[solvers[pair.first], solvers[pair.second]]]:
             first, second = jobs[name][pair.first].as_py(), jobs[name][pair.second].as_py()
             if name in pair.differing or (first != second and None not in (first, second)):
                 texts.append(f"{name}: {shown(run, name, first)} vs {shown(run, name, second)}")
@@ -205,6 +207,22 @@ def _label_columns(
         "second_value": pa.repeat(shown(run, sides.axis, sides.second), len(pairs)),
         "also_differs": pa.array(also_differs, pa.string()),
     }
+
+
+def _contested_settings(run: Stored, first: str, second: str) -> list[str]:
+    """Return the columns that a variant on one side sets, and that matter to both sides."""
+
+    def matters_to(solver: str, name: str) -> bool:
+        is_setting = name in SETTINGS and name not in run.manifest.options
+        if not is_setting or name in run.manifest.fixed(solver):
+            return True
+        built_in = SOLVERS.get(run.manifest.algorithm(solver))
+        if built_in is None:  # the folder does not record which settings a user's solver reads
+            return False
+        return any(name in built_in.form(geometry).settings for geometry in (False, True))
+
+    names = sorted(run.manifest.fixed(first) | run.manifest.fixed(second))
+    return [name for name in names if matters_to(first, name) and matters_to(second, name)]
 
 
 def _merged_points(run: Stored, firsts: pa.Table, seconds: pa.Table, axes: list[str]) -> pa.Table:

@@ -51,6 +51,15 @@ def test_it_is_one_side_and_one_row(cli, run):
     assert sweep.replay(run, solver="calm", snr_db=0).matches
 
 
+def test_a_setting_that_the_other_side_ignores_is_no_difference():
+    variants = {"calm": {"solver": "bi-isac", "damping_v": 0.6}}
+    others = ["genie", toy("direct")]
+    run = run_small("run", solver=["calm", *others], variants=variants, iterations=2, trials=1)
+    for other in others:
+        table = sweep.compare(run, "calm", other, metrics="ber")
+        assert table["also_differs"].to_pylist() == [None]
+
+
 def test_seeds_whose_variants_differ_are_not_pooled(run):
     assert len(sweep.summary([run, launch("same", DAMPINGS, seed=1)])) == 4
     with pytest.raises(sweep.InputError, match="the settings of calm"):
