@@ -1,7 +1,7 @@
 # Four people walk through a living room, with the walls, band and radios of the preset `office`.
 # The occupancy stands for up to five pieces of furniture.
 title: A walk through a living room
-solver: [blind, backprojection, turbo-focus]
+solver: [turbo-map, turbo-focus, backprojection, blind]
 channels: room
 room_m: 5.5x4.2x3
 grid: 55x42x30
