@@ -1,4 +1,4 @@
-"""The speed of `turbo-focus` and of `image`, in CPU time, and how it changes with the sizes."""
+"""The speed of the imagers for rooms, in CPU time, and how it changes with the sizes."""
 
 import time
 import tracemalloc
@@ -11,12 +11,14 @@ import numpy as np
 from scenarios.channels.room import propagate
 from scenarios.frame import Frame
 from scenarios.inputs import Inputs
+from scenarios.observation import Observation
 from scenarios.room.true_room import draw_room
 from scenarios.tracing.loading import missing_requirement
 from scenarios.tracing.tracer import trace
 from solvers.focus.autofocus import autofocus
 from solvers.focus.imager import ITERATIONS, learn_image
 from solvers.focus.scheme import turbo_focus
+from solvers.mapping.scheme import turbo_map
 from solvers.settings import Settings
 from sweep.benchmarks.solving import Row, numpy_seconds, trial_seconds
 from sweep.commands.frames import frames
@@ -27,6 +29,7 @@ from sweep.trials.trial import repeatable
 
 ROOMS_SOLVED = 8
 ROOMS_TRACED = 3
+SNAPSHOTS = 25  # of the usual walk
 MATRIX_SIDE = 1024  # of the product that stands for the machine's peak rate
 PILOTS: Row = {"pilots": "orthogonal", "pilot_ratio": 0.5}  # enough for ten times the users
 TEN_TIMES: dict[str, Row] = {
@@ -126,8 +129,25 @@ def _scaling() -> Iterator[Row]:
             yield _row(f"{name}, 10x {size}", seconds, ratio, "the office", memory)
 
 
+def _walk(snapshots: int) -> Observation:
+    (frame,) = frames("walk", solver="turbo-map", snapshots=snapshots, trials=1)
+    return frame.observation
+
+
+def _mapping() -> Iterator[Row]:
+    """turbo-map beside turbo-focus on the same walk, and on a walk that is ten times as long."""
+    notify("Timing walks")
+    turbo_map(_walk(1), Settings())  # which compiles its kernels
+    usual = _walk(SNAPSHOTS)
+    mapped = _seconds(partial(turbo_map, usual, Settings()))
+    focused = _seconds(partial(turbo_focus, usual, Settings()))
+    yield _row(f"turbo-map, {SNAPSHOTS} snapshots", mapped, mapped / focused, "turbo-focus")
+    longer = _seconds(partial(turbo_map, _walk(10 * SNAPSHOTS), Settings()))
+    yield _row("turbo-map, 10x snapshots", longer, longer / mapped, f"{SNAPSHOTS} snapshots")
+
+
 def rooms() -> Iterator[Row]:
-    """Whole trials, the imager's arithmetic, the ray tracer, and ten times each size."""
+    """Whole trials, the imager's arithmetic, the ray tracer, ten times each size, and walks."""
     notify("Timing whole trials")
     for preset in ("room", "office"):
         unit = numpy_seconds("bi-isac")
@@ -137,3 +157,4 @@ def rooms() -> Iterator[Row]:
     yield _arithmetic(offices[0])
     yield from _tracing(offices)
     yield from _scaling()
+    yield from _mapping()

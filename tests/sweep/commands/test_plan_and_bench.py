@@ -68,13 +68,17 @@ def test_bench_times_whole_trials_of_both_revisions(monkeypatch):
 
 def test_bench_rooms_derives_its_ratios_from_its_times(monkeypatch):
     small = {"grid": 4, "subcarriers": 32, "bounces": 1, "antennas": 4, "slots": 20}
-    offices = rooms._offices
+    offices, turbo_focus = rooms._offices, rooms.turbo_focus
     monkeypatch.setattr(rooms, "_offices", lambda count, values: offices(1, small | values))
     monkeypatch.setattr(rooms, "TEN_TIMES", {"voxels": {"grid": "40x32x24"}})
     monkeypatch.setattr(rooms, "missing_requirement", lambda: "It is missing.")
     monkeypatch.setattr(rooms, "numpy_seconds", lambda solver: 2.0)
     monkeypatch.setattr(rooms, "trial_seconds", lambda sweep, count: len(sweep[0]) / 10)
-    room, office, arithmetic, *larger = sweep.bench("rooms").to_pylist()
+    monkeypatch.setattr(rooms, "_walk", lambda snapshots: snapshots)
+    monkeypatch.setattr(rooms, "turbo_map", lambda walk, _: sum(range(10_000 * walk)))
+    monkeypatch.setattr(rooms, "turbo_focus", lambda obs, _: obs == 25 or turbo_focus(obs, _))
+    room, office, arithmetic, *larger, usual, longer = sweep.bench("rooms").to_pylist()
+    assert longer["ratio"] == pytest.approx(longer["seconds"] / usual["seconds"])
     assert (room["ratio"], office["ratio"]) == (0.2, 0.3) and arithmetic["ratio"] > 0
     assert [row["case"] for row in larger] == ["turbo-focus, 10x voxels", "image, 10x voxels"]
     assert larger[0]["memory_ratio"] > 1
