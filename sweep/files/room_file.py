@@ -23,6 +23,7 @@ from sweep.files.positions import read_geometry, read_grid, read_origin, read_ro
 
 LAYOUT = "subcarriers × antennas × users"
 MAX_NODE_DISTANCE = 10.0  # outside the grid: in metres, or in its longest sides if that is more
+SOLID_MARGIN_CELLS = 4  # by which the true shapes may pass the walls, as a room is measured roughly
 NO_GRID = (1, 1, 1)  # of a geometry whose grid is chosen later
 # In the file of a walk, these have the snapshots on a first axis.
 WALK_VARIABLES = (
@@ -214,7 +215,7 @@ def read_solid(file: ArrayFile) -> np.ndarray | None:
         return None
     x, y, z = read_room_sides(file, "true_room" if file.find("true_room") else "room").tolist()
     shape = solid_shape((x, y, z))
-    is_too_large = any(np.greater(file.shape("solid"), np.add(shape, 1)))  # one for rounding
+    is_too_large = any(np.greater(file.shape("solid"), np.add(shape, SOLID_MARGIN_CELLS)))
     if is_too_large or x * y * z > MAX_SOLID_CELLS * SOLID_CELL_M**3:
         raise InputError(
             f"solid is {shape_text(file.shape('solid'))}; expected cells of "

@@ -214,6 +214,7 @@ def test_a_folder_of_release_1_2_keeps_the_empty_subcarriers(began_with_it, subc
 def test_a_coded_walk_is_read_back(format, subcarriers):
     values = {"snapshots": 3, "code": "ldpc", "code_rate": 0.4, "slots": 60, "trials": 1}
     values |= {"subcarriers": subcarriers, "position_error_m": 0.1, "phase_sync": False}
+    values |= {"wall_error_m": 0.1}
     path = export(format=format, **values) / f"frame-000000.{format}"
     frame, file = next(sweep.frames(**SMALL | LINK | values)), read_frame(path)
     for name in ("v", "X", "G", "seen", "information"):
@@ -227,6 +228,15 @@ def test_a_coded_walk_is_read_back(format, subcarriers):
     assert np.allclose(measurement.G[..., 2:4] * abs(frame.G).max(), frame.G[1], atol=0)
     told = frame.observation.snapshots[2].geometry.user_positions
     assert np.array_equal(measurement.geometry.user_positions[4:], told)
+
+
+def test_the_true_shapes_may_pass_the_walls_by_10_cm():
+    arrays = dict(np.load(export(snapshots=2, trials=1) / "frame-000000.npz"))
+    for margin in (4, 5):
+        np.savez(f"{margin}.npz", **arrays | {"solid": np.pad(arrays["solid"], (0, margin))})
+    assert np.array_equal(read_measurement(Path("4.npz"), None).solid, arrays["solid"])
+    with pytest.raises(sweep.InputError, match=r"expected cells of 2\.5 cm"):
+        read_measurement(Path("5.npz"), None)
 
 
 def test_a_sweep_may_take_the_start_of_stored_walks():
