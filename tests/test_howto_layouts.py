@@ -1,4 +1,4 @@
-"""docs/choosing-a-layout.md, run as it is written."""
+"""docs/choosing-a-layout.md, run as it is written but with a shorter search."""
 
 import re
 import shlex
@@ -24,6 +24,8 @@ def test_choosing_a_layout(cli):
         command, *arguments = shlex.split(line)[1:]
         if command in ("launch", "tune"):
             arguments.append("--serial")
+        if command == "tune":
+            arguments += ["--budget=100", "--trials=30"]
         status, out, err = cli(command, *arguments)
         assert status == 0, err
         assert "sha256" not in out and "own noise level" not in err

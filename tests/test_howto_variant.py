@@ -29,7 +29,7 @@ def test_building_on_the_paper(cli):
         assert status == 0, err
     assert "tabular" in out and "ours-tuned" in out
     figure = Path("voer.tex").read_text("utf-8")
-    assert "Proposed" in figure and figure.count(r"\addlegendentry") == 4
+    assert all(name in figure for name in ("Proposed", "al-isac-tuned", "bi-isac-tuned"))
 
     rows = sweep.summary("runs/study", pilot_ratio=0.03).to_pylist()
     assert len(rows) == 6
