@@ -208,7 +208,7 @@ def sionna():
 @pytest.mark.parametrize("count", [4, 6])  # of APs: more than four take two calls
 def test_a_smooth_empty_room_is_that_of_the_images(sionna, count):
     scenario = replace(rooms.OFFICE, wall_scattering=0, occupancy=0, aps=count, users=1)
-    setting = rooms.stage(scenario, 0, 0, rooms.Inputs())
+    setting = rooms.draw_room(scenario, 0, 0, rooms.Inputs())
     expected = sum(empty_room_paths(setting, np.random.default_rng(0)).values())
     assert np.linalg.norm(tracer.trace(setting) - expected) < 0.01 * np.linalg.norm(expected)
 
