@@ -169,7 +169,7 @@ def _directivity(links: LinkArrays, rays: Rays, fit: PathFit) -> float:
     log_powers = 2 * np.log(abs(direct_gains[used]) * rays.lengths[..., 0][used])
     design = np.column_stack([np.ones(len(angles)), -(angles**2)])
     ridge = np.diag([0, tuning.DIRECTIVITY_RIDGE])
-    weights = np.ones(len(angles))
+    weights: np.ndarray = np.ones(len(angles))
     for _ in range(REWEIGHTING_ROUNDS):
         weighted = design.T * weights
         line = np.linalg.solve(weighted @ design + ridge, weighted @ log_powers)

@@ -116,7 +116,7 @@ def _likelihood_change(
     for path in range(len(weights)):
         if cover[path] == old[path]:  # no other box blocks it
             total += weights[path] * np.float32(new[path] - old[path])
-    return total
+    return float(total)
 
 
 @inlined

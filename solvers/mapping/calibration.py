@@ -9,6 +9,9 @@ from solvers.focus.specular import rays_of
 
 DELAY_OVERSAMPLING = 4  # of the search for each link's strongest path
 MIN_MISFIT_RATIO = 2.0  # by which the paths must fit better once the quarter turns are undone
+# Turning antennas can make any strong echo look like a direct path. So three links in four must
+# then have this share of their signal in the strong paths.
+MIN_EXPLAINED_SHARE = 0.9
 
 
 def calibrate(
@@ -20,15 +23,17 @@ def calibrate(
     if (turns == 1).all():
         return calibration
     turned = autofocus(geometry, G / turns[:, None], measured, noise)
-    if turned.refitted and MIN_MISFIT_RATIO * _misfit(turned) < _misfit(calibration):
+    fits_well = _misfit(turned) < 1 - MIN_EXPLAINED_SHARE
+    if fits_well and MIN_MISFIT_RATIO * _misfit(turned) < _misfit(calibration):
         return turned._replace(gains=turned.gains * turns)
     return calibration
 
 
 def _misfit(calibration: Calibration) -> float:
+    """Return the share of the signal that the strong paths leave, at the links' lower quartile."""
     if not calibration.refitted:
         return np.inf
-    return float(1 - np.median(calibration.explained[calibration.explained > 0]))
+    return float(1 - np.quantile(calibration.explained[calibration.explained > 0], 0.25))
 
 
 def quarter_turns(geometry: Geometry, G: np.ndarray, measured: np.ndarray) -> np.ndarray:

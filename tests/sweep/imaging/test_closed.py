@@ -110,7 +110,7 @@ def test_a_sweep_refuses_entries_that_were_not_measured(tmp_path):
     G[0, 0, 0] = np.nan
     folder.mkdir()
     np.savez(folder / "0.npz", G=G, **geometry_arrays(office().geometry))
-    with pytest.raises(sweep.InputError, match=r"G holds NaN.*only `image`"):
+    with pytest.raises(sweep.InputError, match=r"G holds NaN.*use `image`"):
         next(iter(sweep.frames(channels=str(folder), trials=1)))
 
 

@@ -335,9 +335,16 @@ def test_arrays_without_azimuth_get_a_note(kept, ap, cause):
     "change",
     [
         lambda G: G.reshape(12, 4, 3, 3, 3).swapaxes(2, 3).reshape(G.shape),
-        lambda G: G * np.exp(3j * noise_like(G).real[0, :, :1]),
+        lambda G: G * np.exp(3j * noise_like(G).real[0]),  # differing from user to user
     ],
 )
 def test_the_arrays_are_among_the_causes(change):
     with pytest.raises(sweep.InputError, match=r"another order.*rounded.*calibrated"):
         sweep.image(saved(G=change(measured()["G"])), grid=GRID)
+
+
+def test_antennas_with_arbitrary_phases_are_calibrated():
+    G = measured()["G"]
+    plain = sweep.image(saved(G=G), grid=GRID).occupied
+    turned = sweep.image(saved(G=G * np.exp(3j * noise_like(G).real[0, :, :1])), grid=GRID).occupied
+    assert (plain & turned).sum() > 0.7 * (plain | turned).sum()

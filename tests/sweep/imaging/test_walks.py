@@ -22,7 +22,11 @@ def saved(origin=(0, 0, 0), **changes):
     users = np.array([obs.geometry.user_positions for obs in frame.observation.snapshots])
     arrays["user_positions"] = users + origin
     arrays["antenna_positions"] = arrays["antenna_positions"] + origin
-    arrays |= {"G": frame.G, "origin": origin, "solid": frame.shapes.solid()} | changes
+    arrays |= {
+        "G": frame.G,
+        "origin": origin,
+        "solid": frame.shapes.solid()[:210, :160, :110],
+    } | changes
     np.savez("walk.npz", **arrays)
     return "walk.npz"
 
