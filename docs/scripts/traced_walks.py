@@ -57,8 +57,8 @@ def score_walk(kind: str, trial: int) -> dict[str, Any]:
         solid = frame.shapes.solid()
         v = sweep.estimate(frame.observation, "turbo-map").v.reshape(frame.scenario.shape)
         scores[f"turbo-map {snapshots}"] = {
-            **shape_f_scores(v > 0.5, frame.geometry.room, solid),
-            **calibration_counts(v, frame.geometry.cell, solid),
+            **shape_f_scores(v > 0.5, frame.observation.geometry.room, solid),
+            **calibration_counts(v, frame.observation.geometry.cell, solid),
             **recall_by_shape(v > 0.5, frame),
         }
     for name in RIVALS:
@@ -66,7 +66,9 @@ def score_walk(kind: str, trial: int) -> dict[str, Any]:
         v = solver.load()(solver.view(frame), Settings(autofocus=True)).v.reshape(
             frame.scenario.shape
         )
-        scores[f"{name} {snapshots}"] = shape_f_scores(v > 0.5, frame.geometry.room, solid)
+        scores[f"{name} {snapshots}"] = shape_f_scores(
+            v > 0.5, frame.observation.geometry.room, solid
+        )
     return scores
 
 
@@ -84,7 +86,7 @@ def calibration_counts(v: np.ndarray, cell: np.ndarray, solid: np.ndarray) -> di
 
 def recall_by_shape(found: np.ndarray, frame: Frame) -> dict[str, list[int]]:
     """Count the cells of round parts, and of all others, that are near a found voxel, and all."""
-    tree = KDTree(frame.geometry.voxel_centres[found.ravel()])
+    tree = KDTree(frame.observation.geometry.voxel_centres[found.ravel()])
     counts = {}
     for name, is_round in (("round", True), ("angular", False)):
         parts = [part for part in frame.shapes.prisms if (len(part.outline) > 4) == is_round]
