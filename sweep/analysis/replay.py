@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from scenarios.errors import InputError
@@ -347,13 +348,31 @@ def _draw(frame: Frame, estimate: Estimate, solver: str, counts: Row) -> Figure:
         draw_scenes(top, scenes, box)
         mse, ser = score_history(frame.observation, estimate, frame.v, frame.X)
         snapshots = _snapshots_in_history(frame, estimate)
-        if snapshots:  # the stages of a map, which detect no data
+        if snapshots and "f_10cm" in counts:
+            _draw_f_scores(bottom.subplots(), frame, estimate, snapshots, solver)
+        elif snapshots:  # the stages of a map, which detect no data
             draw_trace(bottom.subplots(), "mse", mse, look(solver), solver, snapshots)
         else:
             left, right = bottom.subplots(1, 2)
             draw_trace(left, "mse", mse, look(solver), solver)
             draw_trace(right, "ser", ser, look(solver), solver)
     return figure
+
+
+def _stage_estimates(estimate: Estimate) -> list[Estimate]:
+    """Return the images of an estimate's history, with the estimate itself as the last."""
+    return [Estimate(v=v) for v, _ in estimate.history[:-1]] + [estimate]
+
+
+def _draw_f_scores(
+    axes: Axes, frame: Frame, estimate: Estimate, snapshots: list[int], solver: str
+) -> None:
+    """Draw the F-score at 10 cm of a map, after each of these numbers of snapshots."""
+    scores = [score(frame, stage, ["f_10cm"])["f_10cm"] for stage in _stage_estimates(estimate)]
+    axes.plot(snapshots, scores, **look(solver)._asdict())
+    axes.set(xlabel="Snapshots", ylabel=METRICS["f_10cm"].label, ylim=(0, 1))
+    axes.locator_params(axis="x", integer=True)
+    axes.grid(True)
 
 
 def _true_panel(frame: Frame) -> dict[str, SceneView]:
@@ -377,7 +396,7 @@ def _animate(out: str | os.PathLike[str], frame: Frame, estimate: Estimate, solv
             f"{solver} keeps no history of its image here, so there is nothing to animate. "
             "Write a .png, .svg or .pdf."
         )
-    estimates = [Estimate(v=v) for v, _ in estimate.history[:-1]] + [estimate]
+    estimates = _stage_estimates(estimate)
     snapshots = _snapshots_in_history(frame, estimate)
     truth = _true_panel(frame)
     shown_stages = []

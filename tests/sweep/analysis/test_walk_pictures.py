@@ -65,11 +65,12 @@ def mapper(obs):
 def test_a_walk_replays_with_its_shapes_tracks_boxes_and_stages():
     Path("mine.py").write_text(MAPPER)
     walk = {"scene": "living", "snapshots": 3, "grid": "8x8x4", "subcarriers": 2, "antennas": 2}
-    run = run_small("run", "office", solver="mine.py:mapper", score="f_25cm", trials=1, **walk)
+    run = run_small("run", "office", solver="mine.py:mapper", score="f_10cm", trials=1, **walk)
     replay = sweep.replay(run, solver="mine.py:mapper", out="map.gif")
-    assert replay.matches and replay.counts["f_25cm"] == pytest.approx(replay.stored["f_25cm"])
+    assert replay.matches and replay.counts["f_10cm"] == pytest.approx(replay.stored["f_10cm"])
     truth, image, trace = replay.figure.axes
     assert (len(truth.images), len(image.images), trace.get_xlabel()) == (1, 0, "Snapshots")
+    assert trace.lines[0].get_ydata()[-1] == pytest.approx(replay.stored["f_10cm"])
     lines = {one.get_label(): len(one.get_paths()) for one in image.collections}
     assert (lines[TRACKS], lines[BOXES], lines[UNEXPLORED]) == (2 * 2, 12, 5)
     assert Image.open("map.gif").n_frames == 3
