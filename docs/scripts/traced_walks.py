@@ -140,9 +140,11 @@ def draw_calibration(walks: list[dict[str, Any]], out: Path) -> None:
                 np.sum([walk[f"turbo-map {snapshots}"][name] for walk in walks], axis=0)
                 for name in ("voxels", "predicted", "occupied")
             )
-            shares = occupied / voxels
-            axes.plot(predicted / voxels, shares, marker="o", label=str(snapshots))
-            print(f"{snapshots} snapshots: {(predicted / voxels).round(2)} -> {shares.round(2)}")
+            filled = voxels > 0
+            given = predicted[filled] / voxels[filled]
+            shares = occupied[filled] / voxels[filled]
+            axes.plot(given, shares, marker="o", label=str(snapshots))
+            print(f"{snapshots} snapshots: {given.round(2)} -> {shares.round(2)}")
         axes.set(xlabel="Probability given", ylabel="Share occupied", xlim=(0, 1), ylim=(0, 1))
         axes.legend(title="Snapshots")
     out.write_bytes(render(figure, "png", dpi=130))

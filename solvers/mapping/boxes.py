@@ -186,6 +186,22 @@ def _on_legs(scene: np.ndarray) -> np.ndarray:
     return np.vstack([boxes, legs])
 
 
+def within_room(box: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """Pull back each face whose middle is beyond a wall. No path says how far a box goes there."""
+    box = box.copy()
+    for quarter in range(4):
+        angle = box[shadows.TURN] + quarter * np.pi / 2
+        outwards = np.array([np.cos(angle), np.sin(angle)])
+        centre = box[[shadows.X, shadows.Y]]
+        gaps = np.where(outwards > 0, room[:2] - centre, centre)
+        to_wall = np.min(gaps / np.maximum(abs(outwards), 1e-9))
+        half_side = shadows.HALF_WIDTH if quarter % 2 else shadows.HALF_LENGTH
+        excess = max(box[half_side] - to_wall, 0)
+        box[half_side] -= excess / 2
+        box[[shadows.X, shadows.Y]] = centre - excess / 2 * outwards
+    return box
+
+
 def typical_boxes(scenes: np.ndarray, share: np.ndarray, geometry: Geometry) -> np.ndarray:
     """Return the likely boxes of the scene that is most like `share`, their `occupancy`.
 
@@ -198,7 +214,7 @@ def typical_boxes(scenes: np.ndarray, share: np.ndarray, geometry: Geometry) -> 
     for box in best[best[:, shadows.TOP] > 0]:
         if np.sum(gain * occupancy(box[None, None], geometry)) <= 0:
             continue
-        x, y, half_length, half_width, turn, top, lift = box
+        x, y, half_length, half_width, turn, top, lift = within_room(box, geometry.room)
         bottom = max(lift, 0) * top
         if half_width > half_length:
             half_length, half_width = half_width, half_length

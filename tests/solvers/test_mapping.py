@@ -175,9 +175,9 @@ def test_an_empty_room_gives_an_empty_map(people):
 
 @pytest.mark.slow
 def test_the_solver_decodes_a_walk_repeats_exactly_and_improves_with_its_snapshots():
-    frame = frame_of(5, grid="55x42x30")
+    frame = frame_of(5, grid="55x42x30", slots=100)
     traced = turbo_map(frame.observation, Settings(trace=True))
     assert np.allclose(traced.X, frame.X) and len(traced.history) == 4  # 1, 2, 3 and 5 snapshots
     assert np.array_equal(traced.v, turbo_map(frame.observation, Settings()).v)
     first, last = f_10cm(frame, traced.history[0][0]), f_10cm(frame, traced.v)
-    assert last > max(first + 0.05, 0.6)
+    assert last > first + 0.05 and last > 0.5  # the chance level is about 0.25

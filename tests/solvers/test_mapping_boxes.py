@@ -108,3 +108,9 @@ def test_a_turned_cabinet_and_a_table_on_its_legs_are_recovered_from_their_shado
     assert share[inside(CABINET, GEOMETRY.voxel_centres).reshape(GRID)].mean() > 0.95
     under_the_middle, under_a_corner = share[10, 20, 2], share[5, 16, 2]
     assert under_the_middle < 0.1 and under_a_corner > 0.5
+
+
+def test_a_reported_box_ends_at_the_walls():
+    in_a_corner = np.array([3.8, 0.1, 0.5, 0.3, np.pi / 2, 0.9, -1])
+    assert boxes.within_room(in_a_corner, ROOM)[:4] == pytest.approx([3.75, 0.3, 0.3, 0.25])
+    assert np.array_equal(boxes.within_room(CABINET, ROOM), CABINET)
