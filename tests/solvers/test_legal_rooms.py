@@ -10,7 +10,7 @@ from solvers.sbl.links import loaded_cholesky
 from solvers.settings import Settings
 
 CHOICES = {
-    "room_m": ["1.5", "2x2x2.4", "5x4x3", "12x3x2.5", "16x12x5"],
+    "room_m": ["1.5", "2x2x2.4", "5x4x3", "12x3x2.5", "16x12x5", "30x20x6"],
     "grid": ["1", "2x3x1", "4", "6x5x4"],
     "carrier_hz": [1e9, 3.5e9, 28e9, 60e9, 100e9],
     "bandwidth_hz": [1e6, 1e8, 4e8, 1e9],
@@ -24,7 +24,7 @@ CHOICES = {
     "snr_db": [-30, 10, 50, 130],
     "scene": ["random", "furniture", "office"],
     "scatterers": ["anywhere", "centre", "surfaces"],
-    "occupancy": [0, 0.02, 0.1],
+    "occupancy": [0, 0.02, 0.1, 0.2],
     "antenna_pattern": ["isotropic", "tr38901"],
     "clock_error_ns": [0, 20, 1000],
     "position_error_m": [0, 0.1, 2],
