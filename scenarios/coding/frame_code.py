@@ -96,7 +96,8 @@ def frame_code(
     while not _is_decodable(longer):
         longer = replace(longer, data_slots=longer.data_slots + 1)
     advice = f"Raise slots until {longer.data_slots} of them carry data"
-    if other_rate := _nearest_decodable_rate(code):
+    other_rate = _nearest_decodable_rate(code)
+    if other_rate:
         advice += f", or use code_rate={other_rate:g}"
     if code._wanted_bits < MIN_INFORMATION_BITS:
         cause = f"a codeword needs at least {MIN_INFORMATION_BITS} information bits"

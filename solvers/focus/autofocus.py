@@ -161,7 +161,7 @@ class _Refit:
 def _directivity(links: LinkArrays, rays: Rays, fit: PathFit) -> float:
     """Fit how the direct paths weaken off the arrays' normals. Blocked ones count as outliers."""
     direct_gains = fit.gains[..., 0]
-    used = (abs(direct_gains) > 0) & links.normals.any(1)[:, None]
+    used = (abs(direct_gains) > 0) & links.normals.any(axis=1, keepdims=True)
     if used.sum() < MIN_LINKS_FOR_DIRECTIVITY:
         return 0.0
     cosines = abs((rays.towards[:, :, 0] * links.normals[:, None]).sum(2))[used]

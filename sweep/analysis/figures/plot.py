@@ -114,7 +114,7 @@ def plot(
         roc: Draw detection curves instead, from a run with score=auc or score=pd.
         false_alarm: The false-alarm rate at which `pd` is taken. By default, that of the launch.
         label: New texts for solvers, metrics, axes or their values, such as
-            {"bi-isac": "Proposed", "users=2": "$U=2$"}. Dollar signs enclose a formula.
+            `{"bi-isac": "Proposed", "users=2": "$U=2$"}`. Dollar signs enclose a formula.
         scale: "log", "linear" or "db" for the metrics `y`, or a list with one for each.
         xscale: The same for `x`. An axis that is no metric can be "log" or "linear".
         xlim: The two ends of the x axis, in the units that it shows. None leaves an end as it is.
