@@ -9,6 +9,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+import pyarrow.parquet as pq
 import pytest
 from helpers import SMALL_ARGUMENTS, command, results, run_small, stored_rows, wait_until
 from hosts import Host, require
@@ -234,3 +235,20 @@ def test_the_time_limit(site, serial):
     Path("a.gate/open").touch()
     site.run("salloc", "-N", "2", "sh", "-c", site.line("a"))  # the driver is on the login node
     assert results("a") == serial
+
+
+def test_tuning_gives_the_candidates_and_rows_of_a_serial_run(site, cli):
+    Path("mine.py").write_text(
+        "import numpy as np\n"
+        "def flat(obs, level: float = 0.5):\n    return np.full(len(obs.B), level)\n"
+    )
+    tune = ["tune", "solver=mine.py:flat", *SMALL_ARGUMENTS, "trials=6", "--no-plots"]
+    tune += ["--over", "level=0:0.4", "--metric", "mse", "--budget", "100"]
+    assert cli(*tune, "--serial", "--out", "serial").status == 0
+    line = shlex.join(command(*tune, "--address", "slurm", "--out", "a"))
+    job = site.run("sbatch", "--parsable", "-N", "2", "--output=a.log", "--wrap", line)
+    assert site.ending(job) == "COMPLETED", log("a")
+    assert "Starting Ray on 2 nodes" in log("a")
+    assert results("a") == results("serial") and len(results("a")) == 12
+    assert results("a/search") == results("serial/search")
+    assert pq.read_table("a/tuning.parquet") == pq.read_table("serial/tuning.parquet")
