@@ -64,9 +64,6 @@ def launch(
     \b
     isac-sweep launch snr_db=-5:5:15 solver=bi-isac --trials 200 --out runs/a
     """
-    from sweep.analysis.run import stored
-    from sweep.cli.ending import print_results
-
     run = sweep.launch(
         *sources or (),
         given(trials=trials, seed=seed),
@@ -80,6 +77,14 @@ def launch(
         progress=not quiet,
         plots=plots,
     )
+    _finish(run)
+
+
+def _finish(run: "sweep.Run") -> None:
+    """End `launch` or `tune`: print the results, say where they are, and fail if trials did."""
+    from sweep.analysis.run import stored
+    from sweep.cli.ending import print_results
+
     print_results(stored(run), run.summary)
     notify(f"Results are in {run.path}. Next: isac-sweep summary, plot, compare or report.")
     _fail_if(run.status.get("failed", 0), run.path, " Run them again with --retry-failed.")
@@ -261,9 +266,6 @@ def tune(
     isac-sweep tune solver=bi-isac pilot_ratio=0.03 --metric voer \\
         --over damping_v=0.5:0.98 --over damping_x=0:0.97
     """
-    from sweep.analysis.run import stored
-    from sweep.cli.ending import print_results
-
     run = sweep.tune(
         *sources or (),
         given(trials=trials, seed=seed),
@@ -279,9 +281,7 @@ def tune(
         progress=not quiet,
         plots=plots,
     )
-    print_results(stored(run), run.summary)
-    notify(f"Results are in {run.path}. Next: isac-sweep summary, plot, compare or report.")
-    _fail_if(run.status.get("failed", 0), run.path, " Run them again with --retry-failed.")
+    _finish(run)
 
 
 def reproduce(

@@ -9,7 +9,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from sweep.display.live import LINE_SECONDS
+from sweep.display.live import LINE_SECONDS, log_pause
 from sweep.messages import console, duration, notify, size_text
 
 REFRESH_SECONDS = 0.2
@@ -39,7 +39,7 @@ class FrameCounter:
             line += f", about {duration((self._total - done) * (now - since) / (done - then))} left"
         if self._live is None:
             notify(line)
-            self._next = now + min(max(LINE_SECONDS, elapsed / 20), 300)
+            self._next = now + log_pause(elapsed)
             return
         bar = Table.grid()
         bar.add_row(ProgressBar(self._total, done, width=min(console().width, 80)))

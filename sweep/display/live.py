@@ -32,6 +32,11 @@ MAX_JOBS_SCANNED = 20_000  # in search of the points to show
 LINES_BESIDE_RESULTS = 5  # a blank one, the bar, two of text, and the cursor's
 
 
+def log_pause(elapsed_seconds: float) -> float:
+    """The seconds until a log's next line of progress."""
+    return min(max(LINE_SECONDS, elapsed_seconds / 20), MAX_LINE_SECONDS)
+
+
 class _NotebookOutput:
     """Redraws one output of a notebook's cell. Rich's `Live` would need ipywidgets there."""
 
@@ -65,8 +70,7 @@ class Display:
                 self._redraw(self._render(report, jobs))
             elif time.monotonic() >= self._next_line:
                 notify(progress_text(report))
-                pause = min(max(LINE_SECONDS, report["elapsed_seconds"] / 20), MAX_LINE_SECONDS)
-                self._next_line = time.monotonic() + pause
+                self._next_line = time.monotonic() + log_pause(report["elapsed_seconds"])
 
     def close(self) -> None:
         if self._live:
